@@ -1,0 +1,73 @@
+/* A node's data, as replication sees it: commands go in; replies and effects come out.
+ *
+ * An effect is one change to one item, in a form that brings an equal copy to an equal state.
+ * Effects are self-delimiting, so runs of them can be concatenated, and a snapshot is just effects
+ * that put whole items. The dataset does no I/O, and is told the time. */
+#pragma once
+
+#include "common/base/clock.h"
+#include "common/cluster/key.h"
+#include "common/protocol/request.h"
+
+typedef struct dataset dataset;
+
+/* The seed makes sampling repeatable. The limit only sizes the eviction filter: to keep within it
+ * is the caller's job, through dataset_evict(). */
+dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed);
+void dataset_free(dataset *data);
+
+/* The hash seed may change only while the dataset is empty. */
+void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
+
+/* Runs a request's commands, which must lie in `span`: the arc of the virtual node that owns its
+ * position. Appends one value to `values` for each command; a malformed one gets an error. Appends
+ * what changed to `effects`, which is NULL if no other copy needs to know. Commands that walk the
+ * ring (scan, count, flush) do about a millisecond's work, and stop at the end of `span`. */
+void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
+                     buffer *effects);
+
+/* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does not
+ * find the version that it names. While `filling` from a snapshot such a delta is skipped instead:
+ * the snapshot has yet to bring that item. */
+bool dataset_apply(dataset *data, slice effects, arc span, bool filling, millis wall);
+
+/* Appends effects that put the items from order `*cursor` on, until about `budget` bytes are
+ * written, and advances the cursor. Returns true once the end of `span` is reached. */
+bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, buffer *effects);
+
+/* Removes every item of `span` at once. dataset_tidy() frees them later. */
+void dataset_drop(dataset *data, arc span);
+
+/* Deletes expired items of `span`, for at most about a millisecond. True if more are due.
+ * It is cheap when none is due. `effects` may be NULL. */
+bool dataset_expire(dataset *data, arc span, millis wall, buffer *effects);
+
+/* Evicts one item of `span`, and returns the bytes freed: 0 if it is empty. `effects` may be NULL. */
+size_t dataset_evict(dataset *data, arc span, millis wall, buffer *effects);
+
+/* About a millisecond of freeing dropped items, compacting, and giving memory back to the system.
+ * True if there is more to do. It is cheap when there is nothing. */
+bool dataset_tidy(dataset *data);
+
+/* Exact. It walks the directory, not the items. The cuts are left out unless `with_cuts`. */
+arc_load dataset_measure(const dataset *data, arc span, bool with_cuts);
+
+/* Visits the first `most` items of `span`, in order. */
+typedef void dataset_visitor(void *context, slice key, uint32_t position);
+void dataset_sample(const dataset *data, arc span, size_t most, dataset_visitor *visit,
+                    void *context);
+
+typedef struct {
+    uint64_t items;
+    uint64_t memory_used; /* by items and index, dropped items that are not yet freed included */
+    uint64_t garbage;     /* the part of memory_used that dropped items hold */
+    uint64_t hits, misses, evictions, expiries;
+} dataset_totals;
+
+/* Constant time: it is asked around every write. */
+dataset_totals dataset_count(const dataset *data);
+
+/* Item versions (ETags) come from a hybrid logical clock: the wall clock, or one more than the
+ * highest version seen, whichever is greater. Applying effects advances it too. */
+uint64_t dataset_version_clock(const dataset *data);
+void dataset_observe_version(dataset *data, uint64_t version);

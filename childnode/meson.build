@@ -1,0 +1,10 @@
+childnode_sources = []
+subdir('store')
+subdir('commands')
+subdir('replication')
+
+# Everything that does no I/O, so that the tests and the simulation can link it.
+childnode_core = declare_dependency(
+  dependencies: common,
+  link_with: static_library('childnode', childnode_sources, dependencies: common),
+)

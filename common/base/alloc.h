@@ -1,0 +1,13 @@
+/* Allocation that cannot fail. Every queue is bounded and items have their own limit, so a failed
+ * malloc means that the machine is spent: the process says so and aborts, and its copies take over.
+ */
+#pragma once
+
+#include <stddef.h>
+#include <stdlib.h>
+
+void *xmalloc(size_t size) __attribute__((returns_nonnull));
+void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
+void *xrealloc(void *old, size_t size) __attribute__((returns_nonnull));
+void *xmemdup(const void *data, size_t size) __attribute__((returns_nonnull));
+char *xstrdup(const char *text) __attribute__((returns_nonnull));

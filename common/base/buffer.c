@@ -1,0 +1,66 @@
+#include "common/base/buffer.h"
+
+#include "common/base/alloc.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+enum {
+    SMALLEST_CAPACITY = 256
+};
+
+void buffer_grow(buffer *b, size_t room) {
+    size_t size = buffer_size(b);
+    /* Sliding only once more has been consumed than remains keeps appends amortised constant. */
+    if (b->start > 0 && b->start >= size) {
+        memmove(b->memory, b->memory + b->start, size);
+        b->start = 0;
+        b->end = size;
+        if (b->capacity - size >= room)
+            return;
+    }
+    b->capacity = MAX(MAX(b->end + room, b->capacity + b->capacity / 2), SMALLEST_CAPACITY);
+    b->memory = xrealloc(b->memory, b->capacity);
+}
+
+void buffer_append_unsigned(buffer *b, uint64_t number) {
+    char digits[20];
+    size_t first = sizeof digits;
+    do {
+        digits[--first] = (char)('0' + number % 10);
+        number /= 10;
+    } while (number);
+    buffer_append(b, digits + first, sizeof digits - first);
+}
+
+void buffer_append_signed(buffer *b, int64_t number) {
+    if (number < 0)
+        buffer_append(b, "-", 1);
+    buffer_append_unsigned(b, number < 0 ? -(uint64_t)number : (uint64_t)number);
+}
+
+void buffer_printf(buffer *b, const char *format, ...) {
+    for (size_t room = 128;;) {
+        va_list arguments;
+        va_start(arguments, format);
+        int length = vsnprintf(buffer_reserve(b, room), room, format, arguments);
+        va_end(arguments);
+        if (length < 0)
+            return;
+        if ((size_t)length < room) {
+            buffer_commit(b, (size_t)length);
+            return;
+        }
+        room = (size_t)length + 1;
+    }
+}
+
+void buffer_trim(buffer *b, size_t keep) {
+    if (buffer_size(b) == 0 && b->capacity > keep)
+        buffer_free(b);
+}
+
+void buffer_free(buffer *b) {
+    free(b->memory);
+    *b = (buffer){0};
+}

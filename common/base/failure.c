@@ -1,0 +1,12 @@
+#include "common/base/failure.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+bool fail(failure *why, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(why->text, sizeof why->text, format, arguments);
+    va_end(arguments);
+    return false;
+}

@@ -1,0 +1,1 @@
+common_sources += files('alloc.c', 'buffer.c', 'clock.c', 'failure.c', 'json.c', 'random.c')

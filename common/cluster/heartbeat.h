@@ -1,0 +1,63 @@
+/* What a node or a balancer tells the master (POST /internal/heartbeat), and what it hears back. */
+#pragma once
+
+#include "common/base/json.h"
+#include "common/cluster/ring.h"
+
+/* One copy on a node, as of the entry's `version`. */
+typedef struct {
+    uint32_t position;
+    uint64_t version;
+    bool complete;
+    uint64_t sequence;
+    millis vouched_ago; /* since it last vouched for a primary */
+    arc_load load;      /* the cuts come from the primary only */
+
+    /* From whoever is the source of the stream: */
+    bool confirmed;    /* the change that the entry announces is safe to commit */
+    member_id stalled; /* a copy that the stream cannot reach or catch up; else 0 */
+    millis pause;      /* how long the last handover held requests */
+} copy_report;
+
+/* Totals since the node started. */
+typedef struct {
+    uint64_t requests, hits, misses, evictions;
+} node_activity;
+
+typedef struct {
+    bool is_balancer;
+    member_identity identity;
+    uint64_t cluster, ring_version; /* both 0 until it has a ring */
+    bool leaving;                   /* it got SIGTERM: a node asks to be drained */
+    bool gone;                      /* its last heartbeat: it serves nothing more */
+
+    /* Nodes: */
+    bool standby; /* started with --standby */
+    uint64_t items, memory_used;
+    uint64_t version_clock; /* the highest item version that it has seen */
+    node_activity activity;
+    copy_report *copies; /* by position */
+    size_t copy_count;
+
+    /* Balancers: the nodes that the ring calls dead, but that answer this balancer. */
+    member_id *reachable;
+    size_t reachable_count;
+} heartbeat;
+
+typedef struct {
+    uint64_t cluster;
+    uint64_t ring_version; /* a node has the master's lease only once it holds this version */
+    uint64_t version_clock;
+    bool relief; /* if this node fills up, room will come: it should hold writes, not evict */
+    bool retire; /* its work is done, and it should exit */
+} heartbeat_answer;
+
+cJSON *heartbeat_to_json(const heartbeat *beat);
+/* On success the caller owns the arrays: see heartbeat_free(). */
+bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why);
+void heartbeat_free(heartbeat *beat);
+
+/* `ring` is the ring's text, for a sender that is behind; else it is empty. */
+void heartbeat_answer_print(const heartbeat_answer *answer, slice ring, buffer *out);
+/* `*ring` is a new reference, or NULL if none came along. */
+bool heartbeat_answer_parse(slice text, heartbeat_answer *answer, ring **ring, failure *why);

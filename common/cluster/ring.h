@@ -1,0 +1,104 @@
+/* The ring: the cluster's settings, its processes, and which nodes hold each position.
+ *
+ * A published ring is immutable and shared by reference count. Only the master edits one: its
+ * draft, of which it publishes clones. The ring is also all that the master stores. */
+#pragma once
+
+#include "common/base/buffer.h"
+#include "common/base/clock.h"
+#include "common/cluster/key.h"
+#include "common/cluster/member.h"
+
+#define MAX_COPIES 5
+/* A move holds one copy more than the setting, for a while. */
+#define MAX_VNODE_COPIES (MAX_COPIES + 1)
+
+typedef enum {
+    WRITE_ACK_PRIMARY,
+    WRITE_ACK_MAJORITY,
+    WRITE_ACK_ALL,
+} write_ack;
+
+extern const char *const write_ack_names[3];
+
+/* What balancers and nodes learn from the master. */
+typedef struct {
+    uint64_t hash_seed;
+    write_ack write_ack;
+    millis failure_timeout; /* also the length of a lease */
+    millis request_timeout;
+    uint64_t max_value;
+    uint64_t max_items;      /* 0: no limit */
+    uint64_t migration_rate; /* bytes a second; 0: no limit */
+} ring_settings;
+
+typedef enum {
+    COPY_COMPLETE,
+    COPY_JOINING, /* being filled; counts for nothing yet */
+    COPY_LEAVING, /* complete, and dropped once the primary confirms that the rest suffice */
+} copy_state;
+
+typedef struct {
+    member_id node;
+    copy_state state;
+    uint64_t since; /* the ring version that added it; data from before then is not this copy */
+} vnode_copy;
+
+typedef enum {
+    VNODE_SERVING,
+    VNODE_HANDOVER, /* `predecessor` is ending its stream; the primary waits for the marker */
+    VNODE_FENCED,   /* nobody serves or streams; the copies report how far they are */
+    VNODE_MERGING,  /* it and a neighbour take one write at a time, so that they can be joined */
+} vnode_phase;
+
+/* A virtual node: one entry of the ring. */
+typedef struct {
+    arc span;         /* its position is span.last */
+    uint64_t version; /* the ring version that last changed this entry */
+    uint64_t epoch;   /* the ring version that last gave it another primary */
+    uint64_t floor;   /* the sequence number that its primary had at the last failover */
+    vnode_phase phase;
+    member_id predecessor;   /* the former primary, during a handover or its fence; else 0 */
+    member_id giver, taker;  /* of the move under way, else 0. A repair has no giver */
+    unsigned copy_count;
+    vnode_copy copies[MAX_VNODE_COPIES]; /* the first is the primary */
+} vnode;
+
+typedef struct {
+    uint64_t cluster; /* random; rings of different clusters are not comparable */
+    uint64_t version;
+    ring_settings settings;
+    member_table nodes, balancers;
+    vnode *vnodes; /* by position; none until the first nodes have joined */
+    size_t vnode_count;
+
+    unsigned references;
+    buffer text; /* ring_text()'s cache */
+} ring;
+
+/* Each of these returns one reference. */
+ring *ring_new(uint64_t cluster, ring_settings settings);
+ring *ring_clone(const ring *original);
+ring *ring_retain(ring *ring);
+void ring_release(ring *ring); /* accepts NULL */
+
+/* Borrowed from the ring. NULL only while it has no entries: the last sits at UINT32_MAX. */
+vnode *ring_owner(const ring *ring, uint32_t position);
+
+/* Whether a process that holds `current` (which may be NULL) should take `offered` from a peer. */
+bool ring_supersedes(const ring *offered, const ring *current);
+
+static inline millis ring_heartbeat_interval(const ring *ring) {
+    return MAX(ring->settings.failure_timeout / 4, 1);
+}
+
+static inline member_id vnode_primary(const vnode *vnode) {
+    return vnode->copies[0].node;
+}
+
+/* NULL if the node has no copy. */
+vnode_copy *vnode_copy_on(const vnode *vnode, member_id node);
+unsigned vnode_count_copies(const vnode *vnode, copy_state state);
+
+/* How many of `copies` copies, the primary's included, must hold a write before it is answered. */
+unsigned write_quorum(write_ack mode, unsigned copies);

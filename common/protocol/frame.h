@@ -1,0 +1,72 @@
+/* Frames: what travels on a link (balancer to node) and on a stream (node to node).
+ *
+ *     u32 size of the payload | u8 type | payload
+ *
+ * Numbers are little-endian. A receiver skips types that it does not know, and bytes after the
+ * fields that it knows, so a later release can add both. */
+#pragma once
+
+#include "common/base/codec.h"
+#include "common/cluster/ring.h"
+
+#define PROTOCOL_VERSION 1
+#define FRAME_HEADER_SIZE 5
+#define FRAME_MAX_PAYLOAD (1100 * MIB)
+
+/* These numbers are on the wire: add to the end. */
+typedef enum {
+    FRAME_RING = 1, /* u64 version, then the ring's text. Either way, on links and streams */
+    FRAME_PING,     /* empty; a node answers with FRAME_PONG */
+    FRAME_PONG,
+    FRAME_REQUEST, /* request.h */
+    FRAME_REPLY,   /* reply.h */
+
+    /* childnode/replication/message.h */
+    FRAME_OFFER,
+    FRAME_ATTACH,
+    FRAME_BEGIN,
+    FRAME_SNAPSHOT,
+    FRAME_EFFECTS,
+    FRAME_ADVANCE,
+    FRAME_PROBE,
+    FRAME_MARKER,
+    FRAME_ACK,
+    FRAME_DETACH,
+} frame_type;
+
+typedef struct {
+    frame_type type;
+    slice payload;
+} frame;
+
+typedef enum {
+    FRAME_WHOLE,
+    FRAME_PARTIAL,
+    FRAME_OVERSIZED,
+} frame_status;
+
+/* Looks at the front of `input`. A whole frame takes FRAME_HEADER_SIZE + payload.size bytes. For a
+ * partial one, payload.size is what its header announces, or 0 before the header is in. */
+frame_status frame_parse(slice input, frame *out);
+
+/* Append the payload between these two. frame_begin() returns what frame_end() needs. */
+static inline size_t frame_begin(buffer *out, frame_type type) {
+    size_t start = buffer_size(out);
+    put_u32(out, 0);
+    put_u8(out, (uint8_t)type);
+    return start;
+}
+
+static inline void frame_end(buffer *out, size_t start) {
+    patch_u32(out, start, (uint32_t)(buffer_size(out) - start - FRAME_HEADER_SIZE));
+}
+
+/* Each end of a connection remembers the newest ring version that the other is known to have, in
+ * `*known`, and sends its ring ahead of any frame that depends on a newer one. So nobody ever sees
+ * a frame from the future, and a half-finished push needs no master. */
+
+/* Appends `ring` unless the peer has version `needed` or later. */
+void frame_share_ring(buffer *out, ring *ring, uint64_t needed, uint64_t *known);
+
+/* Reads a FRAME_RING. Returns a new reference if it supersedes `current`, else NULL. */
+ring *frame_take_ring(slice payload, const ring *current, uint64_t *known);

@@ -1,0 +1,1 @@
+common_sources += files('frame.c', 'reply.c', 'request.c')

@@ -1,0 +1,65 @@
+#include "common/protocol/reply.h"
+
+bool reply_parse(slice payload, reply *out) {
+    decoder in = {.rest = payload};
+    out->id = take_u32(&in);
+    out->outcome = take_u8(&in);
+    out->values = in.rest;
+    return !in.failed && out->outcome <= OUTCOME_UNKNOWN;
+}
+
+void value_put_nil(buffer *out) {
+    put_u8(out, VALUE_NIL);
+}
+
+void value_put_nil_array(buffer *out) {
+    put_u8(out, VALUE_NIL_ARRAY);
+}
+
+void value_put_status(buffer *out, const char *status) {
+    put_u8(out, VALUE_STATUS);
+    put_bytes(out, slice_of(status));
+}
+
+void value_put_error(buffer *out, const char *message) {
+    put_u8(out, VALUE_ERROR);
+    put_bytes(out, slice_of(message));
+}
+
+void value_put_integer(buffer *out, int64_t integer) {
+    put_u8(out, VALUE_INTEGER);
+    put_u64(out, (uint64_t)integer);
+}
+
+void value_put_bytes(buffer *out, slice bytes) {
+    put_u8(out, VALUE_BYTES);
+    put_bytes(out, bytes);
+}
+
+void value_put_array(buffer *out, uint32_t count) {
+    put_u8(out, VALUE_ARRAY);
+    put_u32(out, count);
+}
+
+value value_take(decoder *in) {
+    value taken = {.type = take_u8(in), .bytes = SLICE("")};
+    switch (taken.type) {
+    case VALUE_NIL:
+    case VALUE_NIL_ARRAY:
+        break;
+    case VALUE_STATUS:
+    case VALUE_ERROR:
+    case VALUE_BYTES:
+        taken.bytes = take_bytes(in);
+        break;
+    case VALUE_INTEGER:
+        taken.integer = (int64_t)take_u64(in);
+        break;
+    case VALUE_ARRAY:
+        taken.integer = take_u32(in);
+        break;
+    default:
+        in->failed = true;
+    }
+    return taken;
+}

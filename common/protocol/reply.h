@@ -1,0 +1,60 @@
+/* A node's reply to a request.
+ *
+ *     u32 id | u8 outcome | if it is done, one value for each command
+ *     value:  u8 type | what the type carries
+ *
+ * Replies for one position leave in the order of their requests. Others may overtake them. */
+#pragma once
+
+#include "common/protocol/frame.h"
+
+typedef enum {
+    OUTCOME_DONE,
+    OUTCOME_MOVED,   /* had no effect; the ring that says where to go was sent ahead of this */
+    OUTCOME_REFUSED, /* had no effect; it was held until its patience ran out */
+    OUTCOME_UNKNOWN, /* a write that was applied here, but may not have reached the new primary */
+} outcome;
+
+typedef enum {
+    VALUE_NIL,
+    VALUE_NIL_ARRAY,
+    VALUE_STATUS,  /* bytes, such as "OK" */
+    VALUE_ERROR,   /* bytes, in Redis's form: "WRONGTYPE Operation against..." */
+    VALUE_INTEGER, /* u64, two's complement */
+    VALUE_BYTES,   /* bytes */
+    VALUE_ARRAY,   /* u32 count; that many values follow */
+} value_type;
+
+typedef struct {
+    value_type type;
+    int64_t integer; /* or an array's count */
+    slice bytes;
+} value;
+
+/* Starts a FRAME_REPLY. Put its values, then call frame_end() with what this returns. */
+static inline size_t reply_begin(buffer *out, uint32_t id, outcome outcome) {
+    size_t start = frame_begin(out, FRAME_REPLY);
+    put_u32(out, id);
+    put_u8(out, (uint8_t)outcome);
+    return start;
+}
+
+typedef struct {
+    uint32_t id;
+    outcome outcome;
+    slice values;
+} reply;
+
+bool reply_parse(slice payload, reply *out);
+
+void value_put_nil(buffer *out);
+void value_put_nil_array(buffer *out);
+void value_put_status(buffer *out, const char *status);
+void value_put_error(buffer *out, const char *message);
+void value_put_integer(buffer *out, int64_t integer);
+void value_put_bytes(buffer *out, slice bytes);
+/* The count is the last four bytes put, for a caller that must patch_u32() it afterwards. */
+void value_put_array(buffer *out, uint32_t count);
+
+/* The next value, or an array's head. Sets `in->failed` if there is none. */
+value value_take(decoder *in);

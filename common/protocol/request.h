@@ -1,0 +1,38 @@
+/* A request: one or more commands for one position, which its primary runs as one atomic step.
+ *
+ *     u32 id | u32 client | u64 version | u32 position | u32 patience | u8 flags | commands...
+ *     command:  u8 command_id | u8 database | u32 argument count | (u32 size, bytes)...
+ *
+ * The arguments are those after the command's name. */
+#pragma once
+
+#include "common/protocol/frame.h"
+
+#define REQUEST_HEADER_SIZE 25
+
+enum {
+    REQUEST_WRITES = 1, /* a command may change something */
+    REQUEST_GROWS = 2,  /* a command may need more memory, so a full node holds it */
+};
+
+typedef struct {
+    uint32_t id;       /* comes back in the reply */
+    uint32_t client;   /* a node keeps one client's requests on one position in order */
+    uint64_t version;  /* of the ring entry that it was routed by */
+    uint32_t position;
+    uint32_t patience; /* milliseconds that the node may hold it before refusing it */
+    uint8_t flags;
+    slice commands;
+} request;
+
+/* Appends a whole FRAME_REQUEST. */
+void request_put(buffer *out, const request *request);
+bool request_parse(slice payload, request *out);
+
+/* Starts a command. Follow it with put_bytes() for each argument. */
+static inline void request_put_command(buffer *out, uint8_t command, uint8_t database,
+                                       uint32_t argument_count) {
+    put_u8(out, command);
+    put_u8(out, database);
+    put_u32(out, argument_count);
+}

@@ -1,0 +1,62 @@
+project(
+  'ringcache',
+  'c',
+  version: '0.1.0',
+  meson_version: '>= 0.61',
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized'],
+)
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()),
+  cc.get_supported_arguments('-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla'),
+  language: 'c',
+)
+if get_option('fuzzers')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+endif
+
+libraries = [cc.find_library('m', required: false)]
+foreach name, package : {
+  'libevent': 'libevent-dev',
+  'libcjson': 'libcjson-dev',
+  'libcurl': 'libcurl4-openssl-dev',
+  'libxxhash': 'libxxhash-dev',
+}
+  found = dependency(name, required: false, include_type: 'system')
+  if not found.found()
+    error('@0@ is missing: install it (on Debian, the package @1@)'.format(name, package))
+  endif
+  libraries += found
+endforeach
+
+# Debian 12 has no llhttp library, only its generated C sources.
+llhttp = dependency('libllhttp', required: false)
+if not llhttp.found()
+  sources = '/usr/share/llhttp'
+  if not fs.exists(sources / 'llhttp.c')
+    error('llhttp is missing: install it (on Debian, the package libllhttp-dev or node-llhttp)')
+  endif
+  headers = include_directories('/usr/share/include/llhttp', is_system: true)
+  llhttp = declare_dependency(
+    include_directories: headers,
+    link_with: static_library(
+      'llhttp',
+      [sources / 'llhttp.c', sources / 'api.c', sources / 'http.c'],
+      include_directories: headers,
+      c_args: '-w',
+    ),
+  )
+endif
+libraries += llhttp
+
+root = include_directories('.')
+subdir('common')
+subdir('childnode')
+subdir('balancer')
+subdir('master')
+if get_option('tests') or get_option('fuzzers')
+  subdir('tests')
+endif
