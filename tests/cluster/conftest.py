@@ -1,0 +1,63 @@
+"""The fixtures of all cluster tests. The harness package's docstring shows how to use them."""
+
+import signal
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Sandbox, build  # noqa: E402 (the import must follow the registration)
+
+DEFAULT_TIME_LIMIT = 120
+
+
+def pytest_configure():
+    if not build.directory().is_dir():
+        raise pytest.UsageError(
+            f"no build in {build.directory()}: run tests/run.sh, or set RINGCACHE_TEST_BUILD"
+        )
+
+
+def pytest_collection_modifyitems(config, items):
+    if build.is_sanitized():
+        left_out = [item for item in items if item.get_closest_marker("unsanitized")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call(item):
+    marker = item.get_closest_marker("time_limit")
+    limit = marker.args[0] if marker else DEFAULT_TIME_LIMIT
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f"still running after {limit} s"))
+    signal.alarm(limit)
+    yield
+    signal.alarm(0)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    report = (yield).get_result()
+    if report.failed:
+        for open_sandbox in Sandbox.open:
+            report.sections.extend(open_sandbox.log_tails())
+
+
+@pytest.fixture
+def sandbox(tmp_path):
+    """Starts processes, and ends every one of them after the test."""
+    with Sandbox(tmp_path) as box:
+        yield box
+
+
+@pytest.fixture(scope="module")
+def module_sandbox(tmp_path_factory):
+    """The same, for a cluster that a module's tests share."""
+    with Sandbox(tmp_path_factory.mktemp("module")) as box:
+        yield box
+
+
+@pytest.fixture
+def cluster(sandbox):
+    """A cluster of the test's own, with the default settings."""
+    return sandbox.cluster()

@@ -1,0 +1,34 @@
+"""Runs real ringcache processes for tests, and talks to them. Standard library only.
+
+    def test_value_outlives_its_primary(sandbox):
+        cluster = sandbox.cluster(nodes=3, failure_timeout="1s")   # keywords are master flags
+        assert cluster.http(0).put("colour", b"red").status == 201
+        kill(cluster.primary_of("colour")["pid"])
+        assert cluster.resp(1).call("GET", "colour") == b"red"
+
+sandbox.py      owns a test's processes, ports, files and connections, and cleans up after it
+cluster.py      masters, hand-started nodes and balancers, the admin API, wait_settled()
+http_client.py  a keep-alive HTTP/1.1 client that can pipeline, or send raw bytes
+resp_client.py  the same for RESP2 and RESP3
+processes.py    one process; kill(), pause(), resume() and measurements by pid
+etcd.py         etcd on loopback
+waiting.py      wait_until()
+build.py        where the programs are: $RINGCACHE_TEST_BUILD, a meson build folder
+"""
+
+from . import build
+from .cluster import Cluster
+from .etcd import Etcd
+from .http_client import HttpClient, encode_request, fetch, key_path
+from .processes import cpu_seconds, is_running, kill, pause, paused, resident_bytes, resume
+from .resp_client import RespClient, RespError, encode_command
+from .sandbox import Sandbox
+from .waiting import wait_until
+
+MIB = 1024 * 1024
+
+__all__ = [
+    "MIB", "Cluster", "Etcd", "HttpClient", "RespClient", "RespError", "Sandbox", "build",
+    "cpu_seconds", "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill",
+    "pause", "paused", "resident_bytes", "resume", "wait_until",
+]
