@@ -41,7 +41,7 @@ class Process:
         """None while it runs; then its exit status, or minus the signal that ended it."""
         return self._popen.poll()
 
-    def signal(self, number):
+    def send_signal(self, number):
         self._popen.send_signal(number)
 
     def wait(self, timeout=30):
@@ -49,7 +49,7 @@ class Process:
 
     def stop(self, number=signal.SIGINT):
         """Returns its exit status."""
-        self.signal(number)
+        self.send_signal(number)
         return self.wait()
 
     def kill(self):
