@@ -1,0 +1,74 @@
+/* The HTTP/1.1 server of all three programs. A request's way:
+ *
+ *     connection -> parser.c (the head) -> route_find, access_check -> parser.c (the body)
+ *                -> the route's handler ... http_respond -> outbox.c (in order) -> connection
+ *
+ * A connection may have many requests open at once. The server stops reading from it while too many
+ * are, or while its client is behind in reading the answers. A small request costs no malloc. */
+#pragma once
+
+#include "common/http/response.h"
+#include "common/http/route.h"
+#include "common/net/connection.h"
+#include "common/net/listener.h"
+
+#define HTTP_MAX_HEAD (64 * KIB) /* past it, 414 or 431. A key's own limit is for its handler */
+#define HTTP_MAX_CONTROL_BODY (8 * MIB)
+#define HTTP_MAX_OPEN 64
+#define HTTP_PATIENCE 30000
+
+typedef struct http_server http_server;
+typedef struct http_peer http_peer; /* one client's connection */
+
+/* Pointers are borrowed for good. Zero is a good default for everything after `context`. */
+typedef struct {
+    address listen;
+    access_policy access;
+    const http_route *routes;
+    size_t route_count;
+    void *context; /* for the handlers, and the two callbacks below */
+
+    /* Requests of one connection that may await their answers: 1 by default, so each takes effect
+     * before the next is read; at most HTTP_MAX_OPEN. */
+    unsigned max_open;
+    client_quota *quota; /* past its limit, a new client gets 503 */
+    millis patience;     /* without progress in mid-request or mid-answer; HTTP_PATIENCE */
+
+    /* For connections that were given a state. Called from the loop, or from http_server_free(). */
+    void (*drained)(void *context, void *state); /* its output has gone to the kernel */
+    void (*closed)(void *context, void *state);  /* the peer is gone, and its tickets are void */
+} http_server_options;
+
+/* Checks access_check_listener(), and listens. NULL on failure, with listener_new()'s words. */
+http_server *http_server_new(loop *loop, const http_server_options *options, failure *why);
+/* Takes NULL. Not from inside a handler. */
+void http_server_free(http_server *server);
+
+/* With the port that was bound. */
+const address *http_server_address(const http_server *server);
+
+/* The limit of HTTP_BODY_VALUE routes: 16 MiB at first. */
+void http_server_set_max_value(http_server *server, size_t size);
+
+/* For a graceful exit: stops listening, and closes each connection once the requests that it has
+ * begun are answered. Calls `done`, from the loop, when none is left. */
+void http_server_drain(http_server *server, loop_callback *done, void *context);
+
+/* Appends ringcache_http_connections and ringcache_http_responses_total{code}. */
+void http_server_write_metrics(const http_server *server, buffer *out);
+
+/* A peer that has been given a state stays valid until `closed` is called with that state. */
+void *http_peer_state(const http_peer *peer);
+void http_peer_set_state(http_peer *peer, void *state);
+
+/* The owner's back-pressure: no handler is called for this peer while it is paused. */
+void http_peer_pause(http_peer *peer);
+void http_peer_resume(http_peer *peer);
+/* Bytes of answers that have not gone to the kernel. */
+size_t http_peer_unsent(const http_peer *peer);
+
+/* From a handler, in place of an answer: sends 101 and gives the connection away. NULL, having
+ * answered 400, if earlier requests on it are still open. */
+connection *http_upgrade(const http_request *request, const char *protocol,
+                         const connection_handlers *handlers, void *context);
+loop *http_server_loop(const http_server *server);

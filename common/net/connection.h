@@ -1,0 +1,52 @@
+/* A TCP connection on the loop. Input is read into the loop's scratch buffer, and only what the
+ * owner leaves is kept. Output is gathered, and written once at the end of the turn. An idle
+ * connection holds no buffer.
+ *
+ * Handlers are called only from the loop, never from inside a function below, and any of these
+ * functions may be called from any handler. */
+#pragma once
+
+#include "common/net/loop.h"
+
+typedef struct connection connection;
+
+typedef struct {
+    /* Returns how many bytes it used. The rest is offered again, in one piece with whatever arrives
+     * next, or on connection_resume(). The owner bounds the rest, by refusing what is too long. */
+    size_t (*received)(void *context, slice input);
+    /* The peer will send no more, and all its input has been offered while not paused. Output still
+     * works: answer what is open, then call connection_finish(). If NULL, the connection closes. */
+    void (*ended)(void *context);
+    /* Optional. All output has gone to the kernel; called after every write that leaves none. */
+    void (*drained)(void *context);
+    /* The last call: the connection is freed when it returns. */
+    void (*closed)(void *context, const char *reason);
+} connection_handlers;
+
+/* Owns `fd`, a connected non-blocking socket. `handlers` is borrowed for good. */
+connection *connection_new(loop *loop, int fd, const connection_handlers *handlers, void *context);
+
+/* Closes and frees it now, after one try at writing what is unsent. No handler is called again. */
+void connection_close(connection *c);
+
+/* Sends what is unsent, and then closes gently: input is discarded for a while, because a reset
+ * could destroy the last reply on its way. Only `closed` is called after this, and always is. */
+void connection_finish(connection *c);
+
+/* Append to this, and it is sent at the end of the turn. Ask for it again in each callback. */
+buffer *connection_output(connection *c);
+size_t connection_unsent(const connection *c);
+
+/* Back-pressure. While paused, `received` and `ended` are not called. Both are cheap, and may be
+ * repeated. */
+void connection_pause(connection *c);
+void connection_resume(connection *c);
+
+/* Closes the connection once it has waited on its peer this long without progress; 0, the default,
+ * is for ever. It waits while output is blocked and, unless paused, while input is left over or the
+ * owner has said that it expects more. */
+void connection_set_patience(connection *c, millis patience);
+void connection_expect_input(connection *c, bool expected);
+
+/* Gives the connection a new owner, who is offered any input that is left. */
+void connection_hand_over(connection *c, const connection_handlers *handlers, void *context);

@@ -1,0 +1,24 @@
+/* A listening TCP socket. Out of descriptors, it rests and tries again rather than spin. */
+#pragma once
+
+#include "common/net/address.h"
+#include "common/net/loop.h"
+
+typedef struct listener listener;
+
+/* Owns `fd`, which is non-blocking and close-on-exec: see connection_new(). */
+typedef void listener_callback(void *context, int fd);
+
+/* NULL on failure, with "cannot listen on HOST:PORT: address in use" or the like in `why`, to which
+ * the caller can add the flag to try. Port 0 takes a free one. */
+listener *listener_new(loop *loop, const address *where, listener_callback *accepted, void *context,
+                       failure *why);
+void listener_free(listener *listener); /* takes NULL; not from inside `accepted` */
+
+/* The host as it was given, and the port that was bound. */
+const address *listener_address(const listener *listener);
+
+/* How many clients a process has, over all its listeners, and how many it allows. */
+typedef struct {
+    size_t count, limit;
+} client_quota;

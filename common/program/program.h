@@ -1,0 +1,49 @@
+/* The start-up that the three programs share: options, --help and --version, logging, credentials,
+ * ignoring SIGPIPE, and raising the limit on descriptors.
+ *
+ *     program self;
+ *     int status = program_start(&self, &spec, &settings, argc, argv);
+ *     if (status == PROGRAM_RUN)
+ *         status = run(&self, &settings);
+ *     program_finish(&self);
+ *     return status;
+ */
+#pragma once
+
+#include "common/program/log.h"
+#include "common/program/options.h"
+
+enum {
+    PROGRAM_RUN = -1,
+    EXIT_USAGE = 2,
+};
+
+typedef struct {
+    const char *name;    /* "ringcache-master" */
+    const char *summary; /* a sentence or two for --help */
+    const option *options;
+    size_t option_count;
+    bool takes_token; /* whether it has --token-file */
+} program_spec;
+
+typedef struct {
+    const program_spec *spec;
+    option_table own; /* for options_given(&self.own, "max-nodes") */
+
+    /* The options that every program has. A parent passes the files on, never their contents. */
+    log_level log_level;
+    log_format log_format;
+    const char *secret_file, *token_file;
+    bool no_auth;
+
+    char *secret, *token; /* what the files hold; NULL without one */
+} program;
+
+/* Fills `self` and `settings`. Returns PROGRAM_RUN, or else the status to exit with, having printed
+ * the help, the version or what is wrong. */
+int program_start(program *self, const program_spec *spec, void *settings, int argc, char **argv);
+void program_finish(program *self);
+
+/* Says why the program cannot run, as "ringcache-master: ..." whatever the log level, and returns
+ * `status`: EXIT_USAGE for flags that do not go together, else EXIT_FAILURE. */
+int program_refuse(const program *self, int status, const char *format, ...) PRINTF_LIKE(3);

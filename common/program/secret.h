@@ -1,0 +1,14 @@
+/* Credentials: reading one from its file, and comparing one without leaking it. */
+#pragma once
+
+#include "common/base/failure.h"
+#include "common/base/slice.h"
+
+#define SECRET_MAX_SIZE 1024
+
+/* The file's one line, without a byte-order mark or line ending; the caller frees it. NULL if it is
+ * unreadable or could not travel in an HTTP header. `why` never quotes the contents. */
+char *secret_read(const char *path, failure *why);
+
+/* False if `secret` is NULL. The time taken does not depend on where the two differ. */
+bool secret_matches(const char *secret, slice offered);
