@@ -84,16 +84,16 @@ show_ring() {
 }
 
 check_keys() {
-    local key missing=0
+    local key lost=0
     for key in "${KEYS[@]}"; do
         if [[ $(request "${balancers[-1]}/v1/keys/$key") == "the value of $key" ]]; then
             echo "  ok       $key"
         else
             echo "  MISSING  $key"
-            missing=$((missing + 1))
+            lost=$((lost + 1))
         fi
     done
-    ((missing == 0)) || fail "$missing of ${#KEYS[@]} keys did not come back"
+    ((lost == 0)) || fail "$lost of ${#KEYS[@]} keys did not come back"
 }
 
 install_packages build demo
