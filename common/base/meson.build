@@ -1,1 +1,5 @@
 common_sources += files('alloc.c', 'buffer.c', 'clock.c', 'failure.c', 'json.c', 'random.c')
+
+# Compiles files into a program. List embed.process('ring.js') among its sources, and declare
+# `extern const slice embedded_ring_js;`.
+embed = generator(find_program('embed.sh'), arguments: '@INPUT@', output: '@PLAINNAME@.c', capture: true)
