@@ -13,7 +13,7 @@ typedef struct {
 } http_tls;
 
 /* `tls` may be NULL. */
-http_client *http_client_new(loop *loop, const http_tls *tls);
+http_client *http_client_new(loop *l, const http_tls *tls);
 /* Cancels every call. Takes NULL. Not from inside a callback of its own. */
 void http_client_free(http_client *client);
 

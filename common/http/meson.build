@@ -1,0 +1,13 @@
+common_sources += files(
+  'access.c',
+  'admission.c',
+  'client.c',
+  'outbox.c',
+  'parser.c',
+  'peer.c',
+  'percent.c',
+  'request.c',
+  'response.c',
+  'route.c',
+  'server.c',
+)

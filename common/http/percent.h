@@ -4,7 +4,8 @@
 #include "common/base/buffer.h"
 
 /* Leaves letters, digits, "-._~" and "/" as they are, so the result is safe in a path, a query and
- * a JSON string. A slash beside a dot segment is encoded, lest a client tidy the segment away. */
+ * a JSON string. Beside a "." or ".." segment all slashes are encoded, lest a client tidy it away.
+ */
 void percent_encode(buffer *out, slice bytes);
 
 /* Appends at most text.size bytes. False if a % is not followed by two hexadecimal digits. */

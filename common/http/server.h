@@ -12,7 +12,6 @@
 #include "common/net/connection.h"
 #include "common/net/listener.h"
 
-#define HTTP_MAX_HEAD (64 * KIB) /* past it, 414 or 431. A key's own limit is for its handler */
 #define HTTP_MAX_CONTROL_BODY (8 * MIB)
 #define HTTP_MAX_OPEN 64
 #define HTTP_PATIENCE 30000
@@ -40,7 +39,7 @@ typedef struct {
 } http_server_options;
 
 /* Checks access_check_listener(), and listens. NULL on failure, with listener_new()'s words. */
-http_server *http_server_new(loop *loop, const http_server_options *options, failure *why);
+http_server *http_server_new(loop *l, const http_server_options *options, failure *why);
 /* Takes NULL. Not from inside a handler. */
 void http_server_free(http_server *server);
 

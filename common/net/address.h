@@ -28,7 +28,13 @@ bool address_is_wildcard(const address *where);
 /* Whether the host is `localhost` or a loopback number. It looks nothing up. */
 bool address_names_loopback(const address *where);
 
-/* These two may block on a name look-up, so they are for start-up. */
+/* The local end of a socket. */
+bool address_of_socket(int fd, address *out);
+
+/* The rest may block on a name look-up, so they are for start-up. */
+
+/* For freeaddrinfo(). NULL on failure. */
+struct addrinfo *address_look_up(const address *where, failure *why);
 
 /* Whether only this machine can reach a listener there. */
 bool address_is_loopback(const address *where);

@@ -24,7 +24,7 @@ typedef struct {
 } connection_handlers;
 
 /* Owns `fd`, a connected non-blocking socket. `handlers` is borrowed for good. */
-connection *connection_new(loop *loop, int fd, const connection_handlers *handlers, void *context);
+connection *connection_new(loop *l, int fd, const connection_handlers *handlers, void *context);
 
 /* Closes and frees it now, after one try at writing what is unsent. No handler is called again. */
 void connection_close(connection *c);
@@ -50,3 +50,7 @@ void connection_expect_input(connection *c, bool expected);
 
 /* Gives the connection a new owner, who is offered any input that is left. */
 void connection_hand_over(connection *c, const connection_handlers *handlers, void *context);
+
+/* Sets TCP_NODELAY, and keep-alive probes that find a vanished peer in about a minute and a half.
+ * Sockets from a listener have both already. */
+void socket_tune(int fd);

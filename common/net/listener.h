@@ -11,12 +11,12 @@ typedef void listener_callback(void *context, int fd);
 
 /* NULL on failure, with "cannot listen on HOST:PORT: address in use" or the like in `why`, to which
  * the caller can add the flag to try. Port 0 takes a free one. */
-listener *listener_new(loop *loop, const address *where, listener_callback *accepted, void *context,
+listener *listener_new(loop *l, const address *where, listener_callback *accepted, void *context,
                        failure *why);
-void listener_free(listener *listener); /* takes NULL; not from inside `accepted` */
+void listener_free(listener *self); /* takes NULL; not from inside `accepted` */
 
 /* The host as it was given, and the port that was bound. */
-const address *listener_address(const listener *listener);
+const address *listener_address(const listener *self);
 
 /* How many clients a process has, over all its listeners, and how many it allows. */
 typedef struct {

@@ -12,33 +12,33 @@ typedef struct loop loop;
 typedef void loop_callback(void *context);
 
 loop *loop_new(void);
-void loop_free(loop *loop);
+void loop_free(loop *l);
 
 /* Turns until loop_stop(), which lets the current turn finish. It may be run again. */
-void loop_run(loop *loop);
-void loop_stop(loop *loop);
+void loop_run(loop *l);
+void loop_stop(loop *l);
 /* One turn, which waits for an event unless a task is due. */
-void loop_turn(loop *loop);
+void loop_turn(loop *l);
 
 /* The clocks, cached. They are read again after each wake-up and each read from a socket, so they
  * are never older than the request in hand, even if the process was paused in mid-turn. */
-millis loop_now(loop *loop);
-int64_t loop_now_micros(loop *loop);
-millis loop_wall(loop *loop);
+millis loop_now(loop *l);
+int64_t loop_now_micros(loop *l);
+millis loop_wall(loop *l);
 
 /* Calls `callback` from the loop whenever the signal arrives, until the loop is freed. */
-void loop_on_signal(loop *loop, int signal, loop_callback *callback, void *context);
+void loop_on_signal(loop *l, int signal, loop_callback *callback, void *context);
 
 /* Timers fire once, and never before loop_now() has advanced by `delay`. A callback may start or
  * free its own timer. */
 typedef struct timer timer;
 
-timer *timer_new(loop *loop, loop_callback *callback, void *context);
-void timer_free(timer *timer); /* takes NULL */
+timer *timer_new(loop *l, loop_callback *callback, void *context);
+void timer_free(timer *t); /* takes NULL */
 /* Replaces any earlier start. */
-void timer_start(timer *timer, millis delay);
-void timer_stop(timer *timer);
-bool timer_running(const timer *timer);
+void timer_start(timer *t, millis delay);
+void timer_stop(timer *t);
+bool timer_running(const timer *t);
 
 /* Work for the end of this turn. It costs no malloc and no system call: the owner embeds the task,
  * as (loop_task){.run = f, .context = c}, and cancels it before freeing it. */
@@ -51,22 +51,22 @@ typedef struct loop_task {
 
 /* Does nothing if the task is already due. A task runs at most once a turn: one that defers itself
  * runs in the next, which polls the sockets without waiting. That suits long jobs cut in slices. */
-void loop_defer(loop *loop, loop_task *task);
+void loop_defer(loop *l, loop_task *task);
 void loop_cancel(loop_task *task);
 
 /* Spare buffers, so that busy owners need no malloc and idle ones hold no memory. Borrowing does
  * nothing to a buffer that has memory; returning drops the contents and leaves all zeros. */
-void loop_borrow_buffer(loop *loop, buffer *b);
-void loop_return_buffer(loop *loop, buffer *b);
+void loop_borrow_buffer(loop *l, buffer *b);
+void loop_return_buffer(loop *l, buffer *b);
 
 /* The rest is for the modules that do I/O. */
 #define LOOP_SCRATCH_SIZE (128 * KIB)
 
-struct event_base *loop_events(loop *loop);
-/* Made at first use. It honours /etc/hosts and /etc/resolv.conf. */
-struct evdns_base *loop_resolver(loop *loop);
+struct event_base *loop_events(loop *l);
+/* Made at first use, from /etc/resolv.conf. Each call reads /etc/hosts afresh. */
+struct evdns_base *loop_resolver(loop *l);
 /* Where every connection reads to. */
-char *loop_scratch(loop *loop);
+char *loop_scratch(loop *l);
 /* Like loop_defer(), but after all of those. */
-void loop_defer_flush(loop *loop, loop_task *task);
-void loop_forget_time(loop *loop);
+void loop_defer_flush(loop *l, loop_task *task);
+void loop_forget_time(loop *l);

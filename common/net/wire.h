@@ -27,7 +27,7 @@ typedef struct {
 
 /* Connects to the process at `url` whose identity is `token`, looking the name up afresh and trying
  * each of its addresses. `secret` may be NULL. Never NULL: every failure comes through `closed`. */
-wire *wire_dial(loop *loop, const char *url, uint64_t token, const char *secret, uint64_t own_token,
+wire *wire_dial(loop *l, const char *url, uint64_t token, const char *secret, uint64_t own_token,
                 wire_handlers handlers);
 
 /* Answers the request. If it is not an upgrade to this version, meant for `own_token`, the answer
@@ -36,25 +36,25 @@ wire *wire_accept(const struct http_request *request, uint64_t own_token, wire_h
 
 /* Closes and frees it now, after one try at writing what is unsent. No handler is called again.
  * Takes NULL. */
-void wire_close(wire *wire);
+void wire_close(wire *w);
 
 /* The identity of the process at the far end. */
-uint64_t wire_peer_token(const wire *wire);
+uint64_t wire_peer_token(const wire *w);
 
 /* Append whole frames to this, and they are sent at the end of the turn, or once the upgrade is
  * through. Ask for it again in each callback. */
-buffer *wire_output(wire *wire);
-size_t wire_unsent(const wire *wire);
+buffer *wire_output(wire *w);
+size_t wire_unsent(const wire *w);
 
 /* Whether the upgrade went through. Until then, no byte of any frame has left this process. */
-bool wire_established(const wire *wire);
+bool wire_established(const wire *w);
 
 /* Back-pressure: no frame is delivered while paused, from the very next one. */
-void wire_pause(wire *wire);
-void wire_resume(wire *wire);
+void wire_pause(wire *w);
+void wire_resume(wire *w);
 
 /* The wire closes itself when for this long it has received no bytes and no blocked write has made
  * progress. Dialling counts; time spent paused with nothing to write does not. Setting it after 0
  * starts the count afresh, and repeating a value is free. With 0, the default, only dialling has a
  * limit, of ten seconds. */
-void wire_set_patience(wire *wire, millis patience);
+void wire_set_patience(wire *w, millis patience);

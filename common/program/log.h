@@ -21,8 +21,8 @@ typedef enum {
 extern const char *const log_level_names[];
 extern const char *const log_format_names[];
 
-/* `program` is borrowed for good. Until this is called: level info, as text. */
-void log_configure(const char *program, log_level least, log_format format);
+/* The program's `name` is borrowed for good. Until this is called: level info, as text. */
+void log_configure(const char *name, log_level least, log_format format);
 
 void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
 

@@ -1,0 +1,9 @@
+common_sources += files(
+  'escape.c',
+  'log.c',
+  'metrics.c',
+  'options.c',
+  'program.c',
+  'secret.c',
+  'units.c',
+)

@@ -1,0 +1,165 @@
+#include "common/http/server.h"
+
+#include "common/base/alloc.h"
+#include "common/http/peer.h"
+#include "common/program/metrics.h"
+
+#include <stdio.h>
+
+enum {
+    DEFAULT_MAX_VALUE = 16 * MIB,
+    /* A busy client is often between two requests. Given a moment it sends the next, and learns
+     * from the answer that the connection ends, where a close would have failed that request. */
+    DRAIN_GRACE = 250,
+};
+
+static const metric connections_metric = {"http_connections", METRIC_GAUGE, 0,
+                                          "Open HTTP connections."};
+static const metric responses_metric = {"http_responses_total", METRIC_COUNTER, 0,
+                                        "HTTP responses, by status code."};
+
+static void make_slot(http_server *server, size_t slot) {
+    if (slot < server->slot_count)
+        return;
+    size_t count = 2 * slot + 1;
+    server->peers = xrealloc(server->peers, count * sizeof(http_peer *));
+    while (server->slot_count < count)
+        server->peers[server->slot_count++] = NULL;
+}
+
+static void on_accepted(void *context, int fd) {
+    http_server *server = context;
+    client_quota *quota = server->options.quota;
+    http_peer *peer = xmalloc(sizeof *peer);
+    *peer = (http_peer){
+        .server = server,
+        .connection = connection_new(server->loop, fd, &peer_handlers, peer),
+        .serial = ++server->last_serial,
+        .slot = (uint32_t)fd,
+        .counted = quota && quota->count < quota->limit,
+    };
+    connection_set_patience(peer->connection, server->options.patience);
+    make_slot(server, peer->slot);
+    server->peers[peer->slot] = peer;
+    server->peer_count++;
+    if (peer->counted)
+        quota->count++;
+    else if (quota)
+        http_respond_error(peer_issue_ticket(peer, true), 503, "too_many_clients",
+                           "there are already %zu clients (see --max-clients)", quota->limit);
+}
+
+http_peer *server_find_peer(http_ticket ticket) {
+    http_peer *peer = ticket.server ? ticket.server->peers[ticket.slot] : NULL;
+    return peer && peer->serial == ticket.serial ? peer : NULL;
+}
+
+void server_remove_peer(http_peer *peer) {
+    http_server *server = peer->server;
+    server->peers[peer->slot] = NULL;
+    if (peer->state && server->options.closed)
+        server->options.closed(server->options.context, peer->state);
+    if (peer->counted)
+        server->options.quota->count--;
+    peer_end_reading(peer);
+    outbox_free(&peer->outbox, server->loop);
+    free(peer);
+    if (--server->peer_count == 0 && server->draining)
+        timer_start(server->drain_timer, 0);
+}
+
+static void drop_peer(http_peer *peer) {
+    connection *c = peer->connection;
+    server_remove_peer(peer);
+    connection_close(c);
+}
+
+static void on_drain_timer(void *context) {
+    http_server *server = context;
+    server->grace_over = true;
+    for (size_t slot = 0; slot < server->slot_count; slot++) {
+        http_peer *peer = server->peers[slot];
+        if (!peer)
+            continue;
+        bool was_closing = peer->closing;
+        if (peer->streaming)
+            peer_end_stream(peer);
+        peer_advance(peer);
+        /* An idle client has no answer to lose, and might not notice a gentle close for long. */
+        if (peer->closing && !was_closing && http_peer_unsent(peer) == 0)
+            drop_peer(peer);
+    }
+    loop_callback *done = server->drain_done;
+    if (server->peer_count == 0 && done) {
+        server->drain_done = NULL;
+        done(server->drain_context);
+    }
+}
+
+void http_server_drain(http_server *server, loop_callback *done, void *context) {
+    listener_free(server->listener);
+    server->listener = NULL;
+    server->draining = true;
+    server->drain_done = done;
+    server->drain_context = context;
+    timer_start(server->drain_timer, server->peer_count > 0 ? DRAIN_GRACE : 0);
+}
+
+http_server *http_server_new(loop *l, const http_server_options *options, failure *why) {
+    if (!access_check_listener(&options->access, &options->listen, why))
+        return NULL;
+    http_server *server = xcalloc(1, sizeof *server);
+    server->listener = listener_new(l, &options->listen, on_accepted, server, why);
+    if (!server->listener) {
+        free(server);
+        return NULL;
+    }
+    server->loop = l;
+    server->options = *options;
+    server->options.listen = *listener_address(server->listener);
+    server->options.max_open = MIN(MAX(options->max_open, 1), HTTP_MAX_OPEN);
+    server->options.patience = options->patience ? options->patience : HTTP_PATIENCE;
+    server->loopback = address_is_loopback(&options->listen) ? &server->options.listen : NULL;
+    server->max_value = DEFAULT_MAX_VALUE;
+    server->drain_timer = timer_new(l, on_drain_timer, server);
+    return server;
+}
+
+void http_server_free(http_server *server) {
+    if (!server)
+        return;
+    listener_free(server->listener);
+    for (size_t slot = 0; slot < server->slot_count; slot++)
+        if (server->peers[slot])
+            drop_peer(server->peers[slot]);
+    while (server->spare_count > 0)
+        reading_free(server->spares[--server->spare_count]);
+    timer_free(server->drain_timer);
+    free(server->peers);
+    free(server);
+}
+
+const address *http_server_address(const http_server *server) {
+    return &server->options.listen;
+}
+
+loop *http_server_loop(const http_server *server) {
+    return server->loop;
+}
+
+void http_server_set_max_value(http_server *server, size_t size) {
+    server->max_value = size;
+}
+
+void http_server_write_metrics(const http_server *server, buffer *out) {
+    metrics_write(out, &connections_metric, 1, &(uint64_t){server->peer_count});
+    metric_write_heading(out, &responses_metric);
+    for (int status = 0; status < STATUS_LIMIT; status++) {
+        if (server->responses[status] == 0)
+            continue;
+        char code[12];
+        snprintf(code, sizeof code, "%d", status);
+        metric_write_sample(out, &responses_metric, &server->responses[status],
+                            &(metric_label){"code", code}, 1);
+    }
+}

@@ -1,0 +1,16 @@
+/* Opening a TCP connection without blocking: looks the name up, and tries each of its addresses. */
+#pragma once
+
+#include "common/net/address.h"
+#include "common/net/loop.h"
+
+typedef struct dial dial;
+
+/* Owns `fd`, which is -1 on failure, with the reason in `error`. The dial is over by then. */
+typedef void dial_callback(void *context, int fd, const char *error);
+
+/* `done` is called once, from the loop. The caller sets the overall time limit, by cancelling. */
+dial *dial_start(loop *l, const address *where, dial_callback *done, void *context);
+
+/* `done` will not be called. Takes NULL. */
+void dial_cancel(dial *d);

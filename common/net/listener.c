@@ -1,0 +1,145 @@
+#include "common/net/listener.h"
+
+#include "common/base/alloc.h"
+#include "common/net/connection.h"
+#include "common/program/log.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <netdb.h>
+#include <unistd.h>
+
+enum {
+    BACKLOG = 16384, /* the kernel lowers this to net.core.somaxconn */
+    ACCEPTS_PER_TURN = 64,
+    REST = 100,
+    WARNING_INTERVAL = 60000,
+};
+
+struct listener {
+    loop *loop;
+    int fd;
+    address where;
+    struct event *readable;
+    timer *rest;
+    millis next_warning;
+    listener_callback *accepted;
+    void *context;
+};
+
+static void wake(void *context) {
+    listener *self = context;
+    event_add(self->readable, NULL);
+}
+
+static void rest(listener *self, int error) {
+    if (loop_now(self->loop) >= self->next_warning) {
+        self->next_warning = loop_now(self->loop) + WARNING_INTERVAL;
+        log_warn("new connections to %s must wait: %s%s", address_format(&self->where).text,
+                 strerror(error), error == EMFILE ? " (raise ulimit -n)" : "");
+    }
+    event_del(self->readable);
+    timer_start(self->rest, REST);
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *context) {
+    (void)what;
+    listener *self = context;
+    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+        int client = accept4(fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (client >= 0) {
+            self->accepted(self->context, client);
+        } else if (errno != ECONNABORTED && errno != EINTR) {
+            if (errno != EAGAIN)
+                rest(self, errno);
+            return;
+        }
+    }
+}
+
+/* -1 and errno on failure. */
+static int open_socket(const struct addrinfo *where) {
+    int fd = socket(where->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -1;
+    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    if (where->ai_family == AF_INET6)
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
+    /* Accepted sockets inherit these, which saves each of them the system calls. */
+    socket_tune(fd);
+    if (bind(fd, where->ai_addr, where->ai_addrlen) == 0 && listen(fd, BACKLOG) == 0)
+        return fd;
+    int error = errno;
+    close(fd);
+    errno = error;
+    return -1;
+}
+
+static const char *explain(int error) {
+    if (error == EADDRINUSE)
+        return "address in use";
+    if (error == EADDRNOTAVAIL)
+        return "this machine has no such address";
+    return strerror(error);
+}
+
+/* Of a name's addresses, IPv4 goes first: more clients can reach it. */
+static int open_first(const address *where, failure *why) {
+    static const int families[] = {AF_INET, AF_INET6};
+    struct addrinfo *found = address_look_up(where, why);
+    if (!found)
+        return -1;
+    int fd = -1;
+    int error = 0;
+    for (size_t i = 0; i < COUNT_OF(families); i++) {
+        for (struct addrinfo *each = found; each && fd < 0; each = each->ai_next) {
+            /* With the port busy, another address would hide that a twin is running. */
+            if (each->ai_family == families[i] && error != EADDRINUSE) {
+                fd = open_socket(each);
+                error = errno;
+            }
+        }
+    }
+    freeaddrinfo(found);
+    if (fd < 0)
+        fail(why, "%s", explain(error));
+    return fd;
+}
+
+listener *listener_new(loop *l, const address *where, listener_callback *accepted, void *context,
+                       failure *why) {
+    failure fault;
+    int fd = open_first(where, &fault);
+    if (fd < 0) {
+        fail(why, "cannot listen on %s: %s", address_format(where).text, fault.text);
+        return NULL;
+    }
+    listener *self = xmalloc(sizeof *self);
+    *self = (listener){
+        .loop = l,
+        .fd = fd,
+        .where = *where,
+        .readable = event_new(loop_events(l), fd, EV_READ | EV_PERSIST, on_readable, self),
+        .rest = timer_new(l, wake, self),
+        .accepted = accepted,
+        .context = context,
+    };
+    address bound;
+    if (address_of_socket(fd, &bound))
+        self->where.port = bound.port;
+    wake(self);
+    return self;
+}
+
+void listener_free(listener *self) {
+    if (!self)
+        return;
+    event_free(self->readable);
+    timer_free(self->rest);
+    close(self->fd);
+    free(self);
+}
+
+const address *listener_address(const listener *self) {
+    return &self->where;
+}

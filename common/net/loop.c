@@ -1,0 +1,301 @@
+#include "common/net/loop.h"
+
+#include "common/base/alloc.h"
+#include "common/program/log.h"
+
+#include <event2/dns.h>
+#include <event2/event.h>
+
+enum {
+    MOST_SPARE_BUFFERS = 256,
+    SPARE_BUFFER_SIZE = 2 * KIB,
+    /* A few large buffers stay, so that a run of big values does not fault in fresh pages each
+     * time. */
+    LARGE_BUFFER = 64 * KIB,
+    MOST_LARGE_BYTES = 8 * MIB,
+    SPARES_KEPT_FOR = 1000,
+};
+
+typedef struct {
+    buffer buffers[MOST_SPARE_BUFFERS];
+    size_t count, bytes;
+} buffer_stack;
+
+typedef struct signal_watch {
+    struct signal_watch *next;
+    struct event *event;
+    loop_callback *callback;
+    void *context;
+} signal_watch;
+
+struct loop {
+    struct event_base *events;
+    struct evdns_base *resolver;
+    signal_watch *signals;
+    bool stopping;
+
+    uint64_t turn;
+    loop_task tasks, flushes; /* the heads of circular lists */
+
+    int64_t now_micros; /* these two are 0 until they are asked for */
+    millis wall;
+
+    buffer_stack spares;
+    timer *spare_timer;
+    char scratch[LOOP_SCRATCH_SIZE];
+};
+
+struct timer {
+    loop *loop;
+    struct event *event;
+    millis due;
+    loop_callback *callback;
+    void *context;
+};
+
+static void *must(void *made) {
+    if (!made) {
+        log_error("cannot set up the event loop: out of memory or descriptors");
+        abort();
+    }
+    return made;
+}
+
+static void log_from_libevent(int severity, const char *message) {
+    log_write(severity == EVENT_LOG_ERR ? LOG_LEVEL_ERROR : LOG_LEVEL_DEBUG, "libevent: %s",
+              message);
+}
+
+static void list_clear(loop_task *head) {
+    head->next = head->previous = head;
+}
+
+static void list_append(loop_task *head, loop_task *task) {
+    task->next = head;
+    task->previous = head->previous;
+    head->previous->next = task;
+    head->previous = task;
+}
+
+static void free_spares(void *context) {
+    buffer_stack *spares = context;
+    while (spares->count > 0)
+        buffer_free(&spares->buffers[--spares->count]);
+    spares->bytes = 0;
+}
+
+loop *loop_new(void) {
+    event_set_log_callback(log_from_libevent);
+    struct event_config *config = must(event_config_new());
+    event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV |
+                                      EVENT_BASE_FLAG_NO_CACHE_TIME);
+    loop *l = xcalloc(1, sizeof *l);
+    l->events = must(event_base_new_with_config(config));
+    event_config_free(config);
+    list_clear(&l->tasks);
+    list_clear(&l->flushes);
+    l->spare_timer = timer_new(l, free_spares, &l->spares);
+    return l;
+}
+
+void loop_free(loop *l) {
+    if (!l)
+        return;
+    while (l->signals) {
+        signal_watch *watch = l->signals;
+        l->signals = watch->next;
+        event_free(watch->event);
+        free(watch);
+    }
+    if (l->resolver) {
+        /* Cancelled look-ups free themselves from callbacks that are still queued. */
+        event_base_loop(l->events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
+        evdns_base_free(l->resolver, 0);
+    }
+    timer_free(l->spare_timer);
+    free_spares(&l->spares);
+    event_base_free(l->events);
+    free(l);
+}
+
+void loop_defer(loop *l, loop_task *task) {
+    if (!task->next)
+        list_append(&l->tasks, task);
+}
+
+void loop_defer_flush(loop *l, loop_task *task) {
+    if (!task->next)
+        list_append(&l->flushes, task);
+}
+
+void loop_cancel(loop_task *task) {
+    if (!task->next)
+        return;
+    task->previous->next = task->next;
+    task->next->previous = task->previous;
+    task->next = task->previous = NULL;
+}
+
+/* Runs what is due and what that makes due, and leaves those that have had their turn. */
+static void run_tasks(loop *l, loop_task *due) {
+    loop_task later;
+    list_clear(&later);
+    while (due->next != due) {
+        loop_task *task = due->next;
+        loop_cancel(task);
+        if (task->last_turn == l->turn) {
+            list_append(&later, task);
+        } else {
+            task->last_turn = l->turn;
+            task->run(task->context);
+        }
+    }
+    while (later.next != &later) {
+        loop_task *task = later.next;
+        loop_cancel(task);
+        list_append(due, task);
+    }
+}
+
+void loop_turn(loop *l) {
+    bool work_due = l->tasks.next != &l->tasks || l->flushes.next != &l->flushes;
+    l->turn++;
+    loop_forget_time(l);
+    event_base_loop(l->events, EVLOOP_ONCE | (work_due ? EVLOOP_NONBLOCK : 0));
+    loop_forget_time(l);
+    run_tasks(l, &l->tasks);
+    run_tasks(l, &l->flushes);
+}
+
+void loop_run(loop *l) {
+    while (!l->stopping)
+        loop_turn(l);
+    l->stopping = false;
+}
+
+void loop_stop(loop *l) {
+    l->stopping = true;
+}
+
+void loop_forget_time(loop *l) {
+    l->now_micros = l->wall = 0;
+}
+
+int64_t loop_now_micros(loop *l) {
+    if (!l->now_micros)
+        l->now_micros = clock_steady_micros();
+    return l->now_micros;
+}
+
+millis loop_now(loop *l) {
+    return loop_now_micros(l) / 1000;
+}
+
+millis loop_wall(loop *l) {
+    if (!l->wall)
+        l->wall = clock_wall();
+    return l->wall;
+}
+
+static void on_signal(evutil_socket_t number, short what, void *context) {
+    (void)number, (void)what;
+    signal_watch *watch = context;
+    watch->callback(watch->context);
+}
+
+void loop_on_signal(loop *l, int signal, loop_callback *callback, void *context) {
+    signal_watch *watch = xmalloc(sizeof *watch);
+    *watch = (signal_watch){l->signals, must(evsignal_new(l->events, signal, on_signal, watch)),
+                            callback, context};
+    l->signals = watch;
+    event_add(watch->event, NULL);
+}
+
+static void on_timer(evutil_socket_t fd, short what, void *context) {
+    (void)fd, (void)what;
+    timer *t = context;
+    loop_forget_time(t->loop);
+    /* libevent counts on a coarser clock, and so can be a few milliseconds early. */
+    millis early = t->due - loop_now(t->loop);
+    if (early > 0)
+        timer_start(t, early);
+    else
+        t->callback(t->context);
+}
+
+timer *timer_new(loop *l, loop_callback *callback, void *context) {
+    timer *t = xmalloc(sizeof *t);
+    *t = (timer){l, must(evtimer_new(l->events, on_timer, t)), 0, callback, context};
+    return t;
+}
+
+void timer_free(timer *t) {
+    if (!t)
+        return;
+    event_free(t->event);
+    free(t);
+}
+
+void timer_start(timer *t, millis delay) {
+    delay = MAX(delay, 0);
+    t->due = loop_now(t->loop) + delay;
+    event_add(t->event, &(struct timeval){delay / 1000, delay % 1000 * 1000});
+}
+
+void timer_stop(timer *t) {
+    event_del(t->event);
+}
+
+bool timer_running(const timer *t) {
+    return evtimer_pending(t->event, NULL);
+}
+
+void loop_borrow_buffer(loop *l, buffer *b) {
+    if (b->memory)
+        return;
+    if (l->spares.count == 0) {
+        buffer_grow(b, SPARE_BUFFER_SIZE);
+        return;
+    }
+    *b = l->spares.buffers[--l->spares.count];
+    l->spares.bytes -= b->capacity;
+}
+
+void loop_return_buffer(loop *l, buffer *b) {
+    buffer_stack *spares = &l->spares;
+    if (!b->memory)
+        return;
+    if (spares->count == MOST_SPARE_BUFFERS ||
+        (b->capacity > LARGE_BUFFER && spares->bytes + b->capacity > MOST_LARGE_BYTES)) {
+        buffer_free(b);
+        return;
+    }
+    if (b->capacity > LARGE_BUFFER && !timer_running(l->spare_timer))
+        timer_start(l->spare_timer, SPARES_KEPT_FOR);
+    buffer_clear(b);
+    spares->bytes += b->capacity;
+    spares->buffers[spares->count++] = *b;
+    *b = (buffer){0};
+}
+
+struct event_base *loop_events(loop *l) {
+    return l->events;
+}
+
+struct evdns_base *loop_resolver(loop *l) {
+    if (!l->resolver) {
+        /* In two steps, because the one-step form gives up if resolv.conf is missing or empty. */
+        l->resolver = must(evdns_base_new(l->events, EVDNS_BASE_DISABLE_WHEN_INACTIVE));
+        evdns_base_resolv_conf_parse(l->resolver, DNS_OPTIONS_ALL, "/etc/resolv.conf");
+        /* Not every name server echoes the case of a question. */
+        evdns_base_set_option(l->resolver, "randomize-case:", "0");
+    } else {
+        evdns_base_clear_host_addresses(l->resolver);
+        evdns_base_load_hosts(l->resolver, "/etc/hosts");
+    }
+    return l->resolver;
+}
+
+char *loop_scratch(loop *l) {
+    return l->scratch;
+}

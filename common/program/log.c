@@ -1,0 +1,71 @@
+#include "common/program/log.h"
+
+#include "common/base/clock.h"
+#include "common/program/escape.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <time.h>
+#include <unistd.h>
+
+const char *const log_level_names[] = {"debug", "info", "warn", "error", NULL};
+const char *const log_format_names[] = {"text", "json", NULL};
+
+static struct {
+    const char *name;
+    log_level least;
+    log_format format;
+} settings = {"ringcache", LOG_LEVEL_INFO, LOG_FORMAT_TEXT};
+
+void log_configure(const char *name, log_level least, log_format format) {
+    settings.name = name;
+    settings.least = least;
+    settings.format = format;
+}
+
+static void append_time(buffer *line) {
+    millis now = clock_wall();
+    time_t seconds = now / 1000;
+    struct tm utc;
+    char text[32];
+    strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%S", gmtime_r(&seconds, &utc));
+    buffer_printf(line, "%s.%03dZ", text, (int)(now % 1000));
+}
+
+static void format_text(buffer *line, log_level level, slice message) {
+    append_time(line);
+    buffer_printf(line, " %-5s %s[%d]: ", log_level_names[level], settings.name, getpid());
+    escape_text(line, message);
+    buffer_append_slice(line, SLICE("\n"));
+}
+
+static void format_json(buffer *line, log_level level, slice message) {
+    buffer_append_slice(line, SLICE("{\"time\":\""));
+    append_time(line);
+    buffer_printf(line, "\",\"level\":\"%s\",\"program\":\"%s\",\"pid\":%d,\"message\":",
+                  log_level_names[level], settings.name, getpid());
+    escape_json(line, message);
+    buffer_append_slice(line, SLICE("}\n"));
+}
+
+void log_write(log_level level, const char *format, ...) {
+    if (level < settings.least)
+        return;
+    int saved_errno = errno;
+    char message[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+
+    buffer line = {0};
+    if (settings.format == LOG_FORMAT_JSON)
+        format_json(&line, level, slice_of(message));
+    else
+        format_text(&line, level, slice_of(message));
+    while (write(STDERR_FILENO, buffer_data(&line), buffer_size(&line)) < 0 && errno == EINTR)
+        continue;
+    buffer_free(&line);
+    errno = saved_errno;
+}

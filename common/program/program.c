@@ -1,0 +1,120 @@
+#include "common/program/program.h"
+
+#include "common/program/escape.h"
+#include "common/program/secret.h"
+
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#define FIELD(name) OPTION_FIELD(program, name)
+
+/* --token-file comes first, so that a program without it takes the rest. */
+static const option shared_options[] = {
+    {"token-file", OPTION_TEXT, FIELD(token_file), NULL, "file that holds the clients' password",
+     .placeholder = "FILE"},
+    {"secret-file", OPTION_TEXT, FIELD(secret_file), NULL,
+     "file that holds the cluster's secret, for admin and internal routes", .placeholder = "FILE"},
+    {"no-auth", OPTION_FLAG, FIELD(no_auth), NULL, "listen beyond loopback without a credential"},
+    {"log-level", OPTION_CHOICE, FIELD(log_level), "info", "least severe messages to log",
+     .choices = log_level_names},
+    {"log-format", OPTION_CHOICE, FIELD(log_format), "text", "form of the log, on standard error",
+     .choices = log_format_names},
+};
+
+static const char help_ending[] =
+    "  --help                    show this help and exit\n"
+    "  --version                 show the version and exit\n"
+    "\n"
+    "Every flag is also an environment variable: --log-level is RINGCACHE_LOG_LEVEL.\n"
+    "A SIZE is bytes, or like 512M or 1.5GiB, in powers of 1024. A DURATION is\n"
+    "seconds, or like 500ms, 30s, 5m, 2h or 1d. A HOST is a name, IPv4 or [IPv6].\n";
+
+static void print_help(const program_spec *spec, const option_table *tables, size_t count) {
+    buffer rows = {0};
+    for (size_t i = 0; i < count; i++)
+        options_describe(&tables[i], &rows);
+    printf("Usage: %s [OPTION]...\n%s\n\nOptions:\n%.*s%s", spec->name, spec->summary,
+           (int)buffer_size(&rows), buffer_data(&rows), help_ending);
+    buffer_free(&rows);
+}
+
+static bool has_argument(int argc, char **argv, const char *wanted) {
+    for (int i = 1; i < argc; i++)
+        if (strcmp(argv[i], wanted) == 0)
+            return true;
+    return false;
+}
+
+static int read_credentials(program *self) {
+    failure why;
+    self->secret = self->secret_file ? secret_read(self->secret_file, &why) : NULL;
+    if (self->secret_file && !self->secret)
+        return program_refuse(self, EXIT_USAGE, "bad --secret-file: %s", why.text);
+    self->token = self->token_file ? secret_read(self->token_file, &why) : NULL;
+    if (self->token_file && !self->token)
+        return program_refuse(self, EXIT_USAGE, "bad --token-file: %s", why.text);
+    if (self->token && secret_matches(self->secret, slice_of(self->token)))
+        log_warn("--token-file and --secret-file hold the same password, so every client can "
+                 "administer the cluster");
+    return PROGRAM_RUN;
+}
+
+static void raise_descriptor_limit(void) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return;
+    limit.rlim_cur = MAX(limit.rlim_cur, MIN(limit.rlim_max, 1 << 20));
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+int program_start(program *self, const program_spec *spec, void *settings, int argc, char **argv) {
+    *self = (program){.spec = spec};
+    size_t skipped = spec->takes_token ? 0 : 1;
+    option_table tables[] = {
+        {spec->options, spec->option_count, .settings = settings},
+        {shared_options + skipped, COUNT_OF(shared_options) - skipped, .settings = self},
+    };
+    if (has_argument(argc, argv, "--help") || has_argument(argc, argv, "-h")) {
+        print_help(spec, tables, COUNT_OF(tables));
+        return EXIT_SUCCESS;
+    }
+    if (has_argument(argc, argv, "--version")) {
+        printf("%s %s\n", spec->name, RINGCACHE_VERSION);
+        return EXIT_SUCCESS;
+    }
+    failure why;
+    if (!options_parse(tables, COUNT_OF(tables), argv + 1, (size_t)MAX(argc - 1, 0), &why))
+        return program_refuse(self, EXIT_USAGE, "%s (see --help)", why.text);
+    self->own = tables[0];
+    log_configure(spec->name, self->log_level, self->log_format);
+    signal(SIGPIPE, SIG_IGN);
+    raise_descriptor_limit();
+    return read_credentials(self);
+}
+
+void program_finish(program *self) {
+    free(self->secret);
+    free(self->token);
+    self->secret = self->token = NULL;
+}
+
+int program_refuse(const program *self, int status, const char *format, ...) {
+    char message[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    if (self->log_format == LOG_FORMAT_JSON) {
+        log_configure(self->spec->name, self->log_level, self->log_format);
+        log_error("%s", message);
+        return status;
+    }
+    buffer line = {0};
+    escape_text(&line, slice_of(message));
+    fprintf(stderr, "%s: %.*s\n", self->spec->name, (int)buffer_size(&line), buffer_data(&line));
+    buffer_free(&line);
+    return status;
+}

@@ -1,0 +1,66 @@
+#include "common/program/secret.h"
+
+#include "common/base/alloc.h"
+#include "common/program/scan.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+static slice strip_wrapping(slice text) {
+    slice_take_prefix(&text, SLICE("\xef\xbb\xbf"));
+    while (text.size > 0 && (text.data[text.size - 1] == '\n' || text.data[text.size - 1] == '\r'))
+        text.size--;
+    /* HTTP drops spaces around a header's value, so they could never match. */
+    return slice_trim(text);
+}
+
+static const char *find_fault(slice secret) {
+    if (secret.size == 0)
+        return "is empty: write the password in it, on one line";
+    if (memchr(secret.data, '\0', secret.size))
+        return "is UTF-16 or binary: save it as UTF-8 text";
+    if (memchr(secret.data, '\n', secret.size) || memchr(secret.data, '\r', secret.size))
+        return "has more than one line: it must hold just the password";
+    if (secret.size > SECRET_MAX_SIZE)
+        return "is too long for a password: the limit is 1024 bytes";
+    for (size_t i = 0; i < secret.size; i++)
+        if ((uint8_t)secret.data[i] < ' ' || secret.data[i] == 0x7f)
+            return "has a control character, which HTTP cannot carry";
+    return NULL;
+}
+
+char *secret_read(const char *path, failure *why) {
+    char contents[2 * SECRET_MAX_SIZE];
+    FILE *file = fopen(path, "re");
+    size_t size = file ? fread(contents, 1, sizeof contents, file) : 0;
+    int error = !file || ferror(file) ? errno : 0;
+    if (file)
+        fclose(file);
+    if (error) {
+        fail(why, "cannot read %s: %s", path, strerror(error));
+        return NULL;
+    }
+    slice secret = {contents, size};
+    if (size < sizeof contents)
+        secret = strip_wrapping(secret);
+    const char *fault = find_fault(secret);
+    if (fault) {
+        fail(why, "%s %s", path, fault);
+        return NULL;
+    }
+    char *copy = xcalloc(secret.size + 1, 1);
+    return memcpy(copy, secret.data, secret.size);
+}
+
+bool secret_matches(const char *secret, slice offered) {
+    size_t size = secret ? strlen(secret) : 0;
+    if (size == 0)
+        return false;
+    /* The work follows the length of what was offered, which the sender knows already. */
+    volatile unsigned difference = size != offered.size;
+    for (size_t i = 0, j = 0; i < offered.size; i++) {
+        difference |= (uint8_t)(offered.data[i] ^ secret[j]);
+        j += j < size;
+    }
+    return difference == 0;
+}
