@@ -4,9 +4,10 @@ import signal
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "checkers")
 
 from harness import Sandbox, build  # noqa: E402 (the import must follow the registration)
+from harness.network import Network, why_unavailable  # noqa: E402
 
 DEFAULT_TIME_LIMIT = 120
 
@@ -61,3 +62,13 @@ def module_sandbox(tmp_path_factory):
 def cluster(sandbox):
     """A cluster of the test's own, with the default settings."""
     return sandbox.cluster()
+
+
+@pytest.fixture
+def network(sandbox):
+    """Hosts in network namespaces."""
+    reason = why_unavailable()
+    if reason:
+        pytest.skip(f"network namespaces are unavailable: {reason}")
+    with Network(sandbox) as hosts:
+        yield hosts

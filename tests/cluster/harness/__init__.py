@@ -12,6 +12,8 @@ http_client.py  a keep-alive HTTP/1.1 client that can pipeline, or send raw byte
 resp_client.py  the same for RESP2 and RESP3
 processes.py    one process; kill(), pause(), resume() and measurements by pid
 etcd.py         etcd on loopback
+proxy.py        a TCP proxy that can hold or cut what passes
+network.py      hosts in network namespaces, and partitions between them
 waiting.py      wait_until()
 build.py        where the programs are: $RINGCACHE_TEST_BUILD, a meson build folder
 """
@@ -21,6 +23,7 @@ from .cluster import Cluster
 from .etcd import Etcd
 from .http_client import HttpClient, encode_request, fetch, key_path
 from .processes import cpu_seconds, is_running, kill, pause, paused, resident_bytes, resume
+from .proxy import Proxy
 from .resp_client import RespClient, RespError, encode_command
 from .sandbox import Sandbox
 from .waiting import wait_until
@@ -28,7 +31,7 @@ from .waiting import wait_until
 MIB = 1024 * 1024
 
 __all__ = [
-    "MIB", "Cluster", "Etcd", "HttpClient", "RespClient", "RespError", "Sandbox", "build",
+    "MIB", "Cluster", "Etcd", "HttpClient", "Proxy", "RespClient", "RespError", "Sandbox", "build",
     "cpu_seconds", "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill",
     "pause", "paused", "resident_bytes", "resume", "wait_until",
 ]

@@ -1,0 +1,154 @@
+"""Runs clients in threads, against every balancer in turn, while a test changes the cluster."""
+
+import random
+import threading
+import time
+from collections import Counter
+
+from harness import HttpClient, RespClient, RespError, wait_until
+
+REFUSED = "refused"  # 503 or -TRYAGAIN: not applied
+UNKNOWN = "unknown"  # 504 or its RESP twin: perhaps applied
+CUT_OFF = "cut off"  # the connection failed: perhaps applied
+
+# Longer than any balancer holds a request.
+CLIENT_TIMEOUT = 40
+
+
+class Session:
+    """One client's connections. It pauses between steps, to leave the cluster some CPU."""
+
+    def __init__(self, workload, name):
+        self.name = name
+        self.random = random.Random(f"{workload.seed} {name}")
+        self.steps = 0
+        self._workload = workload
+        self._connections = {}
+
+    def http(self, requests):
+        """Pipelines the requests. Returns (reply, failure or None, time of arrival) for each."""
+        def connect(balancer):
+            return HttpClient(balancer["url"], self._workload.token, CLIENT_TIMEOUT)
+
+        def exchange(client):
+            client.send(b"".join(client.encode(*request) for request in requests))
+            for _ in requests:
+                response = client.read_response()
+                yield response, {503: REFUSED, 504: UNKNOWN}.get(response.status)
+
+        return self._converse("http", connect, exchange, len(requests))
+
+    def resp(self, *words):
+        """The same for one RESP command."""
+        def connect(balancer):
+            return RespClient(balancer["redis"], self._workload.token, CLIENT_TIMEOUT)
+
+        def exchange(client):
+            reply = client.call(*words)
+            if not isinstance(reply, RespError):
+                yield reply, None
+            elif reply.message.startswith("TRYAGAIN"):
+                yield reply, REFUSED
+            else:
+                assert reply.message.startswith("ERR outcome unknown")
+                yield reply, UNKNOWN
+
+        return self._converse("resp", connect, exchange, 1)[0]
+
+    def close(self):
+        for client in self._connections.values():
+            client.close()
+
+    def _converse(self, door, connect, exchange, count):
+        index = self.random.randrange(len(self._workload.balancers))
+        outcomes = []
+        try:
+            if (door, index) not in self._connections:
+                self._connections[door, index] = connect(self._workload.balancers[index])
+            for reply, failure in exchange(self._connections[door, index]):
+                outcomes.append((reply, failure, time.monotonic()))
+        except ConnectionError as error:
+            client = self._connections.pop((door, index), None)
+            if client:
+                client.close()
+            lost = (error, CUT_OFF if client else REFUSED, time.monotonic())
+            outcomes += [lost] * (count - len(outcomes))
+        self._workload.failures += [(failure, reply) for reply, failure, _ in outcomes if failure]
+        return outcomes
+
+
+class Workload:
+    """A context manager. Leaving it stops the clients, and has each group verify what it saw.
+
+    A group has `clients`, a count; step(session), which a thread calls again and again; and
+    verify(session). Any failure that `tolerate` does not list fails the test."""
+
+    def __init__(self, cluster, *groups, tolerate=(), seed=0, pause=0.002, balancers=None):
+        self.balancers = balancers or cluster.balancers()
+        self.token = cluster.token
+        self.seed = seed
+        self.failures = []
+        self._groups = groups
+        self._tolerate = tolerate
+        self._pause = pause
+        self._stopping = threading.Event()
+        self._errors = []
+        self._sessions, self._threads = [], []
+
+    def __enter__(self):
+        for group in self._groups:
+            for _ in range(group.clients):
+                session = Session(self, f"c{len(self._sessions)}")
+                thread = threading.Thread(target=self._run, args=(group, session), daemon=True)
+                self._sessions.append(session)
+                self._threads.append(thread)
+                thread.start()
+        return self
+
+    def __exit__(self, error_type, *_):
+        try:
+            if not error_type:
+                self.advance()
+        finally:
+            self._stopping.set()
+        if not error_type:
+            self._verify()
+
+    @property
+    def steps(self):
+        return sum(session.steps for session in self._sessions)
+
+    def advance(self, steps=20):
+        """Waits until every client has taken that many more steps."""
+        goals = [(session, session.steps + steps) for session in self._sessions]
+        wait_until(
+            lambda: self._errors or all(session.steps >= goal for session, goal in goals),
+            "the clients to make progress", timeout=CLIENT_TIMEOUT, interval=0.005,
+        )
+        if self._errors:
+            raise self._errors[0]
+
+    def _run(self, group, session):
+        try:
+            while not self._stopping.wait(self._pause):
+                group.step(session)
+                session.steps += 1
+        except Exception as error:
+            self._errors.append(error)
+        finally:
+            session.close()
+
+    def _verify(self):
+        for thread in self._threads:
+            thread.join()
+        if self._errors:
+            raise self._errors[0]
+        print(f"{self.steps} steps; failures: {dict(Counter(kind for kind, _ in self.failures))}")
+        session = Session(self, "last")
+        try:
+            for group in self._groups:
+                group.verify(session)
+        finally:
+            session.close()
+        unexpected = [failure for failure in self.failures if failure[0] not in self._tolerate]
+        assert not unexpected, f"{len(unexpected)} requests failed, first {unexpected[:3]}"
