@@ -1,4 +1,5 @@
-/* Time, in milliseconds. Code that decides takes the time as an argument; only I/O code reads it. */
+/* Time, in milliseconds. Code that decides takes the time as an argument; only I/O code reads it.
+ */
 #pragma once
 
 #include <stdint.h>

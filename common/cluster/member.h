@@ -23,9 +23,9 @@ typedef struct {
     uint64_t token;  /* random at each start: a new process on an old port is a stranger */
     uint64_t ticket; /* what the master gave it when it spawned it; 0 if started by hand */
     uint32_t pid;
-    uint64_t memory_limit;         /* nodes only */
-    char url[MEMBER_URL_SIZE];     /* http://host:port */
-    char redis[MEMBER_URL_SIZE];   /* balancers only: host:port, or empty */
+    uint64_t memory_limit;       /* nodes only */
+    char url[MEMBER_URL_SIZE];   /* http://host:port */
+    char redis[MEMBER_URL_SIZE]; /* balancers only: host:port, or empty */
 } member_identity;
 
 typedef struct {

@@ -58,8 +58,8 @@ typedef struct {
     uint64_t epoch;   /* the ring version that last gave it another primary */
     uint64_t floor;   /* the sequence number that its primary had at the last failover */
     vnode_phase phase;
-    member_id predecessor;   /* the former primary, during a handover or its fence; else 0 */
-    member_id giver, taker;  /* of the move under way, else 0. A repair has no giver */
+    member_id predecessor;  /* the former primary, during a handover or its fence; else 0 */
+    member_id giver, taker; /* of the move under way, else 0. A repair has no giver */
     unsigned copy_count;
     vnode_copy copies[MAX_VNODE_COPIES]; /* the first is the primary */
 } vnode;

@@ -16,9 +16,9 @@ enum {
 };
 
 typedef struct {
-    uint32_t id;       /* comes back in the reply */
-    uint32_t client;   /* a node keeps one client's requests on one position in order */
-    uint64_t version;  /* of the ring entry that it was routed by */
+    uint32_t id;      /* comes back in the reply */
+    uint32_t client;  /* a node keeps one client's requests on one position in order */
+    uint64_t version; /* of the ring entry that it was routed by */
     uint32_t position;
     uint32_t patience; /* milliseconds that the node may hold it before refusing it */
     uint8_t flags;

@@ -1,0 +1,179 @@
+#include "common/cluster/heartbeat.h"
+
+#include "common/base/alloc.h"
+#include "common/cluster/ring_json.h"
+
+static const char *const role_names[] = {"node", "balancer"};
+
+/* What is zero or false is left out, to keep a large cluster's heartbeats small. */
+static void add_count(cJSON *object, const char *name, uint64_t count) {
+    if (count)
+        json_add_number(object, name, MIN(count, JSON_LARGEST));
+}
+
+static void add_flag(cJSON *object, const char *name, bool flag) {
+    if (flag)
+        cJSON_AddTrueToObject(object, name);
+}
+
+static uint64_t count_of(json_reader in, const char *name) {
+    return json_optional_number(in, name, JSON_LARGEST);
+}
+
+static void write_cut(cJSON *parent, const char *name, const arc_cut *cut) {
+    if (cut->items == 0)
+        return;
+    cJSON *object = cJSON_AddObjectToObject(parent, name);
+    add_count(object, "position", cut->position);
+    add_count(object, "items", cut->items);
+    add_count(object, "bytes", cut->bytes);
+}
+
+static arc_cut read_cut(json_reader parent, const char *name) {
+    json_reader in = json_enter(parent, json_field(parent, name));
+    return (arc_cut){
+        .position = (uint32_t)json_optional_number(in, "position", UINT32_MAX),
+        .items = count_of(in, "items"),
+        .bytes = count_of(in, "bytes"),
+    };
+}
+
+static void write_copy(const copy_report *copy, cJSON *object) {
+    json_add_number(object, "position", copy->position);
+    json_add_number(object, "version", copy->version);
+    add_flag(object, "complete", copy->complete);
+    json_add_hex(object, "sequence", copy->sequence);
+    add_count(object, "vouched_ago_ms", (uint64_t)copy->vouched_ago);
+    add_count(object, "items", copy->load.items);
+    add_count(object, "bytes", copy->load.bytes);
+    write_cut(object, "median", &copy->load.median);
+    write_cut(object, "balance", &copy->load.balance);
+    add_flag(object, "confirmed", copy->confirmed);
+    json_add_member(object, "stalled", 'n', copy->stalled);
+    add_count(object, "pause_ms", (uint64_t)copy->pause);
+}
+
+static copy_report read_copy(json_reader in) {
+    return (copy_report){
+        .position = (uint32_t)json_number(in, "position", UINT32_MAX),
+        .version = json_number(in, "version", JSON_LARGEST),
+        .complete = json_flag(in, "complete"),
+        .sequence = json_hex(in, "sequence"),
+        .vouched_ago = (millis)count_of(in, "vouched_ago_ms"),
+        .load = {count_of(in, "items"), count_of(in, "bytes"), read_cut(in, "median"),
+                 read_cut(in, "balance")},
+        .confirmed = json_flag(in, "confirmed"),
+        .stalled = json_member(in, "stalled", 'n'),
+        .pause = (millis)count_of(in, "pause_ms"),
+    };
+}
+
+cJSON *heartbeat_to_json(const heartbeat *beat) {
+    cJSON *json = cJSON_CreateObject();
+    cJSON_AddStringToObject(json, "role", role_names[beat->is_balancer]);
+    member_identity_to_json(&beat->identity, json);
+    json_add_hex(json, "cluster", beat->cluster);
+    json_add_number(json, "ring_version", beat->ring_version);
+    add_flag(json, "leaving", beat->leaving);
+    add_flag(json, "gone", beat->gone);
+    add_flag(json, "standby", beat->standby);
+    add_count(json, "items", beat->items);
+    add_count(json, "memory_used", beat->memory_used);
+    json_add_hex(json, "version_clock", beat->version_clock);
+    add_count(json, "requests", beat->activity.requests);
+    add_count(json, "hits", beat->activity.hits);
+    add_count(json, "misses", beat->activity.misses);
+    add_count(json, "evictions", beat->activity.evictions);
+    cJSON *copies = cJSON_AddArrayToObject(json, "copies");
+    for (size_t i = 0; i < beat->copy_count; i++)
+        write_copy(&beat->copies[i], json_append_object(copies));
+    cJSON *reachable = cJSON_AddArrayToObject(json, "reachable");
+    for (size_t i = 0; i < beat->reachable_count; i++)
+        json_add_member(json_append_object(reachable), "node", 'n', beat->reachable[i]);
+    return json;
+}
+
+static void read_lists(json_reader in, heartbeat *beat) {
+    const cJSON *item;
+    const cJSON *copies = json_array(in, "copies");
+    beat->copies = xcalloc((size_t)cJSON_GetArraySize(copies), sizeof *beat->copies);
+    cJSON_ArrayForEach(item, copies) {
+        beat->copies[beat->copy_count++] = read_copy(json_enter(in, item));
+    }
+    const cJSON *reachable = json_array(in, "reachable");
+    beat->reachable = xcalloc((size_t)cJSON_GetArraySize(reachable), sizeof *beat->reachable);
+    cJSON_ArrayForEach(item, reachable) {
+        beat->reachable[beat->reachable_count++] = json_member(json_enter(in, item), "node", 'n');
+    }
+}
+
+bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
+    bool ok = true;
+    json_reader in = {json, &ok, why};
+    *beat = (heartbeat){
+        .is_balancer = json_choice(in, "role", role_names, COUNT_OF(role_names)),
+        .cluster = json_hex(in, "cluster"),
+        .ring_version = json_number(in, "ring_version", JSON_LARGEST),
+        .leaving = json_flag(in, "leaving"),
+        .gone = json_flag(in, "gone"),
+        .standby = json_flag(in, "standby"),
+        .items = count_of(in, "items"),
+        .memory_used = count_of(in, "memory_used"),
+        .version_clock = json_hex(in, "version_clock"),
+        .activity = {count_of(in, "requests"), count_of(in, "hits"), count_of(in, "misses"),
+                     count_of(in, "evictions")},
+    };
+    member_identity_from_json(in, &beat->identity);
+    read_lists(in, beat);
+    if (ok && !beat->is_balancer && beat->identity.memory_limit == 0)
+        ok = fail(why, "a node must give its \"memory_limit\"");
+    if (!ok)
+        heartbeat_free(beat);
+    return ok;
+}
+
+void heartbeat_free(heartbeat *beat) {
+    free(beat->copies);
+    free(beat->reachable);
+    beat->copies = NULL;
+    beat->reachable = NULL;
+    beat->copy_count = beat->reachable_count = 0;
+}
+
+void heartbeat_answer_print(const heartbeat_answer *answer, slice ring, buffer *out) {
+    cJSON *json = cJSON_CreateObject();
+    json_add_hex(json, "cluster", answer->cluster);
+    json_add_number(json, "ring_version", answer->ring_version);
+    json_add_hex(json, "version_clock", answer->version_clock);
+    add_flag(json, "relief", answer->relief);
+    add_flag(json, "retire", answer->retire);
+    json_print(json, out);
+    cJSON_Delete(json);
+    if (ring.size == 0)
+        return;
+    /* The ring is text already, and may be large: splice it in before the closing brace. */
+    buffer_truncate(out, buffer_size(out) - 1);
+    buffer_append_slice(out, SLICE(",\"ring\":"));
+    buffer_append_slice(out, ring);
+    buffer_append_slice(out, SLICE("}"));
+}
+
+bool heartbeat_answer_parse(slice text, heartbeat_answer *answer, ring **ring, failure *why) {
+    *ring = NULL;
+    cJSON *json = json_parse(text, why);
+    bool ok = json != NULL;
+    json_reader in = {json, &ok, why};
+    *answer = (heartbeat_answer){
+        .cluster = json_hex(in, "cluster"),
+        .ring_version = json_number(in, "ring_version", JSON_LARGEST),
+        .version_clock = json_hex(in, "version_clock"),
+        .relief = json_flag(in, "relief"),
+        .retire = json_flag(in, "retire"),
+    };
+    if (ok && json_has(in, "ring")) {
+        *ring = ring_from_json(json_field(in, "ring"), why);
+        ok = *ring != NULL;
+    }
+    cJSON_Delete(json);
+    return ok;
+}
