@@ -11,7 +11,7 @@ fs = import('fs')
 add_project_arguments(
   '-D_GNU_SOURCE',
   '-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()),
-  cc.get_supported_arguments('-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla'),
+  cc.get_supported_arguments('-Wshadow=local', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla'),
   language: 'c',
 )
 if get_option('fuzzers')
