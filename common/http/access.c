@@ -1,5 +1,6 @@
 #include "common/http/access.h"
 
+#include "common/base/base64.h"
 #include "common/program/scan.h"
 #include "common/program/secret.h"
 
@@ -39,29 +40,6 @@ bool access_admits_client(const access_policy *policy, slice password) {
     return !policy->token || is_either_credential(policy, password);
 }
 
-/* Empty if it is malformed, or does not fit. */
-static slice decode_base64(slice text, char *out, size_t capacity) {
-    static const char alphabet[] =
-        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    while (text.size > 0 && text.data[text.size - 1] == '=')
-        text.size--;
-    size_t size = 0;
-    unsigned bits = 0;
-    unsigned bit_count = 0;
-    for (size_t i = 0; i < text.size; i++) {
-        const char *digit = memchr(alphabet, text.data[i], sizeof alphabet - 1);
-        if (!digit || size == capacity)
-            return (slice){0};
-        bits = bits << 6 | (unsigned)(digit - alphabet);
-        bit_count += 6;
-        if (bit_count >= 8) {
-            bit_count -= 8;
-            out[size++] = (char)(bits >> bit_count);
-        }
-    }
-    return (slice){out, size};
-}
-
 static const access_refusal *check_credential(const access_policy *policy, http_level level,
                                               const http_request *request) {
     char decoded[2 * SECRET_MAX_SIZE];
@@ -70,7 +48,7 @@ static const access_refusal *check_credential(const access_policy *policy, http_
     if (slice_take_prefix(&header, SLICE("Bearer "))) {
         password = slice_trim(header);
     } else if (slice_take_prefix(&header, SLICE("Basic "))) {
-        password = decode_base64(slice_trim(header), decoded, sizeof decoded);
+        password = base64_decode(slice_trim(header), decoded, sizeof decoded);
         slice_take_until(&password, ':');
     }
     if (level == HTTP_CLUSTER && !policy->secret)
