@@ -1,0 +1,168 @@
+/* What an operator sees: the cluster as a whole, and where one key lives. */
+#include "master/admin/handlers.h"
+
+#include "common/cluster/location.h"
+#include "common/cluster/ring_json.h"
+#include "master/admin/survey.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#define MAX_SAMPLE 1000
+#define SAMPLE_TIMEOUT 2000
+
+static cJSON *add_member(cJSON *array, char kind, const member *m) {
+    cJSON *object = json_append_object(array);
+    json_add_member(object, "id", kind, m->id);
+    cJSON_AddStringToObject(object, "url", m->identity.url);
+    json_add_number(object, "pid", m->identity.pid);
+    cJSON_AddStringToObject(object, "state", member_state_name(m));
+    cJSON_AddBoolToObject(object, "spawned", m->identity.ticket != 0);
+    return object;
+}
+
+static void add_node_entry(cJSON *array, const cluster *cluster, const member *node) {
+    static const heartbeat unheard;
+    const heartbeat *beat = cluster_heartbeat(cluster, false, node->id);
+    if (!beat)
+        beat = &unheard;
+    cJSON *object = add_member(array, 'n', node);
+    json_add_number(object, "items", beat->items);
+    json_add_number(object, "memory_used", beat->memory_used);
+    json_add_number(object, "memory_limit", node->identity.memory_limit);
+    json_add_number(object, "requests", beat->activity.requests);
+    json_add_number(object, "hits", beat->activity.hits);
+    json_add_number(object, "misses", beat->activity.misses);
+    json_add_number(object, "evictions", beat->activity.evictions);
+}
+
+static void add_balancer_entry(cJSON *array, const cluster *cluster, const member *balancer) {
+    cJSON *object = add_member(array, 'b', balancer);
+    if (balancer->identity.redis[0])
+        cJSON_AddStringToObject(object, "redis", balancer->identity.redis);
+    else
+        cJSON_AddNullToObject(object, "redis");
+    json_add_number(object, "ring_version", cluster_member_version(cluster, true, balancer->id));
+}
+
+static const cJSON *field_of(const cJSON *object, const char *name) {
+    return json_field((json_reader){.object = object}, name);
+}
+
+static double position_of(const cJSON *object) {
+    return cJSON_GetNumberValue(field_of(object, "position"));
+}
+
+/* The node may be a split ahead of this ring or behind it, so keys are taken by their positions. */
+static void add_sample(cJSON *object, arc span, const cJSON *answer, uint64_t most) {
+    cJSON *sample = cJSON_AddArrayToObject(object, "sample");
+    if (!answer)
+        cJSON_AddStringToObject(object, "sample_error", "the primary did not answer");
+    const cJSON *entries = field_of(answer, "virtual_nodes");
+    const cJSON *entry;
+    cJSON_ArrayForEach(entry, entries) {
+        const cJSON *items = position_of(entry) >= span.first ? field_of(entry, "sample") : NULL;
+        const cJSON *item;
+        cJSON_ArrayForEach(item, items) {
+            if (most > 0 && position_of(item) >= span.first && position_of(item) <= span.last) {
+                cJSON_AddItemToArray(sample, cJSON_Duplicate(item, true));
+                most--;
+            }
+        }
+        if (position_of(entry) >= span.last)
+            break;
+    }
+}
+
+static cJSON *add_vnode_entry(cJSON *array, const cluster *cluster, const vnode *entry) {
+    cJSON *object = json_append_object(array);
+    json_add_number(object, "position", entry->span.last);
+    json_add_holders(object, entry);
+    arc_load load = cluster_vnode_load(cluster, entry);
+    json_add_number(object, "items", load.items);
+    json_add_number(object, "bytes", load.bytes);
+    return object;
+}
+
+static void add_move(cJSON *array, const cluster *cluster, const vnode *entry) {
+    move_progress move;
+    if (!cluster_move_progress(cluster, entry, &move))
+        return;
+    cJSON *object = json_append_object(array);
+    json_add_number(object, "position", entry->span.last);
+    /* A repair has no giver, but its data still comes from somewhere. */
+    json_add_member(object, "from", 'n', move.from ? move.from : vnode_primary(entry));
+    json_add_member(object, "to", 'n', move.to);
+    cJSON_AddStringToObject(object, "phase", move.phase);
+    json_add_number(object, "items_done", move.items_done);
+    json_add_number(object, "items_total", move.items_total);
+}
+
+/* `samples` is NULL unless they were asked for. */
+static cJSON *draw(const leader *leader, const survey *samples, uint64_t sample_size) {
+    const cluster *cluster = leader_cluster(leader);
+    const ring *ring = cluster_ring(cluster);
+    cJSON *json = cJSON_CreateObject();
+    json_add_number(json, "version", ring->version);
+    cJSON_AddBoolToObject(json, "settled", leader_settled(leader));
+
+    cJSON *nodes = cJSON_AddArrayToObject(json, "nodes");
+    for (size_t i = 0; i < ring->nodes.count; i++)
+        if (!ring->nodes.members[i].exited)
+            add_node_entry(nodes, cluster, &ring->nodes.members[i]);
+    cJSON *balancers = cJSON_AddArrayToObject(json, "balancers");
+    for (size_t i = 0; i < ring->balancers.count; i++)
+        if (!ring->balancers.members[i].exited)
+            add_balancer_entry(balancers, cluster, &ring->balancers.members[i]);
+
+    cJSON *vnodes = cJSON_AddArrayToObject(json, "virtual_nodes");
+    cJSON *moves = cJSON_AddArrayToObject(json, "moves");
+    for (size_t i = 0; i < ring->vnode_count; i++) {
+        const vnode *entry = &ring->vnodes[i];
+        cJSON *object = add_vnode_entry(vnodes, cluster, entry);
+        if (samples)
+            add_sample(object, entry->span, survey_answer(samples, vnode_primary(entry)),
+                       sample_size);
+        add_move(moves, cluster, entry);
+    }
+    return json;
+}
+
+static void samples_gathered(void *context, const survey *samples, http_ticket ticket,
+                             uint64_t sample_size) {
+    const leader *leader = require_still_leader(context, ticket);
+    if (leader)
+        http_respond_json(ticket, 200, draw(leader, samples, sample_size));
+}
+
+void get_cluster(void *context, const http_request *request) {
+    admin *a = context;
+    const leader *leader = require_leader(a, request);
+    uint64_t items = 0;
+    if (!leader || !query_number(request, "items", MAX_SAMPLE, &items))
+        return;
+    if (!http_query(request, "items").data) {
+        http_respond_json(request->ticket, 200, draw(leader, NULL, 0));
+        return;
+    }
+    char target[40];
+    snprintf(target, sizeof target, "/v1/node?items=%" PRIu64, items);
+    survey_question question = {target, SAMPLE_TIMEOUT,   request->ticket,
+                                items,  samples_gathered, a};
+    const member_table *nodes = &cluster_ring(leader_cluster(leader))->nodes;
+    survey_start(a->surveyor, &question, nodes->members, nodes->count);
+}
+
+void get_location(void *context, const http_request *request) {
+    const leader *leader = require_leader(context, request);
+    if (!leader)
+        return;
+    const ring *ring = cluster_ring(leader_cluster(leader));
+    if (request->parameter.size > KEY_MAX_SIZE)
+        http_respond_error(request->ticket, 414, "key_too_long", "a key has at most %zu bytes",
+                           KEY_MAX_SIZE);
+    else if (ring->vnode_count == 0)
+        http_respond_error(request->ticket, 503, "no_ring", "no node has joined yet; try again");
+    else
+        http_respond_json(request->ticket, 200, location_to_json(ring, request->parameter));
+}

@@ -1,0 +1,44 @@
+/* The master's flags, and what follows from them. Nothing changes it once the master listens. */
+#pragma once
+
+#include "common/http/client.h"
+#include "common/net/address.h"
+#include "common/program/program.h"
+#include "master/planner/cluster.h"
+
+#define MAX_BALANCERS 256
+
+typedef enum {
+    SPAWN_LOCAL,
+    SPAWN_NONE,
+    SPAWN_COMMAND,
+} spawn_mode;
+
+typedef struct {
+    address listen;
+    const char *advertise;
+    cluster_policy policy;
+
+    unsigned balancers;
+    int balancer_port, redis_port; /* the first of each; redis_port may be PORT_OFF */
+    unsigned max_clients;          /* 0: the balancers' own default */
+
+    spawn_mode spawn;
+    const char *spawn_command;
+    millis spawn_timeout;
+    bool keep_children;
+
+    const char *state_dir;
+    const char *etcd, *cluster_name;
+    http_tls etcd_tls;
+    const char *webhook;
+
+    const program *program; /* the flags that every program has, and the credentials */
+    address advertised;     /* where others reach this master; set once it listens */
+} config;
+
+extern const program_spec master_program;
+
+/* After program_start(): fills in the defaults that depend on other flags, and refuses flags that
+ * do not go together. */
+bool config_complete(config *config, const program *program, failure *why);

@@ -1,0 +1,18 @@
+/* The kinds of event, and how each reads as JSON and as a sentence. */
+#pragma once
+
+#include "common/program/log.h"
+#include "master/planner/cluster.h"
+
+/* The master's own kinds, numbered on from the planner's. */
+enum {
+    EVENT_LEADER_CHANGED = EVENT_AT_CAPACITY + 1, /* reason: the new leader's URL */
+    EVENT_SPAWN_FAILED,                           /* reason */
+    EVENT_TYPE_COUNT,
+};
+
+const char *event_name(unsigned type);
+log_level event_level(unsigned type);
+
+/* The caller deletes it. Its "message" is the same facts in a line of words. */
+cJSON *event_to_json(const cluster_event *event, uint64_t id, millis wall_time);

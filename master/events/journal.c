@@ -1,0 +1,153 @@
+#include "master/events/journal.h"
+
+#include "common/base/alloc.h"
+#include "common/program/metrics.h"
+#include "master/events/webhook.h"
+
+#include <inttypes.h>
+
+#define MAX_STREAMS 128
+/* Keeps proxies from closing a quiet stream, and finds the readers that have gone. */
+#define KEEP_ALIVE_INTERVAL 15000
+/* Most events come with a change of the ring, and so are counted in the stored record. */
+#define UNSTORED_EVENTS 1000
+
+typedef struct {
+    uint64_t id;
+    char *json;
+} entry;
+
+struct journal {
+    entry entries[JOURNAL_SIZE]; /* circular; `oldest` is also the next to be replaced */
+    size_t oldest;
+    uint64_t last_id;
+    uint64_t totals[EVENT_TYPE_COUNT];
+
+    http_ticket streams[MAX_STREAMS];
+    size_t stream_count;
+    timer *keep_alive;
+    webhook *webhook;
+};
+
+static const metric events_total = {"events_total", METRIC_COUNTER, 0, "Events, by type."};
+static const metric dropped_total = {"webhook_dropped_total", METRIC_COUNTER, 0,
+                                     "Events that never reached the webhook."};
+
+static void broadcast(journal *j, slice text) {
+    for (size_t i = j->stream_count; i-- > 0;)
+        if (!http_stream_write(j->streams[i], text))
+            j->streams[i] = j->streams[--j->stream_count];
+}
+
+static void keep_streams_alive(void *context) {
+    journal *j = context;
+    broadcast(j, SLICE(":\n\n"));
+    if (j->stream_count > 0)
+        timer_start(j->keep_alive, KEEP_ALIVE_INTERVAL);
+}
+
+journal *journal_new(loop *loop, const char *webhook_url) {
+    journal *j = xcalloc(1, sizeof *j);
+    j->keep_alive = timer_new(loop, keep_streams_alive, j);
+    j->webhook = webhook_url ? webhook_new(loop, webhook_url) : NULL;
+    return j;
+}
+
+void journal_free(journal *j) {
+    for (size_t i = 0; i < JOURNAL_SIZE; i++)
+        free(j->entries[i].json);
+    timer_free(j->keep_alive);
+    webhook_free(j->webhook);
+    free(j);
+}
+
+static void print_for_stream(const entry *e, buffer *out) {
+    buffer_printf(out, "id: %" PRIu64 "\ndata: %s\n\n", e->id, e->json);
+}
+
+void journal_add(journal *j, const cluster_event *event) {
+    entry *e = &j->entries[j->oldest];
+    j->oldest = (j->oldest + 1) % JOURNAL_SIZE;
+    j->totals[event->type]++;
+    e->id = ++j->last_id;
+
+    cJSON *json = event_to_json(event, e->id, clock_wall());
+    log_write(event_level(event->type), "%s", cJSON_GetObjectItem(json, "message")->valuestring);
+    buffer text = {0};
+    json_print(json, &text);
+    cJSON_Delete(json);
+    buffer_append(&text, "", 1);
+    free(e->json);
+    e->json = xstrdup(buffer_data(&text));
+
+    buffer_clear(&text);
+    print_for_stream(e, &text);
+    broadcast(j, buffer_slice(&text));
+    buffer_free(&text);
+    if (j->webhook)
+        webhook_post(j->webhook, e->json);
+}
+
+uint64_t journal_last_id(const journal *j) {
+    return j->last_id;
+}
+
+void journal_continue_from(journal *j, uint64_t stored_id) {
+    j->last_id = MAX(j->last_id, stored_id + UNSTORED_EVENTS);
+}
+
+/* Oldest first. A place that was never used has id 0. */
+static const entry *entry_at(const journal *j, size_t index) {
+    return &j->entries[(j->oldest + index) % JOURNAL_SIZE];
+}
+
+void journal_print(const journal *j, uint64_t since, buffer *out) {
+    buffer_append_slice(out, SLICE("{\"events\":["));
+    const char *separator = "";
+    for (size_t i = 0; i < JOURNAL_SIZE; i++) {
+        if (entry_at(j, i)->id > since) {
+            buffer_printf(out, "%s%s", separator, entry_at(j, i)->json);
+            separator = ",";
+        }
+    }
+    buffer_append_slice(out, SLICE("]}\n"));
+}
+
+void journal_stream(journal *j, http_ticket ticket, uint64_t since) {
+    if (j->stream_count == MAX_STREAMS)
+        keep_streams_alive(j);
+    if (j->stream_count == MAX_STREAMS) {
+        http_respond_error(ticket, 503, "too_many_streams",
+                           "%d event streams are open already; poll /v1/events?since= instead",
+                           MAX_STREAMS);
+        return;
+    }
+    /* A reader that reconnects with an id from the future was following an earlier cluster. */
+    if (since > j->last_id)
+        since = 0;
+    buffer text = {0};
+    buffer_append_slice(&text, SLICE(":\n\n"));
+    for (size_t i = 0; i < JOURNAL_SIZE; i++)
+        if (entry_at(j, i)->id > since)
+            print_for_stream(entry_at(j, i), &text);
+    http_stream_begin(ticket, "text/event-stream");
+    if (http_stream_write(ticket, buffer_slice(&text)))
+        j->streams[j->stream_count++] = ticket;
+    buffer_free(&text);
+    if (!timer_running(j->keep_alive))
+        timer_start(j->keep_alive, KEEP_ALIVE_INTERVAL);
+}
+
+void journal_end_streams(journal *j) {
+    while (j->stream_count > 0)
+        http_stream_end(j->streams[--j->stream_count]);
+}
+
+void journal_write_metrics(const journal *j, buffer *out) {
+    metric_write_heading(out, &events_total);
+    for (unsigned type = 0; type < EVENT_TYPE_COUNT; type++)
+        metric_write_sample(out, &events_total, &j->totals[type],
+                            &(metric_label){"type", event_name(type)}, 1);
+    uint64_t dropped = j->webhook ? webhook_dropped(j->webhook) : 0;
+    metrics_write(out, &dropped_total, 1, &dropped);
+}

@@ -1,0 +1,293 @@
+#include "master/leader/leader.h"
+
+#include "common/base/alloc.h"
+#include "common/base/random.h"
+#include "common/cluster/ring_json.h"
+
+#include <inttypes.h>
+
+#define LONGEST_TICK 200
+#define SAVE_RETRY_DELAY 100
+
+struct leader {
+    leader_options options;
+    cluster *cluster;
+    provisioner *provisioner;
+    pusher *pusher;
+    loop_task step;
+    timer *tick;
+    millis elected_at;
+    bool resumed, ready, halted;
+
+    bool saving;
+    buffer record; /* what is being saved */
+    ring *draft;   /* the ring in it, unless that is the published one */
+    int64_t save_began;
+    timer *save_retry;
+    bool save_failing;
+
+    loop_callback *stopped;
+    void *stopped_context;
+    leader_counts counts;
+};
+
+static void wake(void *context) {
+    leader *l = context;
+    loop_defer(l->options.loop, &l->step);
+}
+
+static void on_tick(void *context) {
+    leader *l = context;
+    timer_start(l->tick,
+                MIN(l->options.config->policy.settings.failure_timeout / 10, LONGEST_TICK));
+    wake(l);
+}
+
+static void on_event(void *context, const cluster_event *event) {
+    const leader *l = context;
+    journal_add(l->options.journal, event);
+}
+
+static void add_own_event(leader *l, unsigned type, const char *text) {
+    on_event(l, &(cluster_event){.type = type, .reason = text});
+}
+
+static void give_up(leader *l, const failure *why) {
+    if (l->halted)
+        return;
+    l->halted = true;
+    l->options.failed(l->options.context, why);
+}
+
+static void on_spawn_failure(void *context, const failure *why, bool fatal) {
+    if (fatal)
+        give_up(context, why);
+    else
+        add_own_event(context, EVENT_SPAWN_FAILED, why->text);
+}
+
+static void attempt_save(void *context) {
+    leader *l = context;
+    l->options.store->methods->save(l->options.store, buffer_slice(&l->record));
+}
+
+static void begin_save(leader *l, ring *newest) {
+    record state = {.ring = ring_retain(newest), .last_event = journal_last_id(l->options.journal)};
+    provisioner_describe(l->provisioner, &state);
+    buffer_clear(&l->record);
+    record_print(&state, &l->record);
+    record_free(&state);
+    l->saving = true;
+    l->save_began = clock_steady_micros();
+    attempt_save(l);
+}
+
+static void retry_save(leader *l, const failure *why) {
+    l->counts.save_failures++;
+    if (!cluster_ring(l->cluster) && !l->options.store->shared)
+        give_up(l, why);
+    if (l->halted)
+        return;
+    if (!l->save_failing)
+        log_error("%s; the ring cannot change until that is mended", why->text);
+    l->save_failing = true;
+    timer_start(l->save_retry, SAVE_RETRY_DELAY);
+}
+
+void leader_saved(leader *l, const failure *why) {
+    if (why) {
+        retry_save(l, why);
+        return;
+    }
+    if (l->save_failing)
+        log_info("the state is being stored again");
+    l->saving = l->save_failing = false;
+    histogram_record(&l->counts.save_time, clock_steady_micros() - l->save_began);
+    if (l->draft)
+        cluster_published(l->cluster, l->draft);
+    ring_release(l->draft);
+    l->draft = NULL;
+    if (!l->halted)
+        provisioner_recorded(l->provisioner);
+    wake(l);
+}
+
+/* The provisioner looks at the draft, since that is what the planner's wants are relative to. */
+static void carry_out(leader *l) {
+    l->draft = cluster_take_draft(l->cluster);
+    ring *newest = l->draft ? l->draft : cluster_ring(l->cluster);
+    provisioner_tend(l->provisioner, newest);
+    if (l->draft || provisioner_changed(l->provisioner))
+        begin_save(l, newest);
+}
+
+/* A resumed cluster is serving already, and may be in the middle of a long move. So it waits only
+ * until every live member has had the time to report. */
+static void check_ready(leader *l, millis now) {
+    const ring *ring = cluster_ring(l->cluster);
+    if (l->ready || !ring || ring->vnode_count == 0)
+        return;
+    bool all_reported = l->resumed && now - l->elected_at >= 2 * ring_heartbeat_interval(ring);
+    l->ready = all_reported || leader_settled(l);
+    if (l->ready)
+        l->options.ready(l->options.context, ring);
+}
+
+static void check_stopped(leader *l) {
+    if (!l->stopped || !provisioner_idle(l->provisioner))
+        return;
+    loop_callback *done = l->stopped;
+    l->stopped = NULL;
+    done(l->stopped_context);
+}
+
+void leader_step(leader *l) {
+    provisioner_report(l->provisioner);
+    if (l->halted || !state_store_leads(l->options.store)) {
+        check_stopped(l);
+        return;
+    }
+    int64_t began = clock_steady_micros();
+    millis now = loop_now(l->options.loop);
+    cluster_plan(l->cluster, now);
+    histogram_record(&l->counts.plan_time, clock_steady_micros() - began);
+    if (!l->saving)
+        carry_out(l);
+    pusher_push(l->pusher);
+    check_ready(l, now);
+}
+
+static void run_step(void *context) {
+    leader_step(context);
+}
+
+/* Leaves `state` empty if there is nothing to resume. */
+static bool recall(const leader_options *options, slice stored, record *state, failure *why) {
+    *state = (record){0};
+    if (!stored.data)
+        return true;
+    failure cause;
+    if (!record_parse(stored, state, &cause))
+        return fail(why, "%s %s (it is left untouched; remove it to start an empty cluster)",
+                    options->store->name, cause.text);
+    if (provisioner_all_gone(options->loop, state, options->store->shared)) {
+        log_info("every process of the stored cluster is gone, so this one starts afresh");
+        record_free(state);
+    }
+    return true;
+}
+
+static void take_office(leader *l, const record *state) {
+    const leader_options *options = &l->options;
+    if (l->resumed)
+        log_info("resuming from ring version %" PRIu64 ", with %zu nodes and %zu balancers",
+                 state->ring->version, state->ring->nodes.count, state->ring->balancers.count);
+    if (l->resumed || options->store->shared)
+        add_own_event(l, EVENT_LEADER_CHANGED, address_url(&options->config->advertised).text);
+    on_tick(l);
+}
+
+leader *leader_new(const leader_options *options, slice stored, failure *why) {
+    record state;
+    if (!recall(options, stored, &state, why))
+        return NULL;
+    loop *loop = options->loop;
+    const config *config = options->config;
+    leader *l = xmalloc(sizeof *l);
+    *l = (leader){
+        .options = *options,
+        .step = {.run = run_step, .context = l},
+        .tick = timer_new(loop, on_tick, l),
+        .save_retry = timer_new(loop, attempt_save, l),
+        .elected_at = loop_now(loop),
+        .resumed = state.ring != NULL,
+    };
+    if (l->resumed)
+        journal_continue_from(options->journal, state.last_event);
+    l->cluster =
+        cluster_new(&config->policy, state.ring, random_identity(), l->elected_at, on_event, l);
+    l->pusher = pusher_new(loop, l->cluster, config->program->secret, wake, l);
+    provisioner_options hands = {
+        .loop = loop,
+        .config = config,
+        .cluster = l->cluster,
+        .other_masters = &options->store->other_masters,
+        .shared = options->store->shared,
+        .owner = {wake, on_spawn_failure, l},
+    };
+    l->provisioner = provisioner_new(&hands, l->resumed ? &state : NULL, why);
+    if (l->provisioner) {
+        take_office(l, &state);
+    } else {
+        leader_free(l);
+        l = NULL;
+    }
+    record_free(&state);
+    return l;
+}
+
+void leader_free(leader *l) {
+    if (!l)
+        return;
+    loop_cancel(&l->step);
+    timer_free(l->tick);
+    timer_free(l->save_retry);
+    if (l->provisioner)
+        provisioner_free(l->provisioner);
+    pusher_free(l->pusher);
+    cluster_free(l->cluster);
+    ring_release(l->draft);
+    buffer_free(&l->record);
+    free(l);
+}
+
+void leader_stop(leader *l, bool keep_children, loop_callback *done, void *context) {
+    l->halted = true;
+    timer_stop(l->save_retry);
+    if (keep_children) {
+        done(context);
+        return;
+    }
+    l->stopped = done;
+    l->stopped_context = context;
+    provisioner_end_all(l->provisioner);
+    wake(l);
+}
+
+bool leader_in_office(const leader *l) {
+    return !l->halted && cluster_ring(l->cluster) && state_store_leads(l->options.store);
+}
+
+bool leader_ready(const leader *l) {
+    return l->ready && leader_in_office(l);
+}
+
+bool leader_settled(const leader *l) {
+    return !l->saving && cluster_settled(l->cluster) && provisioner_settled(l->provisioner);
+}
+
+void leader_hear(leader *l, heartbeat *beat, buffer *out) {
+    uint64_t their_cluster = beat->cluster;
+    uint64_t their_version = beat->ring_version;
+    heartbeat_answer answer = cluster_hear(l->cluster, beat, loop_now(l->options.loop));
+    l->counts.heartbeats++;
+    wake(l);
+    bool behind = their_cluster != answer.cluster || their_version < answer.ring_version;
+    if (out)
+        heartbeat_answer_print(&answer, behind ? ring_text(cluster_ring(l->cluster)) : SLICE(""),
+                               out);
+}
+
+cluster *leader_cluster(const leader *l) {
+    return l->cluster;
+}
+
+provisioner *leader_provisioner(const leader *l) {
+    return l->provisioner;
+}
+
+leader_counts leader_count(const leader *l) {
+    leader_counts counts = l->counts;
+    counts.ring = pusher_counts(l->pusher);
+    return counts;
+}

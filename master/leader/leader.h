@@ -1,0 +1,64 @@
+/* One term of leadership. It turns the planner's decisions into deeds, in steps:
+ *
+ *     cluster_plan -> provisioner_tend -> the store saves -> cluster_published -> pusher_push
+ *
+ * A step runs at the end of any turn of the loop that brought news, and on a tick. Nobody sees a
+ * ring, and no spawned process runs, before it is stored. */
+#pragma once
+
+#include "common/program/metrics.h"
+#include "master/events/journal.h"
+#include "master/leader/pusher.h"
+#include "master/provision/provisioner.h"
+#include "master/state/state_store.h"
+
+typedef struct leader leader;
+
+typedef struct {
+    loop *loop;
+    const config *config;
+    state_store *store;
+    journal *journal;
+
+    /* The cluster serves, for the first time in this term. */
+    void (*ready)(void *context, const ring *ring);
+    /* A fresh cluster cannot come up. No further step runs. */
+    void (*failed)(void *context, const failure *why);
+    void *context;
+} leader_options;
+
+/* Resumes from `stored`, or starts a fresh cluster if its `data` is NULL or its processes are all
+ * gone. NULL if the record is unreadable, or the fresh cluster's ports are taken. */
+leader *leader_new(const leader_options *options, slice stored, failure *why);
+/* Leaves the spawned processes running. Takes NULL. */
+void leader_free(leader *leader);
+
+/* The store's verdict on the last save. */
+void leader_saved(leader *leader, const failure *why);
+
+/* Ends the steps and, unless `keep_children`, the spawned processes. Then calls `done`. */
+void leader_stop(leader *leader, bool keep_children, loop_callback *done, void *context);
+
+/* Whether it may answer for the cluster: a ring is published, and by this machine's clock no other
+ * master can have been elected. */
+bool leader_in_office(const leader *leader);
+bool leader_ready(const leader *leader);
+bool leader_settled(const leader *leader);
+
+/* Takes over the heartbeat's arrays, and appends the answer unless `out` is NULL. */
+void leader_hear(leader *leader, heartbeat *beat, buffer *out);
+
+/* For operators' questions and wishes. Follow a wish with leader_step(), so that the cluster is
+ * known to be unsettled by the time the wish is answered. */
+cluster *leader_cluster(const leader *leader);
+provisioner *leader_provisioner(const leader *leader);
+void leader_step(leader *leader);
+
+/* Of this term. */
+typedef struct {
+    uint64_t heartbeats, save_failures;
+    histogram plan_time, save_time;
+    push_counts ring;
+} leader_counts;
+
+leader_counts leader_count(const leader *leader);

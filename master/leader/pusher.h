@@ -1,0 +1,21 @@
+/* Sends the published ring to the members that lack it, with one push in flight to each. */
+#pragma once
+
+#include "common/http/client.h"
+#include "master/planner/cluster.h"
+
+typedef struct pusher pusher;
+
+typedef struct {
+    uint64_t pushes, failures, bytes;
+} push_counts;
+
+/* `secret` may be NULL. `wake` asks for another pusher_push(): a push has landed or is due again.
+ */
+pusher *pusher_new(loop *loop, cluster *cluster, const char *secret, loop_callback *wake,
+                   void *context);
+void pusher_free(pusher *pusher);
+
+void pusher_push(pusher *pusher);
+
+push_counts pusher_counts(const pusher *pusher);

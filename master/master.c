@@ -1,0 +1,178 @@
+#include "master/master.h"
+
+#include "master/admin/admin.h"
+#include "master/admin/survey.h"
+#include "master/banner.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+
+typedef struct {
+    admin parts;
+    loop *loop;
+    loop_task stop;
+    bool stopping, announced;
+    int status;
+} master;
+
+/* --- Stopping: end the children, then give up the store, then leave the loop --- */
+
+static void ask_to_stop(void *context) {
+    master *m = context;
+    if (!m->stopping)
+        loop_defer(m->loop, &m->stop);
+    m->stopping = true;
+}
+
+static void refuse_to_run(void *context, const failure *why) {
+    master *m = context;
+    m->status = program_refuse(m->parts.config->program, EXIT_FAILURE, "%s", why->text);
+    ask_to_stop(m);
+}
+
+/* A cluster that failed to start is not worth keeping. */
+static bool keeps_children(const master *m) {
+    return m->parts.config->keep_children && m->status == EXIT_SUCCESS;
+}
+
+static void close_store(void *context) {
+    master *m = context;
+    m->parts.store->methods->close(m->parts.store, m->parts.leader && !keeps_children(m));
+}
+
+static void stop(void *context) {
+    master *m = context;
+    journal_end_streams(m->parts.journal);
+    if (m->parts.leader)
+        leader_stop(m->parts.leader, keeps_children(m), close_store, m);
+    else
+        close_store(m);
+}
+
+static void on_closed(void *context) {
+    const master *m = context;
+    loop_stop(m->loop);
+}
+
+/* --- Leading --- */
+
+static void on_ready(void *context, const ring *ring) {
+    master *m = context;
+    if (!m->announced)
+        banner_print(m->parts.config, ring);
+    m->announced = true;
+}
+
+static void on_elected(void *context, slice stored) {
+    master *m = context;
+    if (m->stopping)
+        return;
+    leader_options options = {
+        .loop = m->loop,
+        .config = m->parts.config,
+        .store = m->parts.store,
+        .journal = m->parts.journal,
+        .ready = on_ready,
+        .failed = refuse_to_run,
+        .context = m,
+    };
+    failure why;
+    m->parts.leader = leader_new(&options, stored, &why);
+    if (!m->parts.leader)
+        refuse_to_run(m, &why);
+}
+
+static void on_deposed(void *context) {
+    master *m = context;
+    /* A leader that is stopping decides nothing more, but has its children to wait for. */
+    if (m->stopping)
+        return;
+    leader_free(m->parts.leader);
+    m->parts.leader = NULL;
+    journal_end_streams(m->parts.journal);
+}
+
+static void on_saved(void *context, const failure *why) {
+    const master *m = context;
+    leader_saved(m->parts.leader, why);
+}
+
+/* A master that has been deposed is still its children's parent. */
+static void reap_children(void *context) {
+    const master *m = context;
+    int wait_status;
+    for (pid_t pid; (pid = waitpid(-1, &wait_status, WNOHANG)) > 0;)
+        if (m->parts.leader)
+            provisioner_reaped(leader_provisioner(m->parts.leader), (uint32_t)pid, wait_status);
+}
+
+/* --- Starting --- */
+
+static void handle_signals(master *m) {
+    loop_on_signal(m->loop, SIGCHLD, reap_children, m);
+    loop_on_signal(m->loop, SIGINT, ask_to_stop, m);
+    loop_on_signal(m->loop, SIGTERM, ask_to_stop, m);
+    /* The children have sessions of their own, so a closed terminal would not reach them. */
+    struct sigaction hangup;
+    if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN)
+        loop_on_signal(m->loop, SIGHUP, ask_to_stop, m);
+}
+
+static bool open_server(master *m, config *c, failure *why) {
+    http_server_options options = {
+        .listen = c->listen,
+        .access = {.secret = c->program->secret,
+                   .no_auth = c->program->no_auth,
+                   .advertise = c->advertise},
+        .routes = admin_routes,
+        .route_count = admin_route_count,
+        .context = &m->parts,
+    };
+    if (!access_check_listener(&options.access, &c->listen, why))
+        return false;
+    failure cause;
+    m->parts.server = http_server_new(m->loop, &options, &cause);
+    if (!m->parts.server)
+        return fail(why, "%s (try --listen)", cause.text);
+    c->listen = *http_server_address(m->parts.server);
+    return address_advertised(&c->listen, c->advertise, c->etcd, &c->advertised, why);
+}
+
+static bool open_store(master *m, const config *c, failure *why) {
+    state_owner owner = {on_elected, on_deposed, on_saved, on_closed, m};
+    m->parts.store = c->etcd ? etcd_store_new(m->loop, c->etcd, &c->etcd_tls, c->cluster_name,
+                                              &c->advertised, owner)
+                             : file_store_new(c->state_dir, c->listen.port, owner, why);
+    return m->parts.store != NULL;
+}
+
+static void release(master *m) {
+    if (m->parts.store)
+        m->parts.store->methods->free(m->parts.store);
+    leader_free(m->parts.leader);
+    surveyor_free(m->parts.surveyor);
+    journal_free(m->parts.journal);
+    http_server_free(m->parts.server);
+    loop_cancel(&m->stop);
+    loop_free(m->loop);
+}
+
+int master_run(config *c) {
+    master m = {.parts.config = c, .loop = loop_new(), .stop = {.run = stop, .context = &m}};
+    m.parts.journal = journal_new(m.loop, c->webhook);
+    m.parts.surveyor = surveyor_new(m.loop, c->program->secret);
+    handle_signals(&m);
+
+    failure why;
+    if (open_server(&m, c, &why) && open_store(&m, c, &why)) {
+        m.parts.store->methods->start(m.parts.store);
+        if (!m.stopping)
+            log_info("listening on %s", address_url(&c->listen).text);
+        loop_run(m.loop);
+    } else {
+        refuse_to_run(&m, &why);
+    }
+    release(&m);
+    return m.status;
+}

@@ -1,0 +1,142 @@
+#include "master/provision/launch.h"
+
+#include "common/base/alloc.h"
+#include "common/base/random.h"
+#include "master/provision/machine.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#define OWN_PREFIX "RINGCACHE_"
+
+PRINTF_LIKE(2) static void add(word_list *list, const char *format, ...) {
+    list->words = xrealloc(list->words, (list->count + 2) * sizeof(char *));
+    va_list arguments;
+    va_start(arguments, format);
+    if (vasprintf(&list->words[list->count++], format, arguments) < 0)
+        abort();
+    va_end(arguments);
+    list->words[list->count] = NULL;
+}
+
+static void add_flag(launch *l, const char *flag, const char *value) {
+    add(&l->arguments, "%s", flag);
+    add(&l->arguments, "%s", value);
+}
+
+static void add_number(launch *l, const char *flag, uint64_t value) {
+    add(&l->arguments, "%s", flag);
+    add(&l->arguments, "%" PRIu64, value);
+}
+
+static void add_listener(launch *l, const char *flag, const config *c, uint16_t port) {
+    address where = c->listen;
+    where.port = port;
+    add_flag(l, flag, address_format(&where).text);
+}
+
+/* The master's own RINGCACHE_ variables are flags of the master: RINGCACHE_ADVERTISE would
+ * misconfigure a child, and RINGCACHE_WEBHOOK may hold a password. */
+static void begin(launch *l, child_kind kind) {
+    *l = (launch){.kind = kind, .ticket = random_identity()};
+    for (char **variable = environ; *variable; variable++)
+        if (strncmp(*variable, OWN_PREFIX, strlen(OWN_PREFIX)) != 0)
+            add(&l->environment, "%s", *variable);
+    add(&l->environment, OWN_PREFIX "SPAWN_TICKET=%016" PRIx64, l->ticket);
+}
+
+static void add_masters(word_list *list, const char *prefix, const address *self, slice others) {
+    add(list, "%s%s%.*s", prefix, address_url(self).text, (int)others.size,
+        others.size ? others.data : "");
+}
+
+/* An advertised address may be one that works only from outside. */
+static address local_address(const config *c) {
+    address self = c->listen;
+    if (address_is_wildcard(&self))
+        snprintf(self.host, sizeof self.host, "%s",
+                 strchr(c->listen.host, ':') ? "::1" : "127.0.0.1");
+    return self;
+}
+
+static bool begin_local(launch *l, child_kind kind, const config *c, slice other_masters,
+                        failure *why) {
+    begin(l, kind);
+    char path[PATH_MAX];
+    if (!machine_find_program(kind == CHILD_NODE ? "childnode" : "balancer", path, why))
+        return false;
+    add(&l->arguments, "%s", path);
+    add(&l->arguments, "--master");
+    address self = local_address(c);
+    add_masters(&l->arguments, "", &self, other_masters);
+
+    const char *host = c->advertised.host;
+    if (strcmp(host, c->listen.host) != 0) {
+        add(&l->arguments, "--advertise");
+        add(&l->arguments, strchr(host, ':') ? "[%s]" : "%s", host);
+    }
+    if (c->program->secret_file)
+        add_flag(l, "--secret-file", c->program->secret_file);
+    if (c->program->no_auth)
+        add(&l->arguments, "--no-auth");
+    add_flag(l, "--log-level", log_level_names[c->program->log_level]);
+    add_flag(l, "--log-format", log_format_names[c->program->log_format]);
+    return true;
+}
+
+bool launch_node(launch *l, const config *c, slice other_masters, failure *why) {
+    if (!begin_local(l, CHILD_NODE, c, other_masters, why))
+        return false;
+    add_listener(l, "--listen", c, 0);
+    add_number(l, "--memory", c->policy.node_memory);
+    return true;
+}
+
+bool launch_balancer(launch *l, const config *c, slice other_masters, const balancer_record *ports,
+                     failure *why) {
+    if (!begin_local(l, CHILD_BALANCER, c, other_masters, why))
+        return false;
+    add_listener(l, "--listen", c, ports->port);
+    if (c->redis_port == PORT_OFF)
+        add_flag(l, "--redis-listen", "off");
+    else
+        add_listener(l, "--redis-listen", c, ports->redis_port);
+    if (c->program->token_file)
+        add_flag(l, "--token-file", c->program->token_file);
+    if (c->max_clients)
+        add_number(l, "--max-clients", c->max_clients);
+    return true;
+}
+
+/* The facts are variables, never text in the command, so none of them needs quoting. Most are
+ * named for a child node's flags, so that a node that inherits them needs no arguments. */
+void launch_command(launch *l, const config *c, slice other_masters, unsigned nodes_wanted) {
+    begin(l, CHILD_COMMAND);
+    add(&l->arguments, "/bin/sh");
+    add_flag(l, "-c", c->spawn_command);
+
+    word_list *facts = &l->environment;
+    add_masters(facts, OWN_PREFIX "MASTER=", &c->advertised, other_masters);
+    add(facts, OWN_PREFIX "MEMORY=%" PRIu64, c->policy.node_memory);
+    add(facts, OWN_PREFIX "NODES_WANTED=%u", nodes_wanted);
+    add(facts, OWN_PREFIX "CLUSTER=%s", c->cluster_name);
+    add(facts, OWN_PREFIX "LOG_LEVEL=%s", log_level_names[c->program->log_level]);
+    add(facts, OWN_PREFIX "LOG_FORMAT=%s", log_format_names[c->program->log_format]);
+    if (c->program->secret_file)
+        add(facts, OWN_PREFIX "SECRET_FILE=%s", c->program->secret_file);
+    if (c->program->no_auth)
+        add(facts, OWN_PREFIX "NO_AUTH=true");
+}
+
+static void free_words(word_list *list) {
+    for (size_t i = 0; i < list->count; i++)
+        free(list->words[i]);
+    free(list->words);
+}
+
+void launch_free(launch *l) {
+    free_words(&l->arguments);
+    free_words(&l->environment);
+}
