@@ -19,7 +19,7 @@ static inline char *buffer_data(const buffer *b) {
 }
 
 static inline slice buffer_slice(const buffer *b) {
-    return (slice){buffer_data(b), buffer_size(b)};
+    return b->memory ? (slice){b->memory + b->start, buffer_size(b)} : (slice){0};
 }
 
 void buffer_grow(buffer *b, size_t room);
