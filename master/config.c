@@ -151,6 +151,26 @@ static bool check_etcd(const config *c, failure *why) {
            check_tls_file(c, "etcd-key", c->etcd_tls.key_file, why);
 }
 
+access_policy config_access(const config *c) {
+    return (access_policy){
+        .secret = c->program->secret, .no_auth = c->program->no_auth, .advertise = c->advertise};
+}
+
+bool config_allows_balancers(const config *c, failure *why) {
+    access_policy policy = config_access(c);
+    policy.token = c->program->token;
+    policy.serves_clients = true;
+    address where = c->listen;
+    where.port = (uint16_t)c->balancer_port;
+    return access_check_listener(&policy, &where, why);
+}
+
+static bool check_access(const config *c, failure *why) {
+    access_policy policy = config_access(c);
+    return access_check_listener(&policy, &c->listen, why) &&
+           (c->balancers == 0 || config_allows_balancers(c, why));
+}
+
 static bool check_addresses(const config *c, failure *why) {
     address advertised;
     failure cause;
@@ -173,5 +193,5 @@ bool config_complete(config *c, const program *program, failure *why) {
     if (c->spawn_command && c->spawn == SPAWN_LOCAL)
         c->spawn = SPAWN_COMMAND;
     return check_shape(c, why) && check_ports(c, why) && check_etcd(c, why) &&
-           check_addresses(c, why);
+           check_addresses(c, why) && check_access(c, why);
 }

@@ -1,6 +1,7 @@
 /* The master's flags, and what follows from them. Nothing changes it once the master listens. */
 #pragma once
 
+#include "common/http/access.h"
 #include "common/http/client.h"
 #include "common/net/address.h"
 #include "common/program/program.h"
@@ -42,3 +43,9 @@ extern const program_spec master_program;
 /* After program_start(): fills in the defaults that depend on other flags, and refuses flags that
  * do not go together. */
 bool config_complete(config *config, const program *program, failure *why);
+
+/* Who may use the master's own listener. */
+access_policy config_access(const config *config);
+
+/* False if a spawned balancer would refuse to listen, for want of a credential. */
+bool config_allows_balancers(const config *config, failure *why);

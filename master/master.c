@@ -3,6 +3,7 @@
 #include "master/admin/admin.h"
 #include "master/admin/survey.h"
 #include "master/banner.h"
+#include "master/provision/machine.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -119,18 +120,21 @@ static void handle_signals(master *m) {
         loop_on_signal(m->loop, SIGHUP, ask_to_stop, m);
 }
 
+/* Better now than when this master is elected, or a node is urgently needed. */
+static bool find_programs(const config *c, failure *why) {
+    char path[PATH_MAX];
+    return (c->spawn != SPAWN_LOCAL || machine_find_program("childnode", path, why)) &&
+           (c->balancers == 0 || machine_find_program("balancer", path, why));
+}
+
 static bool open_server(master *m, config *c, failure *why) {
     http_server_options options = {
         .listen = c->listen,
-        .access = {.secret = c->program->secret,
-                   .no_auth = c->program->no_auth,
-                   .advertise = c->advertise},
+        .access = config_access(c),
         .routes = admin_routes,
         .route_count = admin_route_count,
         .context = &m->parts,
     };
-    if (!access_check_listener(&options.access, &c->listen, why))
-        return false;
     failure cause;
     m->parts.server = http_server_new(m->loop, &options, &cause);
     if (!m->parts.server)
@@ -165,7 +169,7 @@ int master_run(config *c) {
     handle_signals(&m);
 
     failure why;
-    if (open_server(&m, c, &why) && open_store(&m, c, &why)) {
+    if (find_programs(c, &why) && open_server(&m, c, &why) && open_store(&m, c, &why)) {
         m.parts.store->methods->start(m.parts.store);
         if (!m.stopping)
             log_info("listening on %s", address_url(&c->listen).text);

@@ -1,7 +1,6 @@
 #include "master/provision/balancer_pool.h"
 
 #include "common/base/alloc.h"
-#include "common/http/access.h"
 #include "common/program/units.h"
 #include "master/provision/machine.h"
 
@@ -29,21 +28,6 @@ static balancer_record nth_ports(const config *c, int n) {
     };
 }
 
-/* Finds out here what a balancer would refuse to start over, so that it is said once. */
-static bool can_start(const config *c, failure *why) {
-    char path[PATH_MAX];
-    access_policy policy = {
-        .secret = c->program->secret,
-        .token = c->program->token,
-        .serves_clients = true,
-        .no_auth = c->program->no_auth,
-    };
-    address where = c->listen;
-    where.port = (uint16_t)c->balancer_port;
-    return machine_find_program("balancer", path, why) &&
-           access_check_listener(&policy, &where, why);
-}
-
 static void add_slot(balancer_pool *pool, balancer_record ports) {
     pool->slots[pool->count++] =
         (balancer_slot){.record = ports, .last_heard = loop_now(pool->spawner->loop)};
@@ -64,8 +48,6 @@ static bool is_leaving(const balancer_pool *pool, const child *c) {
 bool balancer_pool_start(balancer_pool *pool, const spawner *spawner, failure *why) {
     pool->spawner = spawner;
     const config *c = spawner->config;
-    if (c->balancers > 0 && !can_start(c, why))
-        return false;
     for (int n = 0; n < (int)c->balancers; n++) {
         balancer_record ports = nth_ports(c, n);
         if (!ports_are_free(pool, &ports, why))
@@ -99,7 +81,8 @@ bool balancer_pool_add(balancer_pool *pool, failure *why) {
     const config *c = pool->spawner->config;
     if (pool->count == MAX_BALANCERS)
         return fail(why, "a master spawns at most %d balancers; start more by hand", MAX_BALANCERS);
-    if (!can_start(c, why))
+    char path[PATH_MAX];
+    if (!config_allows_balancers(c, why) || !machine_find_program("balancer", path, why))
         return false;
     int choices = UINT16_MAX + 1 - MAX(c->balancer_port, c->redis_port);
     for (int n = 0; n < MIN(choices, 2 * MAX_BALANCERS); n++) {

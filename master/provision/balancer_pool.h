@@ -18,7 +18,7 @@ typedef struct {
     bool changed; /* since the last description */
 } balancer_pool;
 
-/* Makes the slots of a fresh cluster. False if a port is taken, or a balancer could not start. */
+/* Makes the slots of a fresh cluster. False if one of their ports is taken. */
 bool balancer_pool_start(balancer_pool *pool, const spawner *spawner, failure *why);
 /* Adopt the children first. */
 void balancer_pool_resume(balancer_pool *pool, const spawner *spawner, const record *stored);
