@@ -1,0 +1,16 @@
+# Each target's name, then what it needs beside its own file.
+fuzz_targets = {
+  'control': [[], common],
+  'http': [[], common],
+  'resp': [files('../../balancer/resp/parser.c'), common],
+}
+
+foreach name, parts : fuzz_targets
+  executable(
+    'fuzz_' + name,
+    'fuzz_@0@.c'.format(name),
+    parts[0],
+    dependencies: parts[1],
+    link_args: '-fsanitize=fuzzer',
+  )
+endforeach
