@@ -133,7 +133,7 @@ static http_method method_of(const llhttp_t *machine) {
 /* The text has stopped growing, so the slices can now point into it. */
 static void place_fields(http_parser *p) {
     http_request *request = &p->request;
-    request->target.data = buffer_data(&p->text);
+    request->target.data = p->text.memory;
     request->headers = fields_of(p);
     request->header_count = field_count(p);
     const char *at = request->target.data + request->target.size;

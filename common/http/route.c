@@ -37,10 +37,11 @@ route_match route_find(const http_route *routes, size_t count, http_method metho
 /* `storage` has room for the whole target, so earlier results stay where they are. */
 static bool decode(slice text, buffer *storage, slice *out, failure *why) {
     size_t start = buffer_size(storage);
+    out->data = buffer_reserve(storage, text.size);
     if (!percent_decode(storage, text))
         return fail(why, "bad percent-encoding in '%.*s': write a literal %% as %%25",
                     SLICE_QUOTE(text));
-    *out = slice_after(buffer_slice(storage), start);
+    out->size = buffer_size(storage) - start;
     return true;
 }
 

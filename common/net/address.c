@@ -148,7 +148,7 @@ bool address_is_loopback(const address *where) {
 /* Connecting a datagram socket sends nothing, but makes the kernel choose the route. */
 static bool find_route_source(slice url, bool ipv4_only, address *out) {
     failure why;
-    address peer;
+    address peer = {0};
     struct addrinfo *found =
         address_parse_url(url, &peer, &why) ? address_look_up(&peer, &why) : NULL;
     if (!found)

@@ -108,22 +108,22 @@ dial *dial_start(loop *l, const address *where, dial_callback *done, void *conte
         .loop = l,
         .done = done,
         .context = context,
-        .resolving = true,
         .attempt = {.run = try_next_address, .context = d},
         .fd = -1,
     };
     char port[8];
     snprintf(port, sizeof port, "%u", where->port);
     struct evutil_addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_protocol = IPPROTO_TCP};
-    struct evutil_addrinfo *found = NULL;
 
     /* A number needs no resolver, so most processes never make one. */
     hints.ai_flags = EVUTIL_AI_NUMERICHOST;
-    if (evutil_getaddrinfo(where->host, port, &hints, &found) == 0) {
-        on_resolved(0, found, d);
+    if (evutil_getaddrinfo(where->host, port, &hints, &d->addresses) == 0) {
+        d->next = d->addresses;
+        loop_defer(l, &d->attempt);
         return d;
     }
     hints.ai_flags = 0;
+    d->resolving = true;
     d->lookup = evdns_getaddrinfo(loop_resolver(l), where->host, port, &hints, on_resolved, d);
     return d;
 }
