@@ -1,0 +1,76 @@
+/* One command being run: its arguments, its key's item, and the steps that handlers share.
+ *
+ * A handler appends exactly one value to `reply`. Helpers that return false have appended an error
+ * as that value, so the handler just returns. */
+#pragma once
+
+#include "childnode/commands/keyspace.h"
+#include "common/protocol/command.h"
+#include "common/protocol/reply.h"
+
+typedef struct {
+    dataset *data;
+    arc span;
+    millis wall;
+    buffer *reply, *effects;
+
+    const command *command;
+    decoder arguments; /* well formed, and as many as the command's arity asks */
+    uint32_t left;     /* how many have not been taken */
+    item_name name;
+    item *item; /* NULL if the key is absent or has expired */
+} call;
+
+/* How a time is given. */
+typedef struct {
+    millis unit;
+    bool absolute;
+} time_form;
+
+#define IN_SECONDS ((time_form){1000, false})
+#define IN_MILLIS ((time_form){1, false})
+#define AT_SECONDS ((time_form){1000, true})
+#define AT_MILLIS ((time_form){1, true})
+
+static inline slice call_take(call *c) {
+    c->left--;
+    return take_bytes(&c->arguments);
+}
+
+/* Replies with the error, and returns false. */
+bool call_fail(call *c, const char *message);
+bool call_fail_arity(call *c);
+
+/* A decimal integer, as strictly as Redis reads one. */
+bool parse_redis_integer(slice text, int64_t *number);
+bool call_take_integer(call *c, int64_t *number);
+
+/* An internal command's number: see command_put_number(). */
+bool call_take_number(call *c, uint64_t *number);
+
+/* Any amount of time, as a deadline. call_lifetime() is for commands that need a positive one. */
+bool call_deadline(call *c, int64_t amount, time_form form, millis *deadline);
+bool call_lifetime(call *c, int64_t amount, time_form form, millis *deadline);
+
+/* Makes `key` the call's key, and finds its item. A command that writes removes an expired one. */
+bool call_select(call *c, slice key);
+
+/* The item is absent, or of this kind. */
+bool call_expect(call *c, block_kind kind);
+bool call_value_fits(call *c, uint64_t size);
+
+/* Counts a hit or a miss, and returns whether it was a hit. */
+bool call_count_read(call *c);
+
+static inline millis call_current_deadline(const call *c) {
+    return c->item ? c->item->deadline : NO_DEADLINE;
+}
+
+/* Changes the call's item. The effect's name and versions are filled in here. */
+void call_commit(call *c, effect *change);
+
+void call_delete(call *c);
+
+/* With a deadline that has passed, these delete. */
+void call_put_string(call *c, slice bytes, millis deadline);
+void call_set_deadline(call *c, millis deadline);

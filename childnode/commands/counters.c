@@ -1,0 +1,99 @@
+/* Arithmetic on strings that hold numbers. */
+#include "childnode/commands/handlers.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* Redis's bound, which holds any long double written without an exponent. */
+#define FLOAT_TEXT_SIZE (5 * KIB)
+
+static void add(call *c, int64_t by, int64_t at_least, millis deadline) {
+    int64_t number = 0;
+    if (!call_expect(c, BLOCK_STRING))
+        return;
+    if (c->item && !parse_redis_integer(item_value(c->item), &number)) {
+        call_fail(c, ERROR_NOT_INTEGER);
+        return;
+    }
+    if (__builtin_add_overflow(number, by, &number)) {
+        call_fail(c, ERROR_OVERFLOW);
+        return;
+    }
+    number = MAX(number, at_least);
+    char text[24];
+    size_t size = (size_t)snprintf(text, sizeof text, "%" PRId64, number);
+    if (!call_value_fits(c, size))
+        return;
+    call_put_string(c, (slice){text, size}, deadline);
+    value_put_integer(c->reply, number);
+}
+
+void run_incr(call *c) {
+    add(c, c->command->id == COMMAND_INCR ? 1 : -1, INT64_MIN, call_current_deadline(c));
+}
+
+void run_incrby(call *c) {
+    int64_t by;
+    if (!call_take_integer(c, &by))
+        return;
+    if (c->command->id == COMMAND_DECRBY && __builtin_sub_overflow(0, by, &by))
+        call_fail(c, "ERR decrement would overflow");
+    else
+        add(c, by, INT64_MIN, call_current_deadline(c));
+}
+
+void run_counter(call *c) {
+    uint64_t by, at_least, ttl;
+    millis deadline = call_current_deadline(c);
+    if (call_take_number(c, &by) && call_take_number(c, &at_least) && call_take_number(c, &ttl) &&
+        (ttl == 0 || call_lifetime(c, (int64_t)ttl, IN_MILLIS, &deadline)))
+        add(c, (int64_t)by, (int64_t)at_least, deadline);
+}
+
+static bool parse_float(slice text, long double *number) {
+    char terminated[FLOAT_TEXT_SIZE];
+    if (text.size == 0 || text.size >= sizeof terminated || isspace((unsigned char)text.data[0]))
+        return false;
+    memcpy(terminated, text.data, text.size);
+    terminated[text.size] = '\0';
+    char *end;
+    errno = 0;
+    *number = strtold(terminated, &end);
+    bool out_of_range = errno == ERANGE && (isinf(*number) || *number == 0);
+    return end == terminated + text.size && !out_of_range && !isnan(*number);
+}
+
+/* Seventeen decimals, less the zeros at the end. */
+static slice format_float(long double number, char text[FLOAT_TEXT_SIZE]) {
+    slice written = {text, (size_t)snprintf(text, FLOAT_TEXT_SIZE, "%.17Lf", number)};
+    while (text[written.size - 1] == '0')
+        written.size--;
+    if (text[written.size - 1] == '.')
+        written.size--;
+    return slice_equal(written, SLICE("-0")) ? SLICE("0") : written;
+}
+
+void run_incrbyfloat(call *c) {
+    long double number = 0, by;
+    if (!call_expect(c, BLOCK_STRING))
+        return;
+    if ((c->item && !parse_float(item_value(c->item), &number)) ||
+        !parse_float(call_take(c), &by)) {
+        call_fail(c, "ERR value is not a valid float");
+        return;
+    }
+    if (!isfinite(number + by)) {
+        call_fail(c, "ERR increment would produce NaN or Infinity");
+        return;
+    }
+    char text[FLOAT_TEXT_SIZE];
+    slice sum = format_float(number + by, text);
+    if (!call_value_fits(c, sum.size))
+        return;
+    call_put_string(c, sum, call_current_deadline(c));
+    value_put_bytes(c->reply, sum);
+}

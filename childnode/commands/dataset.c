@@ -1,0 +1,168 @@
+/* All of dataset.h but dataset_execute(), which is in execute.c. */
+#include "childnode/commands/keyspace.h"
+
+#include "childnode/store/expiry.h"
+#include "childnode/store/measure.h"
+#include "childnode/store/work.h"
+#include "common/base/alloc.h"
+
+#define DEFAULT_MAX_VALUE (16 * MIB)
+
+dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
+    dataset *data = xcalloc(1, sizeof *data);
+    store_init(&data->items);
+    eviction_init(&data->policy, memory_limit, random_seed);
+    data->max_value = DEFAULT_MAX_VALUE;
+    return data;
+}
+
+void dataset_free(dataset *data) {
+    if (!data)
+        return;
+    store_free(&data->items);
+    eviction_free(&data->policy);
+    free(data);
+}
+
+void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value) {
+    data->items.index.hash_seed = hash_seed;
+    data->max_value = max_value;
+}
+
+static bool apply_one(dataset *data, const effect *change, bool filling) {
+    item *old = store_find(&data->items, &change->name);
+    if (effect_is_delta(change)) {
+        if (!old || old->version != change->base)
+            return filling;
+        if (!effect_fits(change, old, data->max_value))
+            return false;
+    }
+    if (old)
+        eviction_touch(&data->policy, old);
+    keyspace_apply(data, change, old, NULL);
+    store_settle(&data->items);
+    return true;
+}
+
+bool dataset_apply(dataset *data, slice effects, arc span, bool filling, millis wall) {
+    (void)wall; /* only the primary judges what has expired, or copies would differ */
+    for (decoder in = {.rest = effects}; in.rest.size > 0;) {
+        effect change;
+        if (!effect_take(&in, &change))
+            return false;
+        dataset_observe_version(data, change.version);
+        change.name = keyspace_name(data, change.name.database, change.name.key);
+        if (arc_contains(span, order_position(change.name.order)) &&
+            !apply_one(data, &change, filling))
+            return false;
+    }
+    return true;
+}
+
+/* Puts items until `out` holds `goal` bytes, keeping equal orders together, as a cursor cannot
+ * point between them. Returns how many: at least one, if there is one. */
+static size_t put_items(item_run run, size_t goal, buffer *out) {
+    size_t done = 0;
+    while (done < run.count) {
+        effect_put_item(out, run.items[done++].item);
+        if (done < run.count && buffer_size(out) >= goal &&
+            run.items[done].order != run.items[done - 1].order)
+            break;
+    }
+    return done;
+}
+
+bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, buffer *effects) {
+    const directory *index = &data->items.index;
+    uint64_t to = arc_last_order(span);
+    size_t goal = buffer_size(effects) + MIN(budget, SIZE_MAX / 2);
+    *cursor = MAX(*cursor, arc_first_order(span));
+    do {
+        size_t at = directory_search(index, *cursor);
+        item_run run = directory_gather(index, at, *cursor, to);
+        size_t done = put_items(run, goal, effects);
+        uint64_t passed =
+            done < run.count ? run.items[done].order - 1 : directory_last_order(index, at);
+        free(run.items);
+        if (passed >= to) {
+            *cursor = to;
+            return true;
+        }
+        *cursor = passed + 1;
+    } while (buffer_size(effects) < goal);
+    return false;
+}
+
+void dataset_drop(dataset *data, arc span) {
+    store_drop(&data->items, span);
+}
+
+typedef struct {
+    dataset *data;
+    buffer *effects;
+} expiring;
+
+static void remove_expired(void *context, ordered_item expired) {
+    expiring *job = context;
+    job->data->expiries++;
+    keyspace_delete(job->data, expired, job->effects);
+}
+
+bool dataset_expire(dataset *data, arc span, millis wall, buffer *effects) {
+    return expiry_sweep(&data->items, span, wall, &data->policy.random, remove_expired,
+                        &(expiring){data, effects});
+}
+
+size_t dataset_evict(dataset *data, arc span, millis wall, buffer *effects) {
+    ordered_item victim = eviction_choose(&data->policy, &data->items, span, wall);
+    if (!victim.item)
+        return 0;
+    size_t freed = item_cost(victim.item);
+    if (item_expired(victim.item, wall))
+        data->expiries++;
+    else
+        data->evictions++;
+    keyspace_delete(data, victim, effects);
+    store_settle(&data->items);
+    return freed;
+}
+
+bool dataset_tidy(dataset *data) {
+    eviction_tidy(&data->policy, &data->items);
+    return store_tidy(&data->items, WORK_SLICE);
+}
+
+arc_load dataset_measure(const dataset *data, arc span, bool with_cuts) {
+    return measure_arc(&data->items.index, span, with_cuts);
+}
+
+void dataset_sample(const dataset *data, arc span, size_t most, dataset_visitor *visit,
+                    void *context) {
+    const directory *index = &data->items.index;
+    uint64_t from = arc_first_order(span), to = arc_last_order(span);
+    size_t last = directory_search(index, to);
+    for (size_t at = directory_search(index, from); at <= last && most > 0; at++) {
+        item_run run = directory_gather(index, at, from, to);
+        for (size_t i = 0; i < run.count && most > 0; i++, most--)
+            visit(context, item_key(run.items[i].item), order_position(run.items[i].order));
+        free(run.items);
+    }
+}
+
+dataset_totals dataset_count(const dataset *data) {
+    return (dataset_totals){.items = data->items.items,
+                            .memory_used = store_memory_used(&data->items),
+                            .garbage = data->items.garbage,
+                            .hits = data->hits,
+                            .misses = data->misses,
+                            .evictions = data->evictions,
+                            .expiries = data->expiries};
+}
+
+uint64_t dataset_version_clock(const dataset *data) {
+    return data->version_clock;
+}
+
+void dataset_observe_version(dataset *data, uint64_t version) {
+    data->version_clock = MAX(data->version_clock, version);
+}

@@ -1,0 +1,24 @@
+#include "childnode/commands/keyspace.h"
+
+/* Versions count microseconds, so a node's writes do not run ahead of its clock. */
+#define VERSIONS_PER_MILLI 1000
+
+item *keyspace_apply(dataset *data, const effect *change, item *old, buffer *effects) {
+    if (effects)
+        effect_put(effects, change);
+    bool is_new = !old;
+    item *it = effect_apply(&data->items, change, old);
+    if (it && is_new)
+        eviction_admit(&data->policy, change->name.order, it);
+    return it;
+}
+
+void keyspace_delete(dataset *data, ordered_item doomed, buffer *effects) {
+    item_name name = {doomed.order, item_key(doomed.item), doomed.item->database};
+    keyspace_apply(data, &(effect){.kind = EFFECT_DELETE, .name = name}, doomed.item, effects);
+}
+
+uint64_t keyspace_next_version(dataset *data, millis wall) {
+    data->version_clock = MAX(data->version_clock + 1, (uint64_t)wall * VERSIONS_PER_MILLI);
+    return data->version_clock;
+}

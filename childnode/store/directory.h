@@ -1,0 +1,75 @@
+/* The directory: pages in the order of their keys, together covering every order.
+ *
+ *     firsts   0          0x3a..     0x71..     0xc4..      searched by halving
+ *     pages  [ page     | page     | page     | page     ]  counts, bytes, deadlines
+ *                |
+ *              slots --> items
+ *
+ * A page that fills splits at its median, and sparse neighbours join, so the table as a whole is
+ * never rehashed, and a million keys under one tag are spread like any others. Pages begin at
+ * whole cursors (key.h), so the items of one cursor value are always in one page.
+ *
+ * A page's index holds until the next call that adds, removes or cuts. */
+#pragma once
+
+#include "childnode/store/page.h"
+
+enum {
+    PAGE_SPLIT_COUNT = 448, /* a page splits when it next fills, once it has this many items */
+};
+
+typedef struct {
+    uint64_t *firsts; /* the lowest order of each page */
+    page *pages;
+    size_t count, capacity;
+    size_t recent; /* the page of the last lookup, which a write then needs again */
+    uint64_t hash_seed;
+} directory;
+
+typedef struct {
+    uint64_t order;
+    item *item;
+} ordered_item;
+
+/* Some items of one page, by order. */
+typedef struct {
+    ordered_item *items; /* the caller frees this */
+    size_t count;
+} item_run;
+
+void directory_init(directory *index);
+/* The pages must have been cleared or detached. */
+void directory_free(directory *index);
+size_t directory_cost(const directory *index);
+
+size_t directory_search(const directory *index, uint64_t order);
+
+static inline uint64_t directory_last_order(const directory *index, size_t at) {
+    return at + 1 < index->count ? index->firsts[at + 1] - 1 : UINT64_MAX;
+}
+
+/* Whether all that a page covers lies between two orders, both included. */
+static inline bool directory_within(const directory *index, size_t at, uint64_t from, uint64_t to) {
+    return from <= index->firsts[at] && directory_last_order(index, at) <= to;
+}
+
+static inline page *directory_page(directory *index, uint64_t order) {
+    size_t at = index->recent;
+    if (at >= index->count || order < index->firsts[at] || order > directory_last_order(index, at))
+        index->recent = directory_search(index, order);
+    return &index->pages[index->recent];
+}
+
+/* Items do not store their order: hashing a key costs less than the memory would. */
+static inline uint64_t directory_order_of(const directory *index, const item *it) {
+    return key_order(index->hash_seed, item_key(it));
+}
+
+/* The items of a page that lie between two orders, both included. */
+item_run directory_gather(const directory *index, size_t at, uint64_t from, uint64_t to);
+
+void directory_add(directory *index, heap *memory, uint64_t order, item *added);
+void directory_remove(directory *index, heap *memory, uint64_t order, const item *removed);
+
+/* Takes out the pages that hold the items of `span`, and appends them to `detached`. */
+void directory_detach(directory *index, heap *memory, arc span, buffer *detached);

@@ -1,0 +1,134 @@
+#include "childnode/store/extents.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#define REGION_SIZE ((size_t)1 << EXTENT_REGION_POWER)
+/* Below this, the TLB copes and a half-used huge page would be a large share of the process. */
+#define HUGE_PAGES_FROM (64 * MIB)
+#define WARM_MOST (4 * MIB)
+
+static unsigned power_of(size_t size) {
+    return 64 - (unsigned)__builtin_clzll(extent_cost(size) - 1);
+}
+
+static void push_address(buffer *stack, void *address) {
+    buffer_append(stack, &address, sizeof address);
+}
+
+static void *pop_address(buffer *stack) {
+    void *address;
+    size_t rest = buffer_size(stack) - sizeof address;
+    memcpy(&address, stack->memory + rest, sizeof address);
+    buffer_truncate(stack, rest);
+    return address;
+}
+
+static char *map_aligned(size_t size, bool huge) {
+    char *mapped = mmap(NULL, size + REGION_SIZE, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (mapped == MAP_FAILED) {
+        /* As in alloc.h: the machine is spent, and the other copies take over. */
+        fprintf(stderr, "cannot map %zu bytes for items: %s\n", size, strerror(errno));
+        abort();
+    }
+    /* The highest aligned address, as mappings grow downwards and adjacent ones merge. */
+    size_t before = REGION_SIZE - (uintptr_t)mapped % REGION_SIZE;
+    munmap(mapped, before);
+    if (before < REGION_SIZE)
+        munmap(mapped + before + size, REGION_SIZE - before);
+    madvise(mapped + before, size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    return mapped + before;
+}
+
+static void add_region(extent_pool *pool, unsigned power, bool dense) {
+    char *region = map_aligned(REGION_SIZE, dense && pool->used >= HUGE_PAGES_FROM);
+    push_address(&pool->regions, region);
+    for (size_t offset = REGION_SIZE; offset > 0;) {
+        offset -= (size_t)1 << power;
+        push_address(&pool->vacant[power], region + offset);
+    }
+}
+
+/* Gives back an extent's bytes from `keep` to `size`. The system's pages may be larger than ours,
+ * and one that a neighbour shares must stay. */
+static void discard(char *address, size_t keep, size_t size) {
+    size_t system_page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t from = roundup(keep, system_page), to = roundup(size, system_page);
+    if (from < to && system_page <= (size_t)1 << power_of(size))
+        madvise(address + from, to - from, MADV_DONTNEED);
+}
+
+static void release(extent_pool *pool, extent freed) {
+    unsigned power = power_of(freed.size);
+    if (power > EXTENT_REGION_POWER) {
+        munmap(freed.address, (size_t)1 << power);
+        return;
+    }
+    /* Or the kernel would fill the hole again, to make the region one huge page. */
+    char *address = freed.address;
+    madvise(address - (uintptr_t)address % REGION_SIZE, REGION_SIZE, MADV_NOHUGEPAGE);
+    discard(address, 0, freed.size);
+    push_address(&pool->vacant[power], address);
+}
+
+static extent take_warm(extent_pool *pool, size_t index) {
+    extent taken = pool->warm[index];
+    pool->warm_bytes -= taken.size;
+    pool->warm_count--;
+    memmove(&pool->warm[index], &pool->warm[index + 1], (pool->warm_count - index) * sizeof taken);
+    return taken;
+}
+
+void *extent_allocate(extent_pool *pool, size_t size, bool dense) {
+    unsigned power = power_of(size);
+    pool->used += extent_cost(size);
+    for (size_t i = pool->warm_count; i-- > 0;) {
+        if (power_of(pool->warm[i].size) == power) {
+            extent reused = take_warm(pool, i);
+            discard(reused.address, size, reused.size);
+            return reused.address;
+        }
+    }
+    if (power > EXTENT_REGION_POWER)
+        return map_aligned((size_t)1 << power, false);
+    if (buffer_size(&pool->vacant[power]) == 0)
+        add_region(pool, power, dense);
+    return pop_address(&pool->vacant[power]);
+}
+
+/* A full cache frees one value for each that it stores. Keeping a few extents warm spares it a
+ * system call and a page fault for every page. */
+void extent_free(extent_pool *pool, void *address, size_t size) {
+    extent freed = {address, extent_cost(size)};
+    pool->used -= freed.size;
+    if (pool->warm_count == EXTENT_WARM_COUNT)
+        release(pool, take_warm(pool, 0));
+    pool->warm[pool->warm_count++] = freed;
+    pool->warm_bytes += freed.size;
+    while (pool->warm_bytes > MIN(WARM_MOST, MAX(pool->used / 8, 256 * KIB)))
+        release(pool, take_warm(pool, 0));
+}
+
+bool extent_resize(extent_pool *pool, void *address, size_t size, size_t new_size) {
+    if (power_of(size) != power_of(new_size))
+        return false;
+    if (new_size < size)
+        discard(address, new_size, size);
+    pool->used += extent_cost(new_size) - extent_cost(size);
+    return true;
+}
+
+void extent_pool_free(extent_pool *pool) {
+    for (size_t i = 0; i < pool->warm_count; i++)
+        if (pool->warm[i].size > REGION_SIZE)
+            release(pool, pool->warm[i]);
+    while (buffer_size(&pool->regions) > 0)
+        munmap(pop_address(&pool->regions), REGION_SIZE);
+    buffer_free(&pool->regions);
+    for (size_t power = 0; power < COUNT_OF(pool->vacant); power++)
+        buffer_free(&pool->vacant[power]);
+}

@@ -1,0 +1,44 @@
+/* Extents: runs of whole pages from the system, which really go back to it when freed.
+ *
+ * An extent reserves a power of two of address space, but only the pages that its size needs are
+ * ever touched. So freed extents are interchangeable, nothing fragments, and a value can grow in
+ * place. Small ones are carved from shared regions, to stay far from the limit on mappings. */
+#pragma once
+
+#include "common/base/buffer.h"
+
+#define EXTENT_PAGE (4 * KIB)
+
+enum {
+    EXTENT_REGION_POWER = 21, /* a region is the size of a huge page */
+    EXTENT_WARM_COUNT = 16,
+};
+
+typedef struct {
+    void *address;
+    size_t size;
+} extent;
+
+/* All zeros is empty. */
+typedef struct {
+    buffer regions;                         /* of addresses */
+    buffer vacant[EXTENT_REGION_POWER + 1]; /* of addresses, by power; none is resident */
+    extent warm[EXTENT_WARM_COUNT];         /* freed lately and still resident, oldest first */
+    size_t warm_count, warm_bytes;
+    size_t used;
+} extent_pool;
+
+static inline size_t extent_cost(size_t size) {
+    return (size + EXTENT_PAGE - 1) & ~(EXTENT_PAGE - 1);
+}
+
+/* Aligned to the power of two that holds `size`, up to a region's. `dense` promises that every
+ * extent of that power is filled, which makes huge pages worth their memory. */
+void *extent_allocate(extent_pool *pool, size_t size, bool dense);
+void extent_free(extent_pool *pool, void *address, size_t size);
+
+/* False, with nothing changed, if the new size needs another extent. */
+bool extent_resize(extent_pool *pool, void *address, size_t size, size_t new_size);
+
+/* Every extent must have been freed. */
+void extent_pool_free(extent_pool *pool);
