@@ -71,11 +71,18 @@ static void conclude(http_call *call, CURLcode code) {
         .error = call->error[0] ? call->error : curl_easy_strerror(code),
         .body = status && buffer_size(&call->reply) > 0 ? buffer_slice(&call->reply) : SLICE(""),
         .location = location,
+        .call = call,
     };
     detach(call);
     if (call->done)
         call->done(call->context, &result);
     destroy(call);
+}
+
+const char *http_result_header(const http_result *result, const char *name) {
+    struct curl_header *header;
+    CURLHcode code = curl_easy_header(result->call->easy, name, 0, CURLH_HEADER, -1, &header);
+    return code == CURLHE_OK ? header->value : NULL;
 }
 
 static void drive(http_client *client, curl_socket_t fd, int ready) {

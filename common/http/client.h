@@ -23,7 +23,11 @@ typedef struct {
     const char *error; /* why not; else a text such as "status 503". Never NULL */
     slice body;
     const char *location; /* the absolute URL that a redirect names, or NULL */
+    const http_call *call;
 } http_result;
+
+/* The answer's first header of that name, or NULL. Borrowed until this is called again. */
+const char *http_result_header(const http_result *result, const char *name);
 
 typedef struct {
     const char *method; /* NULL for POST if there is a body, else GET */

@@ -8,7 +8,7 @@ static site *s;
 static http_client *client;
 static size_t finished;
 static int status;
-static buffer summary; /* the last result's error, location and body */
+static buffer summary; /* the last result's error, location, body and Hint header */
 
 static void on_done(void *context, const http_result *result) {
     (void)context;
@@ -17,6 +17,9 @@ static void on_done(void *context, const http_result *result) {
     buffer_clear(&summary);
     buffer_printf(&summary, "%s;%s;", result->error, result->location ? result->location : "");
     buffer_append_slice(&summary, result->body);
+    const char *hint = http_result_header(result, "hint");
+    if (hint)
+        buffer_printf(&summary, "hint=%s", hint);
 }
 
 static void start(void) {
@@ -59,10 +62,11 @@ START_TEST(calls_share_a_connection_and_ignore_proxy_variables) {
 START_TEST(redirect_is_reported_and_not_followed) {
     call("/later", (http_call_options){0});
     TURN_UNTIL(s->loop, s->ticket_count == 1);
-    http_respond(s->tickets[0], &(http_response){307, .headers = SLICE("Location: /health\r\n")});
+    http_respond(s->tickets[0],
+                 &(http_response){307, .headers = SLICE("Location: /health\r\nHint: 7\r\n")});
     TURN_UNTIL(s->loop, finished == 1);
     ck_assert_int_eq(status, 307);
-    ASSERT_HAS(text_of(&summary), "/health;");
+    ASSERT_HAS(text_of(&summary), "/health;hint=7");
 }
 
 START_TEST(silence_and_oversized_replies_fail_the_call) {
