@@ -1,5 +1,6 @@
 # Each target's name, then what it needs beside its own file.
 fuzz_targets = {
+  'commands': [[], childnode_core],
   'control': [[], common],
   'http': [[], common],
   'resp': [files('../../balancer/resp/parser.c'), common],
