@@ -1,0 +1,10 @@
+balancer_sources = files('balancer.c', 'metrics.c')
+subdir('routing')
+subdir('http')
+subdir('resp')
+
+# Everything but main(), so that the tests and the fuzzers can link it.
+balancer_core = declare_dependency(
+  dependencies: common,
+  link_with: static_library('balancer', balancer_sources, dependencies: common),
+)

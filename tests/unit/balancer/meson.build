@@ -1,0 +1,5 @@
+unit_tests += {
+  'resp_parser': [files('test_resp_parser.c'), balancer_core],
+  'routing': [files('test_routing.c', 'stage.c'), balancer_core],
+  'walk': [files('test_walk.c'), balancer_core],
+}

@@ -1,0 +1,191 @@
+#include "balancer/http/caller.h"
+
+#include "common/base/alloc.h"
+#include "common/http/percent.h"
+#include "common/program/units.h"
+
+typedef struct {
+    http_door *door;
+    http_peer *peer;
+    session session;
+
+    walk *walk; /* the request in hand, if it is a listing */
+    walk_writer *write_walk;
+    http_ticket walk_ticket;
+    int64_t walk_started;
+} caller;
+
+typedef struct {
+    http_ticket ticket;
+    reply_writer *write; /* NULL for a step of the walk */
+} note;
+
+_Static_assert(sizeof(note) <= OPERATION_NOTE_SIZE, "a note travels with its operation");
+
+static const struct {
+    const char *error;
+    int status;
+    const char *code, *message;
+} node_errors[] = {
+    {ERROR_WRONG_TYPE, 409, "wrong_type",
+     "the key holds another type: use /v1/lists for a list, and /v1/keys for a value"},
+    {ERROR_NOT_INTEGER, 409, "wrong_type",
+     "the key's value is not a 64-bit integer: delete it, or count under another key"},
+    {ERROR_OVERFLOW, 409, "overflow", "the counter would leave the range of a 64-bit integer"},
+    {ERROR_TOO_LARGE, 413, "too_large", "the value or list would be larger than --max-value"},
+};
+
+static void write_node_error(http_ticket ticket, slice error) {
+    for (size_t i = 0; i < COUNT_OF(node_errors); i++) {
+        if (slice_equal(error, slice_of(node_errors[i].error))) {
+            http_respond_error(ticket, node_errors[i].status, node_errors[i].code, "%s",
+                               node_errors[i].message);
+            return;
+        }
+    }
+    http_respond_error(ticket, 400, "refused", "the node refused it: %.*s", (int)error.size,
+                       error.data);
+}
+
+/* Counts the request. False, having answered it, if no node did. */
+static bool conclude(caller *c, http_ticket ticket, operation_fate fate, int64_t started) {
+    balancer *b = c->door->balancer;
+    count_request(&b->http_counts, fate, loop_now_micros(b->loop) - started);
+    if (fate == FATE_NOT_APPLIED)
+        http_respond_error(ticket, 503, "unavailable", FATE_NOT_APPLIED_TEXT);
+    else if (fate == FATE_UNKNOWN)
+        http_respond_error(ticket, 504, "outcome_unknown", FATE_UNKNOWN_TEXT);
+    return fate == FATE_ANSWERED;
+}
+
+static size_t take_step(caller *c, operation_fate fate, slice values) {
+    walk *w = c->walk;
+    walk_take_step(w, fate, values, c->door->balancer->router->settings.hash_seed);
+    if (!w->finished)
+        return 0;
+    if (conclude(c, c->walk_ticket, w->fate, c->walk_started)) {
+        if (w->error)
+            write_node_error(c->walk_ticket, slice_of(w->error));
+        else
+            c->write_walk(c->walk_ticket, w);
+    }
+    size_t written = buffer_size(&w->keys);
+    walk_free(w);
+    c->walk = NULL;
+    return written;
+}
+
+static size_t deliver(void *context, const operation *op, slice values) {
+    caller *c = context;
+    note asked;
+    memcpy(&asked, op->note, sizeof asked);
+    if (!asked.write)
+        return take_step(c, op->fate, values);
+    if (!conclude(c, asked.ticket, op->fate, op->started))
+        return 0;
+    decoder rest = {.rest = values};
+    value first = value_take(&rest);
+    if (first.type == VALUE_ERROR)
+        write_node_error(asked.ticket, first.bytes);
+    else
+        asked.write(c->door, asked.ticket, first, &rest);
+    return values.size;
+}
+
+static void carry_on(void *context) {
+    caller *c = context;
+    if (c->walk && session_idle(&c->session)) {
+        operation *op = session_prepare(&c->session);
+        walk_put_step(c->walk, op);
+        session_submit(&c->session, op);
+    }
+    if (!c->walk && session_has_room(&c->session))
+        http_peer_resume(c->peer);
+    else
+        http_peer_pause(c->peer);
+}
+
+static caller *caller_of(http_door *door, const http_request *req) {
+    static const session_handlers handlers = {deliver, carry_on};
+    caller *c = http_peer_state(req->peer);
+    if (c)
+        return c;
+    c = xmalloc(sizeof *c);
+    *c = (caller){.door = door, .peer = req->peer};
+    session_open(&c->session, door->balancer->router, &handlers, c);
+    http_peer_set_state(req->peer, c);
+    return c;
+}
+
+operation *caller_prepare(http_door *door, const http_request *req, command_id id) {
+    const command *what = command_by_id(id);
+    operation *op = session_prepare(&caller_of(door, req)->session);
+    operation_put_command(op, what, 0, (uint32_t)abs(what->arity) - 1);
+    put_bytes(&op->commands, req->parameter);
+    return op;
+}
+
+void caller_submit(const http_request *req, operation *op, reply_writer *write) {
+    caller *c = http_peer_state(req->peer);
+    memcpy(op->note, &(note){req->ticket, write}, sizeof(note));
+    session_submit(&c->session, op);
+    if (!session_has_room(&c->session))
+        http_peer_pause(c->peer);
+}
+
+void caller_walk(http_door *door, const http_request *req, const walk_plan *plan,
+                 walk_writer *write) {
+    caller *c = caller_of(door, req);
+    c->walk = walk_new(plan);
+    c->write_walk = write;
+    c->walk_ticket = req->ticket;
+    c->walk_started = loop_now_micros(door->balancer->loop);
+    carry_on(c);
+}
+
+void caller_drained(void *door, void *state) {
+    (void)door;
+    caller *c = state;
+    session_drained(&c->session);
+}
+
+void caller_closed(void *door, void *state) {
+    (void)door;
+    caller *c = state;
+    session_close(&c->session);
+    walk_free(c->walk);
+    free(c);
+}
+
+bool check_key(const http_request *req) {
+    if (req->parameter.size <= KEY_MAX_SIZE)
+        return true;
+    http_respond_error(req->ticket, 414, "key_too_long",
+                       "the key has %zu bytes, and the limit is %zu", req->parameter.size,
+                       KEY_MAX_SIZE);
+    return false;
+}
+
+bool read_ttl(const http_request *req, millis *ttl) {
+    slice text = http_query(req, "ttl");
+    *ttl = 0;
+    if (!text.data || (parse_duration(text, ttl) && *ttl > 0))
+        return true;
+    http_respond_error(req->ticket, 400, "bad_request",
+                       "ttl must be a duration above zero, such as 500ms, 30s, 5m, 2h or 1d");
+    return false;
+}
+
+void write_integer(http_door *door, http_ticket ticket, value first, decoder *rest) {
+    (void)rest;
+    buffer *text = &door->scratch;
+    buffer_clear(text);
+    buffer_append_signed(text, first.integer);
+    http_respond(ticket, &(http_response){200, CONTENT_TEXT, .body = buffer_slice(text)});
+}
+
+void put_array_string(buffer *out, slice bytes, bool first) {
+    buffer_append_slice(out, first ? SLICE("\"") : SLICE(",\""));
+    percent_encode(out, bytes);
+    buffer_append_slice(out, SLICE("\""));
+}

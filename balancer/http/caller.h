@@ -1,0 +1,33 @@
+/* A caller: an HTTP connection that has asked for data, and so has a session. This is where a
+ * request becomes an operation, and where failures become statuses. */
+#pragma once
+
+#include "balancer/http/door.h"
+#include "balancer/routing/walk.h"
+#include "common/protocol/reply.h"
+
+/* Answers from a node's reply, which is no error. `rest` is what follows its first value. */
+typedef void reply_writer(http_door *door, http_ticket ticket, value first, decoder *rest);
+typedef void walk_writer(http_ticket ticket, const walk *finished);
+
+/* False, having answered 414, if the request's key is too long. */
+bool check_key(const http_request *req);
+/* Reads `ttl`, leaving 0 if there is none. False, having answered 400, if it is no duration. */
+bool read_ttl(const http_request *req, millis *ttl);
+
+/* Starts a command on the request's key. Put its further arguments, then call caller_submit(). */
+operation *caller_prepare(http_door *door, const http_request *req, command_id id);
+void caller_submit(const http_request *req, operation *op, reply_writer *write);
+
+/* Walks the ring once the caller's earlier requests are back. Its later ones wait. */
+void caller_walk(http_door *door, const http_request *req, const walk_plan *plan,
+                 walk_writer *write);
+
+/* Answers with an integer, as text. */
+reply_writer write_integer;
+/* Appends any bytes to a JSON array, as a percent-encoded string. */
+void put_array_string(buffer *out, slice bytes, bool first);
+
+/* The server's callbacks. */
+void caller_drained(void *door, void *state);
+void caller_closed(void *door, void *state);

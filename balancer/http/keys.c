@@ -1,0 +1,106 @@
+/* /v1/keys/{key}: values, with their deadlines and conditions. */
+#include "balancer/http/caller.h"
+#include "balancer/http/etag.h"
+#include "balancer/http/handlers.h"
+
+static void put_conditions(operation *op, const http_request *req) {
+    etag_put_condition(&op->commands, http_header(req, "If-Match"), false);
+    etag_put_condition(&op->commands, http_header(req, "If-None-Match"), true);
+}
+
+/* A miss is as common as a hit, so its answer is not put together each time. */
+static void write_not_found(http_ticket ticket) {
+    slice body = SLICE("{\"error\":\"not_found\",\"message\":\"there is no such key\"}\n");
+    http_respond(ticket, &(http_response){404, CONTENT_JSON, .body = body});
+}
+
+static void write_failed_condition(http_ticket ticket) {
+    http_respond_error(ticket, 412, "precondition_failed",
+                       "the key is not as If-Match or If-None-Match requires; read it again");
+}
+
+static buffer *start_headers(http_door *door, uint64_t version) {
+    buffer_clear(&door->scratch);
+    etag_put_header(&door->scratch, version);
+    return &door->scratch;
+}
+
+static void write_value(http_door *door, http_ticket ticket, value first, decoder *rest) {
+    count_lookup(&door->balancer->http_counts, first.type != VALUE_NIL);
+    if (first.type == VALUE_NIL) {
+        write_not_found(ticket);
+        return;
+    }
+    int64_t result = value_take(rest).integer;
+    if (result == RESULT_FAILED) {
+        write_failed_condition(ticket);
+        return;
+    }
+    buffer *headers = start_headers(door, (uint64_t)value_take(rest).integer);
+    millis left = value_take(rest).integer;
+    if (left >= 0) {
+        buffer_append_slice(headers, SLICE("Ringcache-TTL: "));
+        buffer_append_signed(headers, left);
+        buffer_append_slice(headers, SLICE("\r\n"));
+    }
+    value content = value_take(rest);
+    http_response response = {.status = 304, .headers = buffer_slice(headers)};
+    if (result == RESULT_DONE) {
+        response.status = 200;
+        response.content_type = CONTENT_BYTES;
+        response.body = ticket.head_only ? (slice){NULL, (size_t)content.integer} : content.bytes;
+    }
+    http_respond(ticket, &response);
+}
+
+void handle_get_key(void *context, const http_request *req) {
+    if (!check_key(req))
+        return;
+    operation *op = caller_prepare(context, req, COMMAND_FETCH);
+    put_conditions(op, req);
+    command_put_number(&op->commands, !req->ticket.head_only);
+    caller_submit(req, op, write_value);
+}
+
+static void write_stored(http_door *door, http_ticket ticket, value first, decoder *rest) {
+    (void)first;
+    int64_t result = value_take(rest).integer;
+    if (result == RESULT_FAILED) {
+        write_failed_condition(ticket);
+        return;
+    }
+    buffer *headers = start_headers(door, (uint64_t)value_take(rest).integer);
+    http_respond(ticket, &(http_response){.status = result == RESULT_CREATED ? 201 : 204,
+                                          .headers = buffer_slice(headers)});
+}
+
+void handle_put_key(void *context, const http_request *req) {
+    millis ttl;
+    if (!check_key(req) || !read_ttl(req, &ttl))
+        return;
+    operation *op = caller_prepare(context, req, COMMAND_STORE);
+    /* With room for what follows it, a large value is not moved again. */
+    buffer_reserve(&op->commands, req->body.size + 64);
+    put_bytes(&op->commands, req->body);
+    put_conditions(op, req);
+    command_put_number(&op->commands, (uint64_t)ttl);
+    caller_submit(req, op, write_stored);
+}
+
+static void write_removed(http_door *door, http_ticket ticket, value first, decoder *rest) {
+    (void)door, (void)rest;
+    if (first.type == VALUE_NIL)
+        write_not_found(ticket);
+    else if (first.integer == RESULT_FAILED)
+        write_failed_condition(ticket);
+    else
+        http_respond(ticket, &(http_response){.status = 204});
+}
+
+void handle_delete_key(void *context, const http_request *req) {
+    if (!check_key(req))
+        return;
+    operation *op = caller_prepare(context, req, COMMAND_REMOVE);
+    put_conditions(op, req);
+    caller_submit(req, op, write_removed);
+}

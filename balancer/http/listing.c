@@ -1,0 +1,46 @@
+/* /v1/keys: the keys, a page at a time. */
+#include "balancer/http/caller.h"
+#include "balancer/http/handlers.h"
+#include "common/program/units.h"
+
+enum {
+    DEFAULT_LIMIT = 1000
+};
+
+static void write_page(http_ticket ticket, const walk *finished) {
+    buffer body = {0};
+    buffer_append_slice(&body, SLICE("{\"keys\":["));
+    decoder keys = {.rest = buffer_slice(&finished->keys)};
+    for (uint64_t i = 0; i < finished->found; i++)
+        put_array_string(&body, take_bytes(&keys), i == 0);
+    buffer_append_slice(&body, SLICE("],\"cursor\":\""));
+    buffer_append_unsigned(&body, finished->plan.cursor);
+    buffer_append_slice(&body, SLICE("\"}\n"));
+    http_respond(ticket, &(http_response){200, CONTENT_JSON, .body = buffer_slice(&body)});
+    buffer_free(&body);
+}
+
+/* As in the template `?prefix=&suffix=&cursor=&limit=`, an empty parameter is one not given. */
+static bool read_number(const http_request *req, const char *name, uint64_t *number) {
+    slice text = http_query(req, name);
+    return text.size == 0 || parse_unsigned(text, number);
+}
+
+void handle_list_keys(void *context, const http_request *req) {
+    walk_plan plan = {
+        .kind = COMMAND_WALK_SCAN,
+        .limit = DEFAULT_LIMIT,
+        .key_types = KEY_TYPE_ANY,
+        .pattern = SLICE("*"),
+        .prefix = http_query(req, "prefix"),
+        .suffix = http_query(req, "suffix"),
+    };
+    if (!read_number(req, "cursor", &plan.cursor) || plan.cursor > CURSOR_MAX)
+        http_respond_error(req->ticket, 400, "bad_request",
+                           "cursor must be 0, or the cursor of an earlier page");
+    else if (!read_number(req, "limit", &plan.limit) || plan.limit == 0)
+        http_respond_error(req->ticket, 400, "bad_request",
+                           "limit must be a whole number above zero");
+    else
+        caller_walk(context, req, &plan, write_page);
+}

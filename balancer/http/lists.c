@@ -1,0 +1,47 @@
+/* /v1/lists/{key}. */
+#include "balancer/http/caller.h"
+#include "balancer/http/handlers.h"
+
+static void write_elements(http_door *door, http_ticket ticket, value first, decoder *rest) {
+    (void)door;
+    buffer body = {0};
+    buffer_append_slice(&body, SLICE("["));
+    for (int64_t i = 0; i < first.integer && !rest->failed; i++)
+        put_array_string(&body, value_take(rest).bytes, i == 0);
+    buffer_append_slice(&body, SLICE("]\n"));
+    http_respond(ticket, &(http_response){200, CONTENT_JSON, .body = buffer_slice(&body)});
+    buffer_free(&body);
+}
+
+void handle_get_list(void *context, const http_request *req) {
+    if (!check_key(req))
+        return;
+    operation *op = caller_prepare(context, req, COMMAND_LRANGE);
+    put_bytes(&op->commands, SLICE("0"));
+    put_bytes(&op->commands, SLICE("-1"));
+    caller_submit(req, op, write_elements);
+}
+
+void handle_push_element(void *context, const http_request *req) {
+    if (!check_key(req))
+        return;
+    operation *op = caller_prepare(context, req, COMMAND_RPUSH);
+    put_bytes(&op->commands, req->body);
+    caller_submit(req, op, write_integer);
+}
+
+void handle_remove_elements(void *context, const http_request *req) {
+    if (!check_key(req))
+        return;
+    slice element = http_query(req, "value");
+    if (!element.data) {
+        http_respond_error(req->ticket, 400, "bad_request",
+                           "value must say which elements to remove; to remove the whole list, "
+                           "DELETE it under /v1/keys");
+        return;
+    }
+    operation *op = caller_prepare(context, req, COMMAND_LREM);
+    put_bytes(&op->commands, SLICE("0"));
+    put_bytes(&op->commands, element);
+    caller_submit(req, op, write_integer);
+}

@@ -1,0 +1,300 @@
+#include "balancer/resp/batch.h"
+
+#include "balancer/resp/walks.h"
+#include "balancer/routing/router.h"
+#include "common/base/alloc.h"
+
+/* A reply that grows past this is handed over in pieces, and can no longer be taken back. */
+#define LONGEST_WITHHELD (4 * MIB)
+
+struct batch_part {
+    const command *what; /* NULL for ready text */
+    union {
+        uint64_t group; /* until it is sealed */
+        char *early;    /* then: its value, if that came before its turn */
+        walk *walk;
+    };
+    size_t offset;  /* in `encoded` */
+    uint32_t size;  /* there; once it is answered, of `early` */
+    uint32_t next;  /* of the same position; 0 if none */
+    uint32_t width; /* in a command's first part, how many it has; else 0 */
+    bool follows;   /* it leaves with an earlier part */
+    bool last;      /* of its command */
+    bool resp3, over;
+    uint8_t fate;
+};
+
+static bool is_walk(const batch_part *part) {
+    return part->what && part->what->flags & COMMAND_WALKS;
+}
+
+batch *batch_new(session *s, door_counts *counts) {
+    batch *b = xmalloc(sizeof *b);
+    *b = (batch){.session = s, .counts = counts, .started = loop_now_micros(s->router->loop)};
+    return b;
+}
+
+void batch_free(batch *b) {
+    for (size_t i = b->written; i < b->count; i++) {
+        if (is_walk(&b->parts[i]))
+            walk_free(b->parts[i].walk);
+        else
+            free(b->parts[i].early);
+    }
+    free(b->parts);
+    buffer_free(&b->encoded);
+    buffer_free(&b->text);
+    buffer_free(&b->tally.error);
+    free(b);
+}
+
+/* Filling */
+
+uint64_t batch_group_of(const router *r, slice key) {
+    if (r->ring)
+        return order_position(key_order(r->settings.hash_seed, key));
+    /* The seed is not known yet, so keys must not be grouped by a chance collision under another.
+     */
+    return (uint64_t)order_position(key_order(0, key)) << 32 | order_position(key_order(1, key));
+}
+
+/* Its bytes are those of `encoded` from `part.offset` on. */
+static void add_part(batch *b, batch_part part) {
+    if (b->count == b->capacity) {
+        b->capacity = MAX(b->capacity * 2, 16);
+        b->parts = xrealloc(b->parts, b->capacity * sizeof *b->parts);
+    }
+    part.size = (uint32_t)(buffer_size(&b->encoded) - part.offset);
+    b->parts[b->count++] = part;
+}
+
+void batch_add_text(batch *b, slice text) {
+    size_t offset = buffer_size(&b->encoded);
+    buffer_append_slice(&b->encoded, text);
+    add_part(b, (batch_part){.offset = offset});
+}
+
+void batch_add_walk(batch *b, const command *what, bool resp3, walk *w) {
+    add_part(b, (batch_part){what, .walk = w, .offset = buffer_size(&b->encoded), .resp3 = resp3});
+}
+
+void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
+                       const slice *arguments, size_t count) {
+    size_t step = what->combine == COMBINE_NONE ? count : (size_t)what->key_step;
+    for (size_t first = 0; first < count; first += step) {
+        size_t offset = buffer_size(&b->encoded);
+        request_put_command(&b->encoded, what->id, database, (uint32_t)step);
+        for (size_t i = first; i < first + step; i++)
+            put_bytes(&b->encoded, arguments[i]);
+        add_part(b, (batch_part){
+                        .what = what,
+                        .group = batch_group_of(b->session->router, arguments[first]),
+                        .offset = offset,
+                        .width = first == 0 ? (uint32_t)(count / step) : 0,
+                        .last = first + step == count,
+                        .resp3 = resp3,
+                    });
+    }
+}
+
+void batch_seal(batch *b) {
+    size_t slots = 4;
+    while (slots < 2 * b->count)
+        slots *= 2;
+    /* The latest part of each group, counted from 1. No group reaches back past a walk. */
+    uint32_t *latest = xcalloc(slots, sizeof *latest);
+    for (uint32_t i = 0, stretch = 0; i < b->count; i++) {
+        batch_part *part = &b->parts[i];
+        if (is_walk(part))
+            stretch = i + 1;
+        if (!part->what || is_walk(part))
+            continue;
+        size_t slot = part->group & (slots - 1);
+        while (latest[slot] > stretch && b->parts[latest[slot] - 1].group != part->group)
+            slot = (slot + 1) & (slots - 1);
+        part->follows = latest[slot] > stretch;
+        if (part->follows)
+            b->parts[latest[slot] - 1].next = i;
+        latest[slot] = i + 1;
+    }
+    free(latest);
+    for (size_t i = 0; i < b->count; i++)
+        if (!is_walk(&b->parts[i]))
+            b->parts[i].early = NULL;
+}
+
+/* Submitting */
+
+static slice encoding_of(const batch *b, const batch_part *part) {
+    return (slice){buffer_data(&b->encoded) + part->offset, part->size};
+}
+
+static batch_part *next_of(const batch *b, const batch_part *part) {
+    return part->next ? &b->parts[part->next] : NULL;
+}
+
+static void submit(batch *b, batch_part *first) {
+    operation *op = session_prepare(b->session);
+    op->owner = b;
+    memcpy(op->note, &b->fed, sizeof b->fed);
+    /* Going on after a failure could cost a timeout for each windowful of keys. */
+    if (!first->what || b->given_up) {
+        op->fate = FATE_NOT_APPLIED;
+        session_submit_settled(b->session, op);
+        return;
+    }
+    if (is_walk(first)) {
+        walk_put_step(first->walk, op);
+    } else {
+        for (const batch_part *part = first; part; part = next_of(b, part)) {
+            op->flags |= part->what->flags & (REQUEST_WRITES | REQUEST_GROWS);
+            buffer_append_slice(&op->commands, encoding_of(b, part));
+        }
+    }
+    session_submit(b->session, op);
+}
+
+bool batch_feed(batch *b) {
+    for (; b->fed < b->count; b->fed++) {
+        batch_part *part = &b->parts[b->fed];
+        if (part->follows || part->over)
+            continue;
+        if (is_walk(part) && session_idle(b->session))
+            submit(b, part);
+        if (is_walk(part) || !session_has_room(b->session))
+            return false;
+        submit(b, part);
+    }
+    return true;
+}
+
+/* Replying */
+
+static void count(const batch *b, operation_fate fate) {
+    count_request(b->counts, fate, loop_now_micros(b->session->router->loop) - b->started);
+}
+
+static void put_result(resp_writer w, operation_fate fate, slice result) {
+    if (fate == FATE_ANSWERED)
+        resp_put_value(w, &(decoder){.rest = result});
+    else
+        resp_put_fate(w, fate);
+}
+
+static void tally_part(batch_tally *tally, const batch_part *part, slice result) {
+    value first = value_take(&(decoder){.rest = result});
+    tally->fate = MAX(tally->fate, (operation_fate)part->fate);
+    if (part->fate != FATE_ANSWERED)
+        return;
+    tally->any_answered = true;
+    if (first.type == VALUE_INTEGER && part->what->combine == COMBINE_SUM)
+        tally->sum += first.integer;
+    if (first.type == VALUE_ERROR && buffer_size(&tally->error) == 0)
+        put_result((resp_writer){&tally->error, part->resp3}, FATE_ANSWERED, result);
+}
+
+static void end_command(batch *b, const command *what, resp_writer w) {
+    batch_tally *tally = &b->tally;
+    /* A write that reached only some of its keys must not be reported as not applied. */
+    if (tally->fate != FATE_ANSWERED && tally->any_answered && what->flags & COMMAND_WRITES)
+        tally->fate = FATE_UNKNOWN;
+    count(b, tally->fate);
+    if (tally->handed_over && what->combine == COMBINE_ARRAY)
+        return; /* any failures stand in the places of their values */
+    if (tally->fate != FATE_ANSWERED || buffer_size(&tally->error) > 0) {
+        buffer_truncate(w.out, tally->start);
+        if (tally->fate != FATE_ANSWERED)
+            resp_put_fate(w, tally->fate);
+        else
+            buffer_append_slice(w.out, buffer_slice(&tally->error));
+    } else if (what->combine == COMBINE_SUM) {
+        resp_put_integer(w, tally->sum);
+    } else if (what->combine == COMBINE_OK) {
+        resp_put_status(w, "OK");
+    }
+}
+
+static void write_key_part(batch *b, const batch_part *part, slice result) {
+    resp_writer w = {&b->text, part->resp3};
+    command_combine combine = part->what->combine;
+    if (part->width > 0) {
+        buffer_free(&b->tally.error);
+        b->tally = (batch_tally){.start = buffer_size(w.out)};
+        if (combine == COMBINE_ARRAY)
+            resp_put_array(w, part->width);
+    }
+    count_resp_lookup(b->counts, part->what, result);
+    tally_part(&b->tally, part, result);
+    if (combine == COMBINE_NONE || combine == COMBINE_ARRAY)
+        put_result(w, part->fate, result);
+    if (part->last)
+        end_command(b, part->what, w);
+}
+
+/* Writes the parts that were only waiting for earlier ones. */
+static void catch_up(batch *b) {
+    for (; b->written < b->count && b->parts[b->written].over; b->written++) {
+        batch_part *part = &b->parts[b->written];
+        if (!part->what) {
+            buffer_append_slice(&b->text, encoding_of(b, part));
+        } else if (is_walk(part)) {
+            count(b, part->walk->fate);
+            resp_put_walk((resp_writer){&b->text, part->resp3}, part->what, part->walk);
+            walk_free(part->walk);
+        } else {
+            write_key_part(b, part, (slice){part->early, part->size});
+            free(part->early);
+        }
+    }
+}
+
+/* The bytes of the next value, with its elements. */
+static slice cut_value(decoder *in) {
+    slice all = in->rest;
+    for (int64_t owed = 1; owed > 0 && !in->failed; owed--) {
+        value next = value_take(in);
+        owed += next.type == VALUE_ARRAY ? next.integer : 0;
+    }
+    return (slice){all.data, all.size - in->rest.size};
+}
+
+static void take_values(batch *b, batch_part *first, operation_fate fate, slice values) {
+    decoder in = {.rest = values};
+    for (batch_part *part = first; part; part = next_of(b, part)) {
+        slice result = cut_value(&in);
+        part->fate = (uint8_t)fate;
+        part->over = true;
+        if (part == &b->parts[b->written]) {
+            write_key_part(b, part, result);
+            b->written++;
+        } else {
+            part->early = xmemdup(result.data, result.size);
+            part->size = (uint32_t)result.size;
+        }
+    }
+}
+
+slice batch_take(batch *b, const operation *op, slice values) {
+    if (b->text_taken)
+        buffer_clear(&b->text);
+    size_t index;
+    memcpy(&index, op->note, sizeof index);
+    batch_part *first = &b->parts[index];
+    if (!first->what) {
+        first->over = true;
+    } else if (is_walk(first)) {
+        walk_take_step(first->walk, op->fate, values, b->session->router->settings.hash_seed);
+        first->over = first->walk->finished;
+    } else {
+        take_values(b, first, op->fate, values);
+    }
+    b->given_up |= first->what && op->fate != FATE_ANSWERED;
+    catch_up(b);
+
+    b->text_taken = batch_finished(b) || buffer_size(&b->text) >= LONGEST_WITHHELD;
+    if (!b->text_taken)
+        return SLICE("");
+    b->tally.handed_over = true;
+    b->tally.start = 0;
+    return buffer_slice(&b->text);
+}

@@ -1,0 +1,76 @@
+/* A batch: commands that take several operations, and share one reply. It is a command with many
+ * keys, a walk round the ring, or the contents of a MULTI.
+ *
+ * The commands are cut into parts, one a key. Parts of one position leave together as one
+ * operation, which a node runs atomically; a walk waits for all before it, and holds up all after
+ * it. The replies are put back into the order of the parts. Operations are made only as the session
+ * has room, and a long reply is handed over as it grows, so a million keys need no more than a few.
+ */
+#pragma once
+
+#include "balancer/metrics.h"
+#include "balancer/resp/writer.h"
+#include "balancer/routing/session.h"
+#include "balancer/routing/walk.h"
+
+typedef struct batch_part batch_part;
+
+/* Puts together the reply of the command whose parts are coming in. */
+typedef struct {
+    size_t start; /* in the batch's text */
+    bool handed_over;
+    int64_t sum;
+    buffer error; /* the first one, as RESP */
+    operation_fate fate;
+    bool any_answered;
+} batch_tally;
+
+typedef struct batch {
+    TAILQ_ENTRY(batch) queue; /* the owner's */
+    session *session;
+    door_counts *counts;
+    int64_t started;
+
+    batch_part *parts;
+    size_t count, capacity;
+    buffer encoded; /* the parts' commands, or their ready text */
+    size_t fed;     /* parts before this one have been submitted */
+    size_t written; /* and those before this one are in the reply */
+    bool given_up;  /* an operation has failed, so the rest are not sent */
+    batch_tally tally;
+    buffer text;
+    bool text_taken;
+} batch;
+
+typedef TAILQ_HEAD(batch_queue, batch) batch_queue;
+
+batch *batch_new(session *s, door_counts *counts);
+void batch_free(batch *b);
+
+/* Everything is copied, but for the walk, which the batch takes. */
+void batch_add_text(batch *b, slice text);
+void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
+                       const slice *arguments, size_t count);
+void batch_add_walk(batch *b, const command *what, bool resp3, walk *w);
+void batch_seal(batch *b);
+
+/* Submits what the session has room for, with the batch as `owner`. True once all is submitted. */
+bool batch_feed(batch *b);
+
+/* Takes the result of one of its operations. Returns any text that is ready for the client, which
+ * is borrowed until the next call. */
+slice batch_take(batch *b, const operation *op, slice values);
+
+static inline bool batch_finished(const batch *b) {
+    return b->written == b->count;
+}
+
+/* Equal for keys of one position. Before there is a ring, it is equal for keys of one tag. */
+uint64_t batch_group_of(const struct router *r, slice key);
+
+/* Counts a hit or a miss, if `what` is a command that reads values. */
+static inline void count_resp_lookup(door_counts *counts, const command *what, slice values) {
+    if ((what->id == COMMAND_GET || what->id == COMMAND_MGET) && values.size > 0 &&
+        values.data[0] != VALUE_ERROR)
+        count_lookup(counts, values.data[0] != VALUE_NIL);
+}

@@ -1,0 +1,226 @@
+#include "balancer/resp/client.h"
+
+#include "balancer/resp/dispatch.h"
+#include "common/base/alloc.h"
+#include "common/program/log.h"
+
+#define PATIENCE 30000
+/* Many clients write a whole pipeline before they read any of it. If neither side read, both would
+ * wait for ever, so this much is taken in from a client that is behind with its replies. */
+#define READ_AHEAD (32 * MIB)
+#define LARGEST_UNSENT (2 * MIB)
+#define KEPT_WORDS 1024
+#define KEPT_SCRATCH (64 * KIB)
+
+typedef struct {
+    const command *what; /* NULL for ready text, and for a piece of a batch */
+    bool resp3;
+} note;
+
+static size_t write_reply(resp_client *c, const operation *op, note asked, slice values) {
+    balancer *b = c->door->balancer;
+    resp_writer w = {connection_output(c->connection), asked.resp3};
+    size_t before = buffer_size(w.out);
+    count_request(&b->resp_counts, op->fate, loop_now_micros(b->loop) - op->started);
+    if (op->fate == FATE_ANSWERED) {
+        count_resp_lookup(&b->resp_counts, asked.what, values);
+        resp_put_value(w, &(decoder){.rest = values});
+    } else {
+        resp_put_fate(w, op->fate);
+    }
+    return buffer_size(w.out) - before;
+}
+
+static size_t write_batch(resp_client *c, batch *oldest, const operation *op, slice values) {
+    slice text = batch_take(oldest, op, values);
+    if (text.size > 0)
+        buffer_append_slice(connection_output(c->connection), text);
+    if (batch_finished(oldest)) {
+        TAILQ_REMOVE(&c->batches, oldest, queue);
+        batch_free(oldest);
+    }
+    return text.size;
+}
+
+static size_t deliver(void *context, const operation *op, slice values) {
+    resp_client *c = context;
+    if (op->owner)
+        return write_batch(c, op->owner, op, values);
+    note asked;
+    memcpy(&asked, op->note, sizeof asked);
+    if (asked.what)
+        return write_reply(c, op, asked, values);
+    buffer_append_slice(connection_output(c->connection), values);
+    return values.size;
+}
+
+void resp_client_say(resp_client *c, slice text) {
+    if (session_idle(&c->session)) {
+        buffer_append_slice(connection_output(c->connection), text);
+        return;
+    }
+    operation *op = session_prepare(&c->session);
+    buffer_append_slice(&op->values, text);
+    session_submit_settled(&c->session, op);
+}
+
+void resp_client_send(resp_client *c, const command *what, const slice *arguments, size_t count) {
+    operation *op = session_prepare(&c->session);
+    operation_put_command(op, what, c->database, (uint32_t)count);
+    for (size_t i = 0; i < count; i++)
+        put_bytes(&op->commands, arguments[i]);
+    memcpy(op->note, &(note){what, c->resp3}, sizeof(note));
+    session_submit(&c->session, op);
+}
+
+batch *resp_client_start_batch(resp_client *c) {
+    batch *fresh = batch_new(&c->session, &c->door->balancer->resp_counts);
+    TAILQ_INSERT_TAIL(&c->batches, fresh, queue);
+    return fresh;
+}
+
+/* Reading */
+
+/* Submits what there is room for. True once nothing is left to submit. */
+static bool feed(resp_client *c) {
+    return TAILQ_EMPTY(&c->batches) || batch_feed(TAILQ_LAST(&c->batches, batch_queue));
+}
+
+static bool behind_with_replies(const resp_client *c) {
+    return session_congested(&c->session) || connection_unsent(c->connection) >= LARGEST_UNSENT;
+}
+
+static bool ready_for_command(resp_client *c) {
+    return feed(c) && !c->quitting && session_has_room(&c->session) && !behind_with_replies(c);
+}
+
+static void refuse(resp_client *c, resp_status status, const failure *why) {
+    c->quitting = true;
+    if (status == RESP_HTTP) {
+        log_debug("closed a RESP connection that sent an HTTP request");
+        return;
+    }
+    resp_writer w = {&c->door->scratch, c->resp3};
+    buffer_clear(w.out);
+    resp_put_error(w, "%s", why->text);
+    resp_client_say(c, buffer_slice(w.out));
+}
+
+/* Runs the command at the front of `input`, and returns its size: 0 if there is no whole one. */
+static size_t run_next(resp_client *c, slice input) {
+    resp_door *door = c->door;
+    resp_limits limits = {!c->logged_in, door->balancer->router->settings.max_value};
+    size_t size = 0;
+    failure why;
+    resp_status status = resp_parse(&c->parser, input, limits, &door->words, &size, &why);
+    if (status == RESP_BROKEN || status == RESP_HTTP)
+        refuse(c, status, &why);
+    if (status != RESP_COMMAND)
+        return 0;
+    if (door->words.count > 0)
+        resp_dispatch(c, door->words.items, door->words.count);
+    return size;
+}
+
+/* Decides, after anything has happened, whether to read, to wait or to close. */
+static void steer(resp_client *c) {
+    bool between_requests = c->starved && c->backlog == 0 && !c->multi.open;
+    if ((c->ended && c->starved) || (c->door->balancer->stopping && between_requests))
+        c->quitting = true;
+    if (ready_for_command(c)) {
+        if (!c->starved)
+            connection_pause(c->connection); /* so that resuming offers the backlog again */
+        connection_resume(c->connection);
+    } else if (c->quitting && session_idle(&c->session)) {
+        connection_finish(c->connection);
+    } else if (!c->quitting && c->logged_in && behind_with_replies(c) && c->backlog < READ_AHEAD) {
+        connection_resume(c->connection);
+    } else {
+        connection_pause(c->connection);
+    }
+}
+
+static size_t on_received(void *context, slice input) {
+    resp_client *c = context;
+    size_t used = 0;
+    c->starved = false;
+    while (!c->starved && ready_for_command(c)) {
+        size_t size = run_next(c, (slice){input.data + used, input.size - used});
+        used += size;
+        c->starved = size == 0 || used == input.size;
+    }
+    c->backlog = input.size - used;
+    if (c->door->words.capacity > KEPT_WORDS)
+        resp_words_free(&c->door->words);
+    buffer_clear(&c->door->scratch);
+    buffer_trim(&c->door->scratch, KEPT_SCRATCH);
+    steer(c);
+    return used;
+}
+
+static void on_ended(void *context) {
+    resp_client *c = context;
+    c->ended = true;
+    steer(c);
+}
+
+static void on_drained(void *context) {
+    resp_client *c = context;
+    session_drained(&c->session);
+    steer(c);
+}
+
+static void on_progress(void *context) {
+    steer(context);
+}
+
+/* Coming and going */
+
+static void destroy(resp_client *c) {
+    resp_door_forget(c->door, c);
+    session_close(&c->session);
+    for (batch *open = TAILQ_FIRST(&c->batches), *next; open; open = next) {
+        next = TAILQ_NEXT(open, queue);
+        batch_free(open);
+    }
+    buffer_free(&c->multi.queued);
+    free(c->name);
+    free(c);
+}
+
+static void on_closed(void *context, const char *reason) {
+    (void)reason;
+    destroy(context);
+}
+
+resp_client *resp_client_new(resp_door *door, int fd, uint64_t id) {
+    static const connection_handlers socket_side = {on_received, on_ended, on_drained, on_closed};
+    static const session_handlers session_side = {deliver, on_progress};
+    balancer *b = door->balancer;
+    resp_client *c = xmalloc(sizeof *c);
+    *c = (resp_client){
+        .door = door,
+        .connection = connection_new(b->loop, fd, &socket_side, c),
+        .id = id,
+        .logged_in = !b->config.access.token,
+        .starved = true,
+    };
+    TAILQ_INIT(&c->batches);
+    session_open(&c->session, b->router, &session_side, c);
+    connection_set_patience(c->connection, PATIENCE);
+    return c;
+}
+
+void resp_client_close(resp_client *c) {
+    connection_close(c->connection);
+    destroy(c);
+}
+
+void resp_client_dismiss(resp_client *c) {
+    bool at_rest = session_idle(&c->session) && c->backlog == 0 && !c->multi.open &&
+                   connection_unsent(c->connection) == 0;
+    if (at_rest)
+        resp_client_close(c);
+    else
+        steer(c);
+}

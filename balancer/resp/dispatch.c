@@ -1,0 +1,235 @@
+#include "balancer/resp/dispatch.h"
+
+#include "balancer/resp/walks.h"
+#include "common/base/alloc.h"
+
+#include <ctype.h>
+
+#define LARGEST_TRANSACTION (512 * MIB)
+
+/* One of the two is set. */
+typedef struct {
+    const command *remote;
+    const local_command *local;
+} found_command;
+
+static void write_unknown(resp_writer w, const slice *words, size_t count) {
+    enum {
+        ROOM = 128
+    };
+    buffer start = {0};
+    buffer_reserve(&start, ROOM);
+    for (size_t i = 1; i < count && buffer_size(&start) < ROOM; i++)
+        buffer_printf(&start, "'%.*s' ", (int)MIN(words[i].size, ROOM - buffer_size(&start)),
+                      words[i].data);
+    resp_put_error(w, "ERR unknown command '%.*s', with args beginning with: %.*s",
+                   QUOTED(words[0]), (int)buffer_size(&start), buffer_data(&start));
+    buffer_free(&start);
+}
+
+static void write_unknown_subcommand(resp_writer w, const local_command *parent, slice word) {
+    char name[16] = "";
+    for (size_t i = 0; parent->name[i]; i++)
+        name[i] = (char)toupper(parent->name[i]);
+    resp_put_error(w, "ERR unknown subcommand '%.*s'. Try %s HELP.", QUOTED(word), name);
+}
+
+static bool find_local(resp_writer w, const slice *words, size_t count, found_command *found) {
+    const local_command *parent = local_find(NULL, words[0]);
+    if (!parent) {
+        write_unknown(w, words, count);
+        return false;
+    }
+    found->local =
+        parent->flags & LOCAL_CONTAINER && count > 1 ? local_find(parent, words[1]) : parent;
+    if (!found->local) {
+        write_unknown_subcommand(w, parent, words[1]);
+        return false;
+    }
+    if (command_accepts(&(command){.arity = found->local->arity}, count - 1))
+        return true;
+    resp_put_arity_error(w, found->local->name);
+    return false;
+}
+
+/* False, having written the error, if there is no such command or its arity is wrong. */
+static bool find(resp_writer w, const slice *words, size_t count, found_command *found) {
+    *found = (found_command){.remote = command_find(words[0])};
+    if (!found->remote)
+        return find_local(w, words, count, found);
+    if (command_accepts(found->remote, count - 1))
+        return true;
+    resp_put_arity_error(w, found->remote->name);
+    return false;
+}
+
+/* What can be refused here must be, or the other keys' nodes would apply their share. */
+static const char *fault_in_keys(const router *r, const command *what, const slice *arguments,
+                                 size_t count) {
+    for (size_t i = 0; i < count; i += (size_t)what->key_step) {
+        if (arguments[i].size > KEY_MAX_SIZE)
+            return ERROR_KEY_TOO_LONG;
+        if (what->key_step == 2 && arguments[i + 1].size > r->settings.max_value)
+            return ERROR_TOO_LARGE;
+        if (what->combine == COMBINE_NONE &&
+            batch_group_of(r, arguments[i]) != batch_group_of(r, arguments[0]))
+            return "CROSSSLOT Keys in request don't hash to the same position: give them one {tag}";
+    }
+    return NULL;
+}
+
+static bool check_keys(resp_writer w, const router *r, const command *what, const slice *arguments,
+                       size_t count) {
+    if (!command_keys_complete(what, count)) {
+        resp_put_arity_error(w, what->name);
+        return false;
+    }
+    const char *error = fault_in_keys(r, what, arguments, count);
+    if (error)
+        resp_put_error(w, "%s", error);
+    return !error;
+}
+
+/* Adds to `exec` if it is not NULL. An error is left in `w`. */
+static void run_remote(resp_client *c, batch *exec, resp_writer w, const command *what,
+                       const slice *arguments, size_t count) {
+    walk *round = NULL;
+    if (what->flags & COMMAND_WALKS) {
+        round = resp_plan_walk(w, what, c->database, arguments, count);
+        if (!round)
+            return;
+    } else if (what->last_key < 0 && !check_keys(w, c->session.router, what, arguments, count)) {
+        return;
+    }
+    bool whole = what->combine == COMBINE_NONE ||
+                 (what->combine != COMBINE_ARRAY && count == (size_t)what->key_step);
+    if (!exec && !round && whole) {
+        resp_client_send(c, what, arguments, count);
+        return;
+    }
+    batch *into = exec ? exec : resp_client_start_batch(c);
+    if (round)
+        batch_add_walk(into, what, c->resp3, round);
+    else
+        batch_add_command(into, what, c->database, c->resp3, arguments, count);
+    if (!exec)
+        batch_seal(into);
+}
+
+static void run(resp_client *c, batch *exec, resp_writer w, found_command found, const slice *words,
+                size_t count) {
+    if (found.remote)
+        run_remote(c, exec, w, found.remote, words + 1, count - 1);
+    else
+        found.local->run(&(local_call){c, w, words + 1, count - 1});
+}
+
+/* Transactions */
+
+void transaction_discard(transaction *multi) {
+    buffer_free(&multi->queued);
+    *multi = (transaction){0};
+}
+
+static void enqueue(transaction *multi, resp_writer w, const slice *words, size_t count) {
+    size_t size = buffer_size(&multi->queued);
+    for (size_t i = 0; i < count; i++)
+        size += words[i].size + sizeof(uint32_t);
+    if (size > LARGEST_TRANSACTION || multi->count == RESP_MAX_ARGUMENTS) {
+        multi->spoiled = true;
+        resp_put_error(w, "ERR a transaction holds at most 1048576 commands and 512 MiB");
+        return;
+    }
+    multi->count++;
+    put_u32(&multi->queued, (uint32_t)count);
+    for (size_t i = 0; i < count; i++)
+        put_bytes(&multi->queued, words[i]);
+    resp_put_status(w, "QUEUED");
+}
+
+void run_multi(const local_call *call) {
+    if (call->client->multi.open)
+        resp_put_error(call->reply, "ERR MULTI calls can not be nested");
+    else
+        resp_put_status(call->reply, "OK");
+    call->client->multi.open = true;
+}
+
+void run_discard(const local_call *call) {
+    if (call->client->multi.open)
+        resp_put_status(call->reply, "OK");
+    else
+        resp_put_error(call->reply, "ERR DISCARD without MULTI");
+    transaction_discard(&call->client->multi);
+}
+
+static void move_text(batch *exec, buffer *text) {
+    if (buffer_size(text) > 0)
+        batch_add_text(exec, buffer_slice(text));
+    buffer_clear(text);
+}
+
+/* Commands that need no node run now, so a SELECT or a HELLO holds for those after it. */
+static void run_queued(resp_client *c, const transaction *multi, buffer *text) {
+    batch *exec = resp_client_start_batch(c);
+    resp_put_array((resp_writer){text, c->resp3}, multi->count);
+    move_text(exec, text);
+    decoder in = {.rest = buffer_slice(&multi->queued)};
+    slice *words = NULL;
+    for (size_t done = 0; done < multi->count; done++) {
+        size_t count = take_u32(&in);
+        words = xrealloc(words, count * sizeof *words);
+        for (size_t i = 0; i < count; i++)
+            words[i] = take_bytes(&in);
+        resp_writer w = {text, c->resp3};
+        found_command found;
+        if (count > 0 && find(w, words, count, &found))
+            run(c, exec, w, found, words, count);
+        move_text(exec, text);
+    }
+    free(words);
+    batch_seal(exec);
+}
+
+void run_exec(const local_call *call) {
+    transaction *multi = &call->client->multi;
+    if (!multi->open)
+        resp_put_error(call->reply, "ERR EXEC without MULTI");
+    else if (multi->spoiled)
+        resp_put_error(call->reply, "EXECABORT Transaction discarded because of previous errors.");
+    else
+        run_queued(call->client, multi, call->reply.out);
+    transaction_discard(multi);
+}
+
+/* The error is in `w`. An EXEC that is refused ends its transaction; anything else spoils it. */
+static void reject(resp_client *c, resp_writer w, found_command found, const char *cause) {
+    c->multi.spoiled = c->multi.open;
+    if (!found.local || found.local->run != run_exec)
+        return;
+    transaction_discard(&c->multi);
+    buffer_clear(w.out);
+    resp_put_error(w, "EXECABORT Transaction discarded because of: %s", cause);
+}
+
+void resp_dispatch(resp_client *c, const slice *words, size_t count) {
+    static const char *const no_auth = "NOAUTH Authentication required.";
+    resp_writer w = {&c->door->scratch, c->resp3};
+    buffer_clear(w.out);
+    c->door->commands++;
+    found_command found;
+    bool known = find(w, words, count, &found);
+    unsigned flags = found.local ? found.local->flags : 0;
+    if (!known) {
+        reject(c, w, found, "wrong number of arguments for 'exec' command");
+    } else if (!c->logged_in && !(flags & LOCAL_BEFORE_LOGIN)) {
+        resp_put_error(w, "%s", no_auth);
+        reject(c, w, found, no_auth);
+    } else if (c->multi.open && !(flags & LOCAL_NEVER_QUEUED)) {
+        enqueue(&c->multi, w, words, count);
+    } else {
+        run(c, NULL, w, found, words, count);
+    }
+    if (buffer_size(w.out) > 0)
+        resp_client_say(c, buffer_slice(w.out));
+}

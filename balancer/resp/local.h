@@ -1,0 +1,49 @@
+/* The commands that the balancer answers by itself. */
+#pragma once
+
+#include "balancer/resp/client.h"
+
+typedef struct {
+    resp_client *client;
+    resp_writer reply;
+    const slice *arguments; /* after the name; a subcommand's name is the first */
+    size_t count;
+} local_call;
+
+typedef void local_handler(const local_call *call);
+
+enum {
+    LOCAL_BEFORE_LOGIN = 1,
+    LOCAL_NEVER_QUEUED = 2, /* it runs at once inside MULTI */
+    LOCAL_CONTAINER = 4,    /* its first argument names a subcommand */
+};
+
+typedef struct {
+    const char *name; /* "client", or "client|id" for a subcommand */
+    int arity;        /* as in the command table */
+    unsigned flags;
+    local_handler *run;
+    const char *summary;
+} local_command;
+
+/* Ends with a row that has no name. */
+extern const local_command local_commands[];
+
+/* With a `parent`, finds one of its subcommands. NULL if there is none. */
+const local_command *local_find(const local_command *parent, slice word);
+/* What follows the bar, if `row` is a subcommand of `parent`; else NULL. */
+const char *local_subcommand_name(const local_command *parent, const local_command *row);
+
+/* settings.c */
+local_handler run_hello, run_auth, run_select, run_quit, run_reset;
+local_handler run_client_id, run_client_setname, run_client_getname, run_client_setinfo;
+
+/* info.c */
+#define REDIS_VERSION "7.0.15"
+local_handler run_info, run_config_get;
+
+/* catalogue.c */
+local_handler run_command, run_command_count, run_command_list, run_command_info, run_command_docs;
+
+/* Whether a name matches a client's glob, in any case. */
+bool local_name_matches(const char *name, slice pattern);

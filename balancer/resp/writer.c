@@ -1,0 +1,123 @@
+#include "balancer/resp/writer.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+static void put_head(resp_writer w, char type, int64_t number) {
+    buffer_append(w.out, &type, 1);
+    buffer_append_signed(w.out, number);
+    buffer_append(w.out, "\r\n", 2);
+}
+
+/* A line break in the text would let a client's own bytes pass for a further reply. */
+static void put_line(resp_writer w, char type, slice text) {
+    char *line = buffer_reserve(w.out, text.size + 3);
+    *line++ = type;
+    for (const char *at = text.data; at < text.data + text.size; at++)
+        *line++ = *(*at == '\r' || *at == '\n' ? " " : at);
+    line[0] = '\r';
+    line[1] = '\n';
+    buffer_commit(w.out, text.size + 3);
+}
+
+void resp_put_status(resp_writer w, const char *status) {
+    put_line(w, '+', slice_of(status));
+}
+
+void resp_put_integer(resp_writer w, int64_t integer) {
+    put_head(w, ':', integer);
+}
+
+void resp_put_bulk(resp_writer w, slice bytes) {
+    buffer_reserve(w.out, bytes.size + 32);
+    put_head(w, '$', (int64_t)bytes.size);
+    buffer_append_slice(w.out, bytes);
+    buffer_append(w.out, "\r\n", 2);
+}
+
+void resp_put_text(resp_writer w, const char *text) {
+    resp_put_bulk(w, slice_of(text));
+}
+
+void resp_put_number_text(resp_writer w, uint64_t number) {
+    char digits[24];
+    snprintf(digits, sizeof digits, "%" PRIu64, number);
+    resp_put_text(w, digits);
+}
+
+void resp_put_verbatim(resp_writer w, slice text) {
+    slice format = w.resp3 ? SLICE("txt:") : SLICE("");
+    put_head(w, w.resp3 ? '=' : '$', (int64_t)(format.size + text.size));
+    buffer_append_slice(w.out, format);
+    buffer_append_slice(w.out, text);
+    buffer_append(w.out, "\r\n", 2);
+}
+
+void resp_put_nil(resp_writer w) {
+    buffer_append_slice(w.out, w.resp3 ? SLICE("_\r\n") : SLICE("$-1\r\n"));
+}
+
+void resp_put_array(resp_writer w, size_t count) {
+    put_head(w, '*', (int64_t)count);
+}
+
+void resp_put_set(resp_writer w, size_t count) {
+    put_head(w, w.resp3 ? '~' : '*', (int64_t)count);
+}
+
+void resp_put_map(resp_writer w, size_t pairs) {
+    put_head(w, w.resp3 ? '%' : '*', (int64_t)(w.resp3 ? pairs : 2 * pairs));
+}
+
+void resp_put_error(resp_writer w, const char *format, ...) {
+    char text[512];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    put_line(w, '-', slice_of(text));
+}
+
+void resp_put_arity_error(resp_writer w, const char *name) {
+    resp_put_error(w, "ERR wrong number of arguments for '%s' command", name);
+}
+
+void resp_put_fate(resp_writer w, operation_fate fate) {
+    put_line(w, '-',
+             fate == FATE_UNKNOWN ? SLICE("ERR outcome unknown: " FATE_UNKNOWN_TEXT)
+                                  : SLICE("TRYAGAIN " FATE_NOT_APPLIED_TEXT));
+}
+
+void resp_put_value(resp_writer w, decoder *in) {
+    for (int64_t owed = 1; owed > 0; owed--) {
+        value next = value_take(in);
+        if (in->failed)
+            next = (value){VALUE_ERROR, .bytes = SLICE("ERR a node's reply was malformed")};
+        switch (next.type) {
+        case VALUE_NIL:
+            resp_put_nil(w);
+            break;
+        case VALUE_NIL_ARRAY:
+            buffer_append_slice(w.out, w.resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
+            break;
+        case VALUE_STATUS:
+            put_line(w, '+', next.bytes);
+            break;
+        case VALUE_ERROR:
+            put_line(w, '-', next.bytes);
+            break;
+        case VALUE_INTEGER:
+            resp_put_integer(w, next.integer);
+            break;
+        case VALUE_BYTES:
+            resp_put_bulk(w, next.bytes);
+            break;
+        case VALUE_ARRAY:
+            next.integer = MIN(next.integer, (int64_t)in->rest.size);
+            resp_put_array(w, (size_t)next.integer);
+            owed += next.integer;
+            break;
+        }
+    }
+}

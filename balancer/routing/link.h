@@ -1,0 +1,39 @@
+/* The link to one node: its wire, the operations in flight on it, and the sessions that wait for
+ * it. The router owns one for each node of the ring. It is dialled when first wanted. */
+#pragma once
+
+#include "balancer/routing/flight.h"
+#include "balancer/routing/session.h"
+#include "common/net/wire.h"
+
+typedef struct node_link {
+    struct router *router;
+    struct node_link *next;
+    member node; /* as the latest ring that had it described it */
+    bool gone;   /* it has exited, or has left the ring */
+
+    wire *wire;
+    bool answering; /* nothing is sent until it is, so a failed dial leaves no write in doubt */
+    uint64_t known_version;
+    millis heard, pinged;
+    millis redial_at, redial_delay;
+
+    flight_table flight;
+    size_t read_bytes, write_bytes; /* in flight */
+    session_queue waiting;
+} node_link;
+
+node_link *link_new(struct router *router, const member *node);
+/* Gives up what is in flight. No session may be left waiting. */
+void link_free(node_link *link);
+
+/* Whether `op` can be sent now. If not, call link_want(), and wait in `link->waiting`. */
+bool link_takes(const node_link *link, const operation *op);
+void link_want(node_link *link);
+void link_send(node_link *link, operation *op);
+
+/* The router has a new ring, in which this is `node`: NULL if it is absent. */
+void link_follow_ring(node_link *link, const member *node);
+
+/* Times operations out, pings, and redials. */
+void link_tick(node_link *link);

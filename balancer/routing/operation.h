@@ -1,0 +1,74 @@
+/* An operation: one request to a node, from the moment a door makes it until its result has been
+ * delivered. It belongs to its client's session, or to a link if the client has gone meanwhile. */
+#pragma once
+
+#include "common/base/clock.h"
+#include "common/protocol/command.h"
+#include "common/protocol/request.h"
+
+typedef enum {
+    OPERATION_QUEUED,
+    OPERATION_SENT,
+    OPERATION_SETTLED,
+} operation_state;
+
+typedef enum {
+    FATE_ANSWERED,
+    FATE_NOT_APPLIED, /* 503, or -TRYAGAIN */
+    FATE_UNKNOWN,     /* 504, or -ERR outcome unknown */
+} operation_fate;
+
+#define FATE_NOT_APPLIED_TEXT "no node could serve this in time, and nothing was changed; try again"
+#define FATE_UNKNOWN_TEXT                                                                          \
+    "a node did not confirm this write, which may or may not have been applied"
+
+#define OPERATION_NOTE_SIZE 48
+
+typedef struct operation {
+    /* The door's: */
+    buffer commands; /* all for one position */
+    uint8_t flags;   /* REQUEST_WRITES and REQUEST_GROWS */
+    int64_t started; /* microseconds */
+    void *owner;
+    unsigned char note[OPERATION_NOTE_SIZE];
+
+    operation_fate fate;
+    buffer values; /* the reply, if it has to wait for its turn */
+
+    /* Routing's: */
+    operation_state state;
+    struct operation *next;
+    struct session *session;
+    uint32_t id, position;
+    uint64_t cluster;  /* whose seed gave the position */
+    uint64_t version;  /* of the ring entry that it was last sent by */
+    millis deadline;   /* 0 until its turn to be sent has come */
+    millis expires;    /* when the attempt in flight is given up */
+    millis rest_until; /* unless its entry changes first */
+    bool impatient;    /* it has sat through another's timeout, so it waits for no node */
+} operation;
+
+static inline bool operation_writes(const operation *op) {
+    return op->flags & REQUEST_WRITES;
+}
+
+/* Starts a command. Follow it with its arguments, in `op->commands`. */
+static inline void operation_put_command(operation *op, const command *what, uint8_t database,
+                                         uint32_t argument_count) {
+    op->flags |= what->flags & (REQUEST_WRITES | REQUEST_GROWS);
+    request_put_command(&op->commands, what->id, database, argument_count);
+}
+
+/* Where the first command's key or cursor falls. */
+uint32_t operation_locate(const operation *op, uint64_t hash_seed);
+
+/* Spare operations, which keep their small buffers so that a request needs no malloc. All zeros is
+ * empty. */
+typedef struct {
+    operation *spare;
+} operation_pool;
+
+operation *operation_take(operation_pool *pool);
+void operation_return(operation_pool *pool, operation *op);
+/* Frees the spares. */
+void operation_pool_empty(operation_pool *pool);

@@ -1,0 +1,142 @@
+#include "balancer/routing/router.h"
+
+#include "balancer/routing/link.h"
+#include "common/base/alloc.h"
+
+#include <malloc.h>
+
+#define SWEEP_INTERVAL 1000
+
+static const ring_settings settings_without_ring = {
+    .failure_timeout = 2000,
+    .request_timeout = 10000,
+    .max_value = 16 * MIB,
+};
+
+static void free_links(node_link *link) {
+    for (node_link *next; link; link = next) {
+        next = link->next;
+        link_free(link);
+    }
+}
+
+/* A link outlives its node's place in the ring until the next tick, so that the node's last replies
+ * are still read. */
+static void drop_absent_links(router *r) {
+    for (node_link **at = &r->links; *at;) {
+        node_link *link = *at;
+        if (link->gone && !member_find(&r->ring->nodes, link->node.id)) {
+            *at = link->next;
+            link_free(link);
+        } else {
+            at = &link->next;
+        }
+    }
+}
+
+/* What a burst took is given back soon after it. */
+static void sweep(router *r) {
+    if (loop_now(r->loop) - r->swept < SWEEP_INTERVAL)
+        return;
+    r->swept = loop_now(r->loop);
+    operation_pool_empty(&r->pool);
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
+static void on_tick(void *context) {
+    router *r = context;
+    drop_absent_links(r);
+    for (node_link *link = r->links; link; link = link->next)
+        link_tick(link);
+    session_wake_all(&r->unroutable);
+    sweep(r);
+    timer_start(r->tick, ROUTER_TICK);
+}
+
+static void match_links_to_ring(router *r) {
+    const member_table *nodes = &r->ring->nodes;
+    node_link **by_member = xcalloc(nodes->count, sizeof(node_link *));
+    for (node_link *link = r->links; link; link = link->next) {
+        const member *node = member_find(nodes, link->node.id);
+        if (node)
+            by_member[node - nodes->members] = link;
+        link_follow_ring(link, node);
+    }
+    for (size_t i = 0; i < nodes->count; i++) {
+        if (by_member[i])
+            continue;
+        by_member[i] = link_new(r, &nodes->members[i]);
+        by_member[i]->next = r->links;
+        r->links = by_member[i];
+    }
+    r->primaries = xrealloc(r->primaries, r->ring->vnode_count * sizeof(node_link *));
+    for (size_t i = 0; i < r->ring->vnode_count; i++) {
+        const member *primary = member_find(nodes, vnode_primary(&r->ring->vnodes[i]));
+        r->primaries[i] = by_member[primary - nodes->members];
+    }
+    free(by_member);
+}
+
+static void wake_waiters(node_link *links) {
+    for (node_link *link = links; link; link = link->next)
+        session_wake_all(&link->waiting);
+}
+
+void router_install(router *r, ring *next) {
+    node_link *strangers = NULL;
+    if (r->ring && r->ring->cluster != next->cluster) {
+        strangers = r->links;
+        r->links = NULL;
+    }
+    ring_retain(next);
+    ring_release(r->ring);
+    r->ring = next;
+    r->settings = next->settings;
+    r->generation++;
+    match_links_to_ring(r);
+
+    wake_waiters(strangers);
+    free_links(strangers);
+    wake_waiters(r->links);
+    session_wake_all(&r->unroutable);
+    r->changed(r->context);
+}
+
+void router_describe(const router *r, heartbeat *beat) {
+    if (!r->ring)
+        return;
+    beat->cluster = r->ring->cluster;
+    beat->ring_version = r->ring->version;
+    beat->reachable = xcalloc(r->ring->nodes.count, sizeof *beat->reachable);
+    for (const node_link *link = r->links; link; link = link->next)
+        if (link->node.dead && link->answering && !link->gone)
+            beat->reachable[beat->reachable_count++] = link->node.id;
+}
+
+router *router_new(loop *l, const char *secret, uint64_t token, loop_callback *changed,
+                   void *context) {
+    router *r = xmalloc(sizeof *r);
+    *r = (router){
+        .loop = l,
+        .secret = secret,
+        .token = token,
+        .changed = changed,
+        .context = context,
+        .settings = settings_without_ring,
+        .tick = timer_new(l, on_tick, r),
+    };
+    TAILQ_INIT(&r->unroutable);
+    timer_start(r->tick, ROUTER_TICK);
+    return r;
+}
+
+void router_free(router *r) {
+    timer_free(r->tick);
+    free_links(r->links);
+    free(r->primaries);
+    operation_pool_empty(&r->pool);
+    ring_release(r->ring);
+    free(r);
+}

@@ -1,0 +1,88 @@
+/* A session: one client's operations, which are sent in order and delivered in order.
+ *
+ *     door -> session_submit -> session_send -> link_send ~~> the primary
+ *     door <- deliver <------- session_answer <- link.c   <~~
+ *
+ * Three rules keep a client's requests on one key in order through any retry:
+ *   - once one must be sent again, or the ring changes, no more leave until all are back;
+ *   - a write waits for the client's open reads of its position, which might yet be sent again;
+ *   - a read that is sent again takes the later reads of its position with it.
+ *
+ * Its memory is bounded whatever the client and the nodes do: a door submits only while there is
+ * room, fewer are sent when replies are large, and replies to reads that find no room are dropped
+ * and fetched again when the client has caught up. */
+#pragma once
+
+#include "balancer/routing/operation.h"
+#include "common/net/loop.h"
+
+#include <sys/queue.h>
+
+struct router;
+typedef struct session session;
+typedef TAILQ_HEAD(session_queue, session) session_queue;
+
+typedef struct {
+    /* The oldest operation is over. `values` is its reply, if its fate is FATE_ANSWERED. Returns
+     * how many bytes it wrote to the client. It must not submit, or close the session. */
+    size_t (*deliver)(void *context, const operation *op, slice values);
+    /* Something was delivered or drained, so there may be room. It may do anything. */
+    void (*resume)(void *context);
+} session_handlers;
+
+/* A door embeds one, and touches no field. */
+struct session {
+    struct router *router;
+    const session_handlers *handlers;
+    void *context;
+    uint32_t id;
+    loop_task advance;
+
+    operation *oldest, *newest;
+    operation *unsent; /* none before this one is queued */
+    unsigned count, in_flight, reads_in_flight;
+    size_t request_bytes;  /* of all of them */
+    size_t held_bytes;     /* of replies that await their turn */
+    size_t expected_reply; /* the size of recent replies, leaning to the large */
+    size_t undrained;      /* written to the client, and not known to have left */
+
+    uint64_t generation; /* the router's, when those in flight were sent */
+    bool recalling;      /* one came back unserved, and others are still out */
+
+    session_queue *waiting_in; /* NULL unless `unsent` is waiting for a ring or a link */
+    TAILQ_ENTRY(session) waiting;
+};
+
+void session_open(session *s, struct router *router, const session_handlers *handlers,
+                  void *context);
+/* No handler is called again. What was already sent may still take effect. */
+void session_close(session *s);
+
+/* An empty operation, to fill and hand to one of the next two. */
+operation *session_prepare(session *s);
+void session_submit(session *s, operation *op);
+/* Keeps a place in the order for a result that needs no node: `op->fate` and `op->values`. */
+void session_submit_settled(session *s, operation *op);
+
+bool session_has_room(const session *s);
+
+static inline bool session_idle(const session *s) {
+    return s->count == 0;
+}
+
+/* Whether deliveries have stopped until the client reads what it was sent. */
+bool session_congested(const session *s);
+/* All that was written to the client has left. */
+void session_drained(session *s);
+
+/* The rest is for the router and its links. */
+
+/* Sends whatever may go now. It calls no handler. */
+void session_send(session *s);
+/* Lets every session of the queue try again, in order. */
+void session_wake_all(session_queue *queue);
+
+/* Each of these takes back an operation that was in flight. */
+void session_answer(operation *op, slice values);
+void session_retry(operation *op);
+void session_fail(operation *op, operation_fate fate);
