@@ -1,36 +1,10 @@
-/* A link's commands and a stream's effects, into the dataset. The input is a plan for damage(), and
- * then a command on each line: its name (or #id), and arguments, of which #12 is a binary number.
- */
+/* A link's commands and a stream's effects, into the dataset. The input is a line with a plan of
+ * damage, and then a command on each line (script.h). */
 #include "childnode/commands/dataset.h"
 #include "common/program/scan.h"
-#include "common/program/units.h"
-#include "common/protocol/command.h"
 #include "common/protocol/reply.h"
 #include "tests/fuzz/fuzz.h"
-
-#define START_TIME 1700000000000
-
-static bool read_number(slice word, int64_t *number) {
-    return slice_take_prefix(&word, SLICE("#")) && parse_signed(word, number);
-}
-
-static void encode_line(slice line, buffer *out) {
-    slice name = slice_take_until(&line, ' ');
-    const command *found = command_find(name);
-    int64_t number = found ? found->id : COMMAND_NONE;
-    read_number(name, &number);
-    request_put_command(out, (uint8_t)number, 0, 0);
-    size_t count_offset = buffer_size(out) - sizeof(uint32_t);
-    uint32_t count = 0;
-    for (; line.size > 0; count++) {
-        slice word = slice_take_until(&line, ' ');
-        if (read_number(word, &number))
-            command_put_number(out, (uint64_t)number);
-        else
-            put_bytes(out, word);
-    }
-    patch_u32(out, count_offset, count);
-}
+#include "tests/fuzz/script.h"
 
 static dataset *make_dataset(void) {
     dataset *made = dataset_new(MIB, 1);
@@ -78,18 +52,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     dataset *victim = make_dataset();
     buffer commands = {0};
     buffer effects = {0};
-    for (millis wall = START_TIME; input.size > 0; wall += 100) {
+    for (millis wall = SCRIPT_START_TIME; input.size > 0; wall += 100) {
         buffer_clear(&commands);
         buffer_clear(&effects);
-        encode_line(slice_take_until(&input, '\n'), &commands);
+        script_put_command(slice_take_until(&input, '\n'), &commands);
         require(execute(primary, buffer_slice(&commands), wall, &effects) == 1,
                 "a command gets one value");
         dataset_expire(primary, WHOLE_RING, wall, &effects);
         require(dataset_apply(follower, buffer_slice(&effects), WHOLE_RING, false, wall),
                 "a follower takes its primary's effects");
 
-        damage(buffer_data(&effects), buffer_size(&effects), plan);
-        damage(buffer_data(&commands), buffer_size(&commands), plan);
+        script_damage(&effects, plan);
+        script_damage(&commands, plan);
         dataset_apply(victim, buffer_slice(&effects), WHOLE_RING, size % 2, wall);
         execute(victim, buffer_slice(&commands), wall, NULL);
     }

@@ -1,7 +1,8 @@
 # Each target's name, then what it needs beside its own file.
 fuzz_targets = {
-  'commands': [[], childnode_core],
+  'commands': [files('script.c'), childnode_core],
   'control': [[], common],
+  'frames': [files('script.c'), childnode_core],
   'http': [[], common],
   'resp': [files('../../balancer/resp/parser.c'), common],
 }
