@@ -106,7 +106,7 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
     b->agent = agent_new(l, config->masters, config->access.secret,
                          (agent_owner){describe, install, on_answer, current_ring, b}, why);
     if (!b->agent)
-        return blame(why, "--master");
+        return false;
     b->http = http_door_new(b, why);
     if (!b->http)
         return blame(why, "--listen");
@@ -125,8 +125,7 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
 void balancer_close(balancer *b) {
     resp_door_free(b->resp);
     http_door_free(b->http);
-    if (b->agent)
-        agent_free(b->agent);
+    agent_free(b->agent);
     router_free(b->router);
     timer_free(b->last_call);
 }

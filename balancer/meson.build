@@ -8,3 +8,5 @@ balancer_core = declare_dependency(
   dependencies: common,
   link_with: static_library('balancer', balancer_sources, dependencies: common),
 )
+
+executable('ringcache-balancer', 'main.c', dependencies: balancer_core, install: true)

@@ -105,40 +105,40 @@ static void carry_on(void *context) {
         http_peer_pause(c->peer);
 }
 
-static caller *caller_of(http_door *door, const http_request *req) {
+static caller *caller_of(http_door *door, const http_request *request) {
     static const session_handlers handlers = {deliver, carry_on};
-    caller *c = http_peer_state(req->peer);
+    caller *c = http_peer_state(request->peer);
     if (c)
         return c;
     c = xmalloc(sizeof *c);
-    *c = (caller){.door = door, .peer = req->peer};
+    *c = (caller){.door = door, .peer = request->peer};
     session_open(&c->session, door->balancer->router, &handlers, c);
-    http_peer_set_state(req->peer, c);
+    http_peer_set_state(request->peer, c);
     return c;
 }
 
-operation *caller_prepare(http_door *door, const http_request *req, command_id id) {
+operation *caller_prepare(http_door *door, const http_request *request, command_id id) {
     const command *what = command_by_id(id);
-    operation *op = session_prepare(&caller_of(door, req)->session);
+    operation *op = session_prepare(&caller_of(door, request)->session);
     operation_put_command(op, what, 0, (uint32_t)abs(what->arity) - 1);
-    put_bytes(&op->commands, req->parameter);
+    put_bytes(&op->commands, request->parameter);
     return op;
 }
 
-void caller_submit(const http_request *req, operation *op, reply_writer *write) {
-    caller *c = http_peer_state(req->peer);
-    memcpy(op->note, &(note){req->ticket, write}, sizeof(note));
+void caller_submit(const http_request *request, operation *op, reply_writer *write) {
+    caller *c = http_peer_state(request->peer);
+    memcpy(op->note, &(note){request->ticket, write}, sizeof(note));
     session_submit(&c->session, op);
     if (!session_has_room(&c->session))
         http_peer_pause(c->peer);
 }
 
-void caller_walk(http_door *door, const http_request *req, const walk_plan *plan,
+void caller_walk(http_door *door, const http_request *request, const walk_plan *plan,
                  walk_writer *write) {
-    caller *c = caller_of(door, req);
+    caller *c = caller_of(door, request);
     c->walk = walk_new(plan);
     c->write_walk = write;
-    c->walk_ticket = req->ticket;
+    c->walk_ticket = request->ticket;
     c->walk_started = loop_now_micros(door->balancer->loop);
     carry_on(c);
 }
@@ -157,21 +157,21 @@ void caller_closed(void *door, void *state) {
     free(c);
 }
 
-bool check_key(const http_request *req) {
-    if (req->parameter.size <= KEY_MAX_SIZE)
+bool check_key(const http_request *request) {
+    if (request->parameter.size <= KEY_MAX_SIZE)
         return true;
-    http_respond_error(req->ticket, 414, "key_too_long",
-                       "the key has %zu bytes, and the limit is %zu", req->parameter.size,
+    http_respond_error(request->ticket, 414, "key_too_long",
+                       "the key has %zu bytes, and the limit is %zu", request->parameter.size,
                        KEY_MAX_SIZE);
     return false;
 }
 
-bool read_ttl(const http_request *req, millis *ttl) {
-    slice text = http_query(req, "ttl");
+bool read_ttl(const http_request *request, millis *ttl) {
+    slice text = http_query(request, "ttl");
     *ttl = 0;
     if (!text.data || (parse_duration(text, ttl) && *ttl > 0))
         return true;
-    http_respond_error(req->ticket, 400, "bad_request",
+    http_respond_error(request->ticket, 400, "bad_request",
                        "ttl must be a duration above zero, such as 500ms, 30s, 5m, 2h or 1d");
     return false;
 }

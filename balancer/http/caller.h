@@ -11,16 +11,16 @@ typedef void reply_writer(http_door *door, http_ticket ticket, value first, deco
 typedef void walk_writer(http_ticket ticket, const walk *finished);
 
 /* False, having answered 414, if the request's key is too long. */
-bool check_key(const http_request *req);
+bool check_key(const http_request *request);
 /* Reads `ttl`, leaving 0 if there is none. False, having answered 400, if it is no duration. */
-bool read_ttl(const http_request *req, millis *ttl);
+bool read_ttl(const http_request *request, millis *ttl);
 
 /* Starts a command on the request's key. Put its further arguments, then call caller_submit(). */
-operation *caller_prepare(http_door *door, const http_request *req, command_id id);
-void caller_submit(const http_request *req, operation *op, reply_writer *write);
+operation *caller_prepare(http_door *door, const http_request *request, command_id id);
+void caller_submit(const http_request *request, operation *op, reply_writer *write);
 
 /* Walks the ring once the caller's earlier requests are back. Its later ones wait. */
-void caller_walk(http_door *door, const http_request *req, const walk_plan *plan,
+void caller_walk(http_door *door, const http_request *request, const walk_plan *plan,
                  walk_writer *write);
 
 /* Answers with an integer, as text. */

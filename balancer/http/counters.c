@@ -3,23 +3,23 @@
 #include "balancer/http/handlers.h"
 #include "common/program/units.h"
 
-static bool read_integer(const http_request *req, const char *name, int64_t *number) {
-    slice text = http_query(req, name);
+static bool read_integer(const http_request *request, const char *name, int64_t *number) {
+    slice text = http_query(request, name);
     if (!text.data || parse_signed(text, number))
         return true;
-    http_respond_error(req->ticket, 400, "bad_request", "%s must be a 64-bit integer", name);
+    http_respond_error(request->ticket, 400, "bad_request", "%s must be a 64-bit integer", name);
     return false;
 }
 
-void handle_count(void *context, const http_request *req) {
+void handle_count(void *context, const http_request *request) {
     int64_t by = 1, at_least = INT64_MIN;
     millis ttl;
-    if (!check_key(req) || !read_integer(req, "by", &by) ||
-        !read_integer(req, "at_least", &at_least) || !read_ttl(req, &ttl))
+    if (!check_key(request) || !read_integer(request, "by", &by) ||
+        !read_integer(request, "at_least", &at_least) || !read_ttl(request, &ttl))
         return;
-    operation *op = caller_prepare(context, req, COMMAND_COUNTER);
+    operation *op = caller_prepare(context, request, COMMAND_COUNTER);
     command_put_number(&op->commands, (uint64_t)by);
     command_put_number(&op->commands, (uint64_t)at_least);
     command_put_number(&op->commands, (uint64_t)ttl);
-    caller_submit(req, op, write_integer);
+    caller_submit(request, op, write_integer);
 }

@@ -3,9 +3,9 @@
 #include "balancer/http/etag.h"
 #include "balancer/http/handlers.h"
 
-static void put_conditions(operation *op, const http_request *req) {
-    etag_put_condition(&op->commands, http_header(req, "If-Match"), false);
-    etag_put_condition(&op->commands, http_header(req, "If-None-Match"), true);
+static void put_conditions(operation *op, const http_request *request) {
+    etag_put_condition(&op->commands, http_header(request, "If-Match"), false);
+    etag_put_condition(&op->commands, http_header(request, "If-None-Match"), true);
 }
 
 /* A miss is as common as a hit, so its answer is not put together each time. */
@@ -53,13 +53,13 @@ static void write_value(http_door *door, http_ticket ticket, value first, decode
     http_respond(ticket, &response);
 }
 
-void handle_get_key(void *context, const http_request *req) {
-    if (!check_key(req))
+void handle_get_key(void *context, const http_request *request) {
+    if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, req, COMMAND_FETCH);
-    put_conditions(op, req);
-    command_put_number(&op->commands, !req->ticket.head_only);
-    caller_submit(req, op, write_value);
+    operation *op = caller_prepare(context, request, COMMAND_FETCH);
+    put_conditions(op, request);
+    command_put_number(&op->commands, !request->ticket.head_only);
+    caller_submit(request, op, write_value);
 }
 
 static void write_stored(http_door *door, http_ticket ticket, value first, decoder *rest) {
@@ -74,17 +74,17 @@ static void write_stored(http_door *door, http_ticket ticket, value first, decod
                                           .headers = buffer_slice(headers)});
 }
 
-void handle_put_key(void *context, const http_request *req) {
+void handle_put_key(void *context, const http_request *request) {
     millis ttl;
-    if (!check_key(req) || !read_ttl(req, &ttl))
+    if (!check_key(request) || !read_ttl(request, &ttl))
         return;
-    operation *op = caller_prepare(context, req, COMMAND_STORE);
+    operation *op = caller_prepare(context, request, COMMAND_STORE);
     /* With room for what follows it, a large value is not moved again. */
-    buffer_reserve(&op->commands, req->body.size + 64);
-    put_bytes(&op->commands, req->body);
-    put_conditions(op, req);
+    buffer_reserve(&op->commands, request->body.size + 64);
+    put_bytes(&op->commands, request->body);
+    put_conditions(op, request);
     command_put_number(&op->commands, (uint64_t)ttl);
-    caller_submit(req, op, write_stored);
+    caller_submit(request, op, write_stored);
 }
 
 static void write_removed(http_door *door, http_ticket ticket, value first, decoder *rest) {
@@ -97,10 +97,10 @@ static void write_removed(http_door *door, http_ticket ticket, value first, deco
         http_respond(ticket, &(http_response){.status = 204});
 }
 
-void handle_delete_key(void *context, const http_request *req) {
-    if (!check_key(req))
+void handle_delete_key(void *context, const http_request *request) {
+    if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, req, COMMAND_REMOVE);
-    put_conditions(op, req);
-    caller_submit(req, op, write_removed);
+    operation *op = caller_prepare(context, request, COMMAND_REMOVE);
+    put_conditions(op, request);
+    caller_submit(request, op, write_removed);
 }

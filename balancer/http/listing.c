@@ -21,26 +21,26 @@ static void write_page(http_ticket ticket, const walk *finished) {
 }
 
 /* As in the template `?prefix=&suffix=&cursor=&limit=`, an empty parameter is one not given. */
-static bool read_number(const http_request *req, const char *name, uint64_t *number) {
-    slice text = http_query(req, name);
+static bool read_number(const http_request *request, const char *name, uint64_t *number) {
+    slice text = http_query(request, name);
     return text.size == 0 || parse_unsigned(text, number);
 }
 
-void handle_list_keys(void *context, const http_request *req) {
+void handle_list_keys(void *context, const http_request *request) {
     walk_plan plan = {
         .kind = COMMAND_WALK_SCAN,
         .limit = DEFAULT_LIMIT,
         .key_types = KEY_TYPE_ANY,
         .pattern = SLICE("*"),
-        .prefix = http_query(req, "prefix"),
-        .suffix = http_query(req, "suffix"),
+        .prefix = http_query(request, "prefix"),
+        .suffix = http_query(request, "suffix"),
     };
-    if (!read_number(req, "cursor", &plan.cursor) || plan.cursor > CURSOR_MAX)
-        http_respond_error(req->ticket, 400, "bad_request",
+    if (!read_number(request, "cursor", &plan.cursor) || plan.cursor > CURSOR_MAX)
+        http_respond_error(request->ticket, 400, "bad_request",
                            "cursor must be 0, or the cursor of an earlier page");
-    else if (!read_number(req, "limit", &plan.limit) || plan.limit == 0)
-        http_respond_error(req->ticket, 400, "bad_request",
+    else if (!read_number(request, "limit", &plan.limit) || plan.limit == 0)
+        http_respond_error(request->ticket, 400, "bad_request",
                            "limit must be a whole number above zero");
     else
-        caller_walk(context, req, &plan, write_page);
+        caller_walk(context, request, &plan, write_page);
 }

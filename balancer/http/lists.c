@@ -13,35 +13,35 @@ static void write_elements(http_door *door, http_ticket ticket, value first, dec
     buffer_free(&body);
 }
 
-void handle_get_list(void *context, const http_request *req) {
-    if (!check_key(req))
+void handle_get_list(void *context, const http_request *request) {
+    if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, req, COMMAND_LRANGE);
+    operation *op = caller_prepare(context, request, COMMAND_LRANGE);
     put_bytes(&op->commands, SLICE("0"));
     put_bytes(&op->commands, SLICE("-1"));
-    caller_submit(req, op, write_elements);
+    caller_submit(request, op, write_elements);
 }
 
-void handle_push_element(void *context, const http_request *req) {
-    if (!check_key(req))
+void handle_push_element(void *context, const http_request *request) {
+    if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, req, COMMAND_RPUSH);
-    put_bytes(&op->commands, req->body);
-    caller_submit(req, op, write_integer);
+    operation *op = caller_prepare(context, request, COMMAND_RPUSH);
+    put_bytes(&op->commands, request->body);
+    caller_submit(request, op, write_integer);
 }
 
-void handle_remove_elements(void *context, const http_request *req) {
-    if (!check_key(req))
+void handle_remove_elements(void *context, const http_request *request) {
+    if (!check_key(request))
         return;
-    slice element = http_query(req, "value");
+    slice element = http_query(request, "value");
     if (!element.data) {
-        http_respond_error(req->ticket, 400, "bad_request",
+        http_respond_error(request->ticket, 400, "bad_request",
                            "value must say which elements to remove; to remove the whole list, "
                            "DELETE it under /v1/keys");
         return;
     }
-    operation *op = caller_prepare(context, req, COMMAND_LREM);
+    operation *op = caller_prepare(context, request, COMMAND_LREM);
     put_bytes(&op->commands, SLICE("0"));
     put_bytes(&op->commands, element);
-    caller_submit(req, op, write_integer);
+    caller_submit(request, op, write_integer);
 }

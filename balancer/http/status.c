@@ -7,24 +7,24 @@
 extern const slice embedded_openapi_json;
 
 /* NULL, having answered 503, while there is none that places keys. */
-static const ring *require_ring(const http_door *door, const http_request *req) {
+static const ring *require_ring(const http_door *door, const http_request *request) {
     const router *r = door->balancer->router;
     if (router_ready(r))
         return r->ring;
-    http_respond_error(req->ticket, 503, "no_ring",
+    http_respond_error(request->ticket, 503, "no_ring",
                        "this balancer has yet to hear of any node; is the master running?");
     return NULL;
 }
 
-void handle_locate(void *context, const http_request *req) {
-    const ring *current = check_key(req) ? require_ring(context, req) : NULL;
+void handle_locate(void *context, const http_request *request) {
+    const ring *current = check_key(request) ? require_ring(context, request) : NULL;
     if (current)
-        http_respond_json(req->ticket, 200, location_to_json(current, req->parameter));
+        http_respond_json(request->ticket, 200, location_to_json(current, request->parameter));
 }
 
 /* Not the ring's own text: that holds the hash seed, with which a client could aim its keys. */
-void handle_get_ring(void *context, const http_request *req) {
-    const ring *current = require_ring(context, req);
+void handle_get_ring(void *context, const http_request *request) {
+    const ring *current = require_ring(context, request);
     if (!current)
         return;
     cJSON *view = cJSON_CreateObject();
@@ -43,41 +43,42 @@ void handle_get_ring(void *context, const http_request *req) {
         json_add_number(row, "position", current->vnodes[i].span.last);
         json_add_holders(row, &current->vnodes[i]);
     }
-    http_respond_json(req->ticket, 200, view);
+    http_respond_json(request->ticket, 200, view);
 }
 
-void handle_push_ring(void *context, const http_request *req) {
+void handle_push_ring(void *context, const http_request *request) {
     const http_door *door = context;
     failure why;
-    if (agent_take_push(door->balancer->agent, req->body, &why))
-        http_respond(req->ticket, &(http_response){.status = 204});
+    if (agent_take_push(door->balancer->agent, request->body, &why))
+        http_respond(request->ticket, &(http_response){.status = 204});
     else
-        http_respond_error(req->ticket, 400, "bad_ring", "%s", why.text);
+        http_respond_error(request->ticket, 400, "bad_ring", "%s", why.text);
 }
 
-void handle_health(void *context, const http_request *req) {
+void handle_health(void *context, const http_request *request) {
     (void)context;
-    http_respond_text(req->ticket, 200, "ok\n");
+    http_respond_text(request->ticket, 200, "ok\n");
 }
 
-void handle_ready(void *context, const http_request *req) {
+void handle_ready(void *context, const http_request *request) {
     const http_door *door = context;
     if (door->balancer->stopping)
-        http_respond_error(req->ticket, 503, "stopping", "this balancer is going; use another");
-    else if (require_ring(door, req))
-        http_respond_text(req->ticket, 200, "ready\n");
+        http_respond_error(request->ticket, 503, "stopping", "this balancer is going; use another");
+    else if (require_ring(door, request))
+        http_respond_text(request->ticket, 200, "ready\n");
 }
 
-void handle_metrics(void *context, const http_request *req) {
+void handle_metrics(void *context, const http_request *request) {
     const http_door *door = context;
     buffer page = {0};
     balancer_write_metrics(door->balancer, &page);
-    http_respond(req->ticket,
+    http_respond(request->ticket,
                  &(http_response){200, METRICS_CONTENT_TYPE, .body = buffer_slice(&page)});
     buffer_free(&page);
 }
 
-void handle_openapi(void *context, const http_request *req) {
+void handle_openapi(void *context, const http_request *request) {
     (void)context;
-    http_respond(req->ticket, &(http_response){200, CONTENT_JSON, .body = embedded_openapi_json});
+    http_respond(request->ticket,
+                 &(http_response){200, CONTENT_JSON, .body = embedded_openapi_json});
 }
