@@ -4,7 +4,7 @@ fuzz_targets = {
   'control': [[], common],
   'frames': [files('script.c'), childnode_core],
   'http': [[], common],
-  'resp': [files('../../balancer/resp/parser.c'), common],
+  'resp': [[], balancer_core],
 }
 
 foreach name, parts : fuzz_targets
