@@ -24,7 +24,7 @@ packages_of() {
         packages_of deb
         ;;
     deb)
-        echo dpkg-dev debhelper help2man
+        echo dpkg-dev help2man
         ;;
     lint)
         echo clang-format clang-tidy shellcheck flake8 mypy git
