@@ -126,7 +126,7 @@ void batch_seal(batch *b) {
 /* Submitting */
 
 static slice encoding_of(const batch *b, const batch_part *part) {
-    return (slice){buffer_data(&b->encoded) + part->offset, part->size};
+    return (slice){b->encoded.memory + part->offset, part->size};
 }
 
 static batch_part *next_of(const batch *b, const batch_part *part) {

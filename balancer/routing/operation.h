@@ -45,7 +45,7 @@ typedef struct operation {
     millis deadline;   /* 0 until its turn to be sent has come */
     millis expires;    /* when the attempt in flight is given up */
     millis rest_until; /* unless its entry changes first */
-    bool impatient;    /* it has sat through another's timeout, so it waits for no node */
+    millis wait_until; /* 0 unless it has already sat through another's timeout */
 } operation;
 
 static inline bool operation_writes(const operation *op) {

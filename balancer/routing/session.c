@@ -9,6 +9,7 @@
 #define OUTPUT_BUDGET (2 * MIB)
 /* Until replies have shown their size, about sixteen requests are out at a time. */
 #define FIRST_EXPECTED_REPLY (REPLY_BUDGET / 16)
+#define TIME_TO_DIAL 250
 
 static void wait_in(session *s, session_queue *queue) {
     if (s->waiting_in == queue)
@@ -33,9 +34,10 @@ static void settle(session *s, operation *op, operation_fate fate) {
 
 /* Without this, a pipeline to a node that is down would wait one timeout for each request. */
 static void give_up(session *s, operation *op, operation_fate fate) {
-    if (!op->impatient && loop_now(s->router->loop) >= op->deadline)
+    millis now = loop_now(s->router->loop);
+    if (!op->wait_until && now >= op->deadline)
         for (operation *later = op->next; later; later = later->next)
-            later->impatient = true;
+            later->wait_until = now + TIME_TO_DIAL;
     settle(s, op, fate);
 }
 
@@ -73,6 +75,7 @@ static session_queue *try_send(session *s, operation *op, millis now) {
     }
     op->version = owner->version;
     op->state = OPERATION_SENT;
+    op->wait_until = 0;
     s->in_flight++;
     s->reads_in_flight += !operation_writes(op);
     s->generation = r->generation;
@@ -96,7 +99,7 @@ static bool dispatch(session *s, operation *op) {
     if (!op->deadline)
         op->deadline = now + r->settings.request_timeout;
     session_queue *queue = try_send(s, op, now);
-    if (queue && (op->impatient || now >= op->deadline)) {
+    if (queue && (now >= op->deadline || (op->wait_until && now >= op->wait_until))) {
         give_up(s, op, FATE_NOT_APPLIED);
         queue = NULL;
     }

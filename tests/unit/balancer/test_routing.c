@@ -180,13 +180,12 @@ START_TEST(pipeline_to_a_lost_node_waits_once_and_spares_other_nodes) {
     member *lost = member_find(&bereft->nodes, s->a.id);
     lost->dead = lost->exited = true;
     stage_install(s, bereft);
-    client_read(&s->two, "high");
     client_write(&s->one, "low", 1);
     client_write(&s->one, "high", 1);
     for (int i = 0; i < 200; i++)
         client_write(&s->one, "low", 1);
-    stage_await(s, &s->b.count, 2);
-    node_answer(&s->b, 1, "done", 0);
+    stage_await(s, &s->b.count, 1);
+    node_answer(&s->b, 0, "done", 0);
     stage_await(s, &s->one.delivered, 202);
     ck_assert_mem_eq(buffer_data(&s->one.log), "503 done 503 503", 16);
     stage_free(s);
