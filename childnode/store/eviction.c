@@ -61,7 +61,7 @@ void eviction_admit(eviction *policy, uint64_t order, item *it) {
     uint8_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
     if (*place == fingerprint) {
         *place = 0;
-        it->hits = 1;
+        eviction_touch(policy, it);
     }
 }
 
@@ -99,10 +99,11 @@ static sample take_sample(eviction *policy, const directory *index, arc span) {
 
 /* The higher, the sooner it should go. */
 static uint64_t staleness(const eviction *policy, const item *it, millis wall) {
-    static const unsigned weight_by_hits[ITEM_MOST_HITS + 1] = {32, 4, 3, 2};
+    static const unsigned weight_by_hits[ITEM_MOST_HITS + 1] = {16, 4, 3, 2};
     if (item_expired(it, wall))
         return UINT64_MAX;
-    uint64_t idle = (policy->clock - it->used_at) & ((UINT64_C(1) << ITEM_CLOCK_BITS) - 1);
+    uint64_t now = it->hits > 0 ? policy->proven_clock : policy->clock;
+    uint64_t idle = (now - it->used_at) & ((UINT64_C(1) << ITEM_CLOCK_BITS) - 1);
     return idle * weight_by_hits[it->hits];
 }
 

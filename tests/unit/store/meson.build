@@ -1,0 +1,7 @@
+store_test_support = declare_dependency(
+  dependencies: childnode_core,
+  link_with: static_library('fixture', 'fixture.c', dependencies: [check, childnode_core]),
+)
+foreach name : ['arcs', 'commands', 'effects', 'eviction', 'memory', 'model', 'walkers']
+  unit_tests += {'store_' + name: [files('test_@0@.c'.format(name)), store_test_support]}
+endforeach

@@ -1,0 +1,90 @@
+#include "tests/unit/store/fixture.h"
+
+enum {
+    CAPACITY = 2000,
+    HOT = 1000,
+};
+
+static fixture f;
+
+static void set_up(void) {
+    f = fixture_new();
+}
+
+static void tear_down(void) {
+    fixture_free(&f);
+}
+
+/* Reads keys as a cache's client does, storing those that miss. Returns how many hit. */
+static int use(const char *prefix, int count) {
+    int hits = 0;
+    for (int i = 0; i < count; i++) {
+        if (strcmp(ask(&f, "GET %s%d", prefix, i), "nil") != 0) {
+            hits++;
+            continue;
+        }
+        if (dataset_count(f.data).items >= CAPACITY)
+            dataset_evict(f.data, WHOLE_RING, f.wall, &f.effects);
+        ask(&f, "SET %s%d v", prefix, i);
+    }
+    return hits;
+}
+
+START_TEST(a_long_scan_of_cold_keys_spares_the_hot_set) {
+    for (int round = 0; round < 3; round++)
+        use("hot", HOT);
+    use("cold", 10 * CAPACITY);
+    ck_assert_int_gt(use("hot", HOT), HOT * 9 / 10);
+}
+
+START_TEST(a_new_hot_set_displaces_an_old_one) {
+    for (int round = 0; round < 5; round++)
+        use("old", CAPACITY);
+    for (int round = 0; round < 8; round++)
+        use("new", CAPACITY * 3 / 4);
+    ck_assert_int_gt(use("new", CAPACITY * 3 / 4), CAPACITY * 7 / 10);
+}
+
+START_TEST(eviction_empties_its_arc_and_nothing_else) {
+    fill(&f, "k", 20000, 10);
+    static const arc spans[] = {{0x10000000, 0x100fffff}, {0x50000000, 0x9fffffff}};
+    for (size_t i = 0; i < COUNT_OF(spans); i++) {
+        arc_load load = dataset_measure(f.data, spans[i], false);
+        uint64_t items = dataset_count(f.data).items, total = 0;
+        for (size_t freed; (freed = dataset_evict(f.data, spans[i], f.wall, &f.effects));)
+            total += freed;
+        ck_assert_uint_gt(total, 0);
+        ck_assert_uint_eq(total, load.bytes);
+        ck_assert_uint_eq(dataset_count(f.data).items, items - load.items);
+    }
+    fixture copy = fixture_new();
+    pass_effects(&f, &copy, false);
+    ck_assert(same_items(&f, &copy, WHOLE_RING));
+    fixture_free(&copy);
+}
+
+START_TEST(an_expired_item_goes_before_a_live_one) {
+    fill(&f, "k", 5, 1);
+    ask(&f, "SET brief v PX 1");
+    dataset_evict(f.data, WHOLE_RING, f.wall + 1, NULL);
+    expect(&f, "nil", "GET brief");
+    ck_assert_uint_eq(dataset_count(f.data).evictions, 0);
+}
+
+START_TEST(the_same_seed_evicts_the_same_items) {
+    use("k", 3 * CAPACITY);
+    fixture first = f;
+    f = fixture_new();
+    use("k", 3 * CAPACITY);
+    ck_assert(slice_equal(buffer_slice(&first.effects), buffer_slice(&f.effects)));
+    fixture_free(&first);
+}
+
+void add_tests(TCase *tests) {
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, a_long_scan_of_cold_keys_spares_the_hot_set);
+    tcase_add_test(tests, a_new_hot_set_displaces_an_old_one);
+    tcase_add_test(tests, eviction_empties_its_arc_and_nothing_else);
+    tcase_add_test(tests, an_expired_item_goes_before_a_live_one);
+    tcase_add_test(tests, the_same_seed_evicts_the_same_items);
+}
