@@ -118,6 +118,9 @@ static void handle_signals(master *m) {
     struct sigaction hangup;
     if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN)
         loop_on_signal(m->loop, SIGHUP, ask_to_stop, m);
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
 }
 
 /* Better now than when this master is elected, or a node is urgently needed. */

@@ -2,7 +2,7 @@ subdir('planner')
 
 # Everything but the routes and main(), so that the tests can link it.
 master_core = declare_dependency(
-  dependencies: common,
+  dependencies: master_planner,
   link_with: static_library(
     'master',
     'config.c',
@@ -24,4 +24,26 @@ master_core = declare_dependency(
     'state/record.c',
     dependencies: common,
   ),
+)
+
+executable(
+  'ringcache-master',
+  'admin/assets.c',
+  'admin/metrics.c',
+  'admin/picture.c',
+  'admin/routes.c',
+  'admin/survey.c',
+  'admin/wishes.c',
+  'banner.c',
+  'main.c',
+  'master.c',
+  embed.process(
+    'admin/openapi.json',
+    'dashboard/dashboard.css',
+    'dashboard/dashboard.js',
+    'dashboard/index.html',
+    'dashboard/ring.js',
+  ),
+  dependencies: master_core,
+  install: true,
 )

@@ -60,10 +60,10 @@ static void add_sample(cJSON *object, arc span, const cJSON *answer, uint64_t mo
         cJSON_AddStringToObject(object, "sample_error", "the primary did not answer");
     const cJSON *entries = field_of(answer, "virtual_nodes");
     const cJSON *entry;
-    cJSON_ArrayForEach(entry, entries) {
+    cJSON_ArrayForEach (entry, entries) {
         const cJSON *items = position_of(entry) >= span.first ? field_of(entry, "sample") : NULL;
         const cJSON *item;
-        cJSON_ArrayForEach(item, items) {
+        cJSON_ArrayForEach (item, items) {
             if (most > 0 && position_of(item) >= span.first && position_of(item) <= span.last) {
                 cJSON_AddItemToArray(sample, cJSON_Duplicate(item, true));
                 most--;
@@ -90,8 +90,7 @@ static void add_move(cJSON *array, const cluster *cluster, const vnode *entry) {
         return;
     cJSON *object = json_append_object(array);
     json_add_number(object, "position", entry->span.last);
-    /* A repair has no giver, but its data still comes from somewhere. */
-    json_add_member(object, "from", 'n', move.from ? move.from : vnode_primary(entry));
+    json_add_member(object, "from", 'n', move.from);
     json_add_member(object, "to", 'n', move.to);
     cJSON_AddStringToObject(object, "phase", move.phase);
     json_add_number(object, "items_done", move.items_done);

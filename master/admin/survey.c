@@ -100,9 +100,9 @@ void survey_start(surveyor *s, const survey_question *question, const member *no
     finish_if_complete(open);
 }
 
-const cJSON *survey_answer(const survey *done, member_id node) {
-    for (size_t i = 0; i < done->count; i++)
-        if (done->inquiries[i].node == node)
-            return done->inquiries[i].answer;
+const cJSON *survey_answer(const survey *survey, member_id node) {
+    for (size_t i = 0; i < survey->count; i++)
+        if (survey->inquiries[i].node == node)
+            return survey->inquiries[i].answer;
     return NULL;
 }

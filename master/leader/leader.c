@@ -179,7 +179,7 @@ static bool recall(const leader_options *options, slice stored, record *state, f
 
 static void take_office(leader *l, const record *state) {
     const leader_options *options = &l->options;
-    if (l->resumed)
+    if (state->ring)
         log_info("resuming from ring version %" PRIu64 ", with %zu nodes and %zu balancers",
                  state->ring->version, state->ring->nodes.count, state->ring->balancers.count);
     if (l->resumed || options->store->shared)

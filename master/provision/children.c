@@ -153,12 +153,10 @@ void children_reaped(children *family, uint32_t pid, int wait_status) {
 }
 
 void children_poll(children *family) {
-    child *c = family->first;
-    while (c) {
-        bool gone = c->polled && process_check(&c->record.process) == PROCESS_GONE;
-        if (gone)
+    for (child *c = family->first, *next; c; c = next) {
+        next = c->next;
+        if (c->polled && process_check(&c->record.process) == PROCESS_GONE)
             report_exit(c, EXIT_UNKNOWN);
-        c = gone ? family->first : c->next; /* the callback may have changed the list */
     }
 }
 

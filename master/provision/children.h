@@ -25,7 +25,8 @@ typedef struct child {
     timer *last_resort;
 } child;
 
-/* Called just before the child is freed. `wait_status` may be EXIT_UNKNOWN. */
+/* Called just before the child is freed, and must not end others. The status may be EXIT_UNKNOWN.
+ */
 typedef void child_exit_callback(void *context, const child *child, int wait_status);
 
 children *children_new(loop *loop, child_exit_callback *exited, void *context);

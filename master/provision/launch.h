@@ -18,10 +18,11 @@ typedef struct {
 
 /* `other_masters` is ",URL" for each master but this one. The first two fail if the program is
  * missing. Each must be followed by launch_free(), even so. */
-bool launch_node(launch *out, const config *config, slice other_masters, failure *why);
-bool launch_balancer(launch *out, const config *config, slice other_masters,
+bool launch_node(launch *launch, const config *config, slice other_masters, failure *why);
+bool launch_balancer(launch *launch, const config *config, slice other_masters,
                      const balancer_record *ports, failure *why);
 /* `nodes_wanted` is the size of the cluster once this node has joined. */
-void launch_command(launch *out, const config *config, slice other_masters, unsigned nodes_wanted);
+void launch_command(launch *launch, const config *config, slice other_masters,
+                    unsigned nodes_wanted);
 
 void launch_free(launch *launch);

@@ -75,7 +75,7 @@ static void read_children(json_reader reader, record *state) {
     const cJSON *array = json_array(reader, "processes");
     state->children = xcalloc((size_t)cJSON_GetArraySize(array), sizeof *state->children);
     const cJSON *object;
-    cJSON_ArrayForEach(object, array) {
+    cJSON_ArrayForEach (object, array) {
         json_reader fields = json_enter(reader, object);
         child_record *child = &state->children[state->child_count++];
         child->kind = json_choice(fields, "kind", kind_names, COUNT_OF(kind_names));
@@ -93,7 +93,7 @@ static void read_balancers(json_reader reader, record *state) {
     const cJSON *array = json_array(reader, "balancers");
     state->balancers = xcalloc((size_t)cJSON_GetArraySize(array), sizeof *state->balancers);
     const cJSON *object;
-    cJSON_ArrayForEach(object, array) {
+    cJSON_ArrayForEach (object, array) {
         json_reader fields = json_enter(reader, object);
         balancer_record *balancer = &state->balancers[state->balancer_count++];
         balancer->ticket = json_hex(fields, "ticket");
