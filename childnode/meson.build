@@ -8,3 +8,10 @@ childnode_core = declare_dependency(
   dependencies: common,
   link_with: static_library('childnode', childnode_sources, dependencies: common),
 )
+
+executable(
+  'ringcache-childnode',
+  ['main.c', 'server/metrics.c', 'server/peers.c', 'server/routes.c', 'server/server.c'],
+  dependencies: childnode_core,
+  install: true,
+)

@@ -79,6 +79,7 @@ cJSON *heartbeat_to_json(const heartbeat *beat) {
     add_flag(json, "standby", beat->standby);
     add_count(json, "items", beat->items);
     add_count(json, "memory_used", beat->memory_used);
+    add_count(json, "memory_wanted", beat->memory_wanted);
     json_add_hex(json, "version_clock", beat->version_clock);
     add_count(json, "requests", beat->activity.requests);
     add_count(json, "hits", beat->activity.hits);
@@ -97,12 +98,12 @@ static void read_lists(json_reader in, heartbeat *beat) {
     const cJSON *item;
     const cJSON *copies = json_array(in, "copies");
     beat->copies = xcalloc((size_t)cJSON_GetArraySize(copies), sizeof *beat->copies);
-    cJSON_ArrayForEach(item, copies) {
+    cJSON_ArrayForEach (item, copies) {
         beat->copies[beat->copy_count++] = read_copy(json_enter(in, item));
     }
     const cJSON *reachable = json_array(in, "reachable");
     beat->reachable = xcalloc((size_t)cJSON_GetArraySize(reachable), sizeof *beat->reachable);
-    cJSON_ArrayForEach(item, reachable) {
+    cJSON_ArrayForEach (item, reachable) {
         beat->reachable[beat->reachable_count++] = json_member(json_enter(in, item), "node", 'n');
     }
 }
@@ -119,6 +120,7 @@ bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
         .standby = json_flag(in, "standby"),
         .items = count_of(in, "items"),
         .memory_used = count_of(in, "memory_used"),
+        .memory_wanted = count_of(in, "memory_wanted"),
         .version_clock = json_hex(in, "version_clock"),
         .activity = {count_of(in, "requests"), count_of(in, "hits"), count_of(in, "misses"),
                      count_of(in, "evictions")},

@@ -4,6 +4,9 @@
 #include "common/base/json.h"
 #include "common/cluster/ring.h"
 
+/* A node is overloaded once its memory passes this share of its limit. */
+#define OVERLOAD_PERCENT 70
+
 /* One copy on a node, as of the entry's `version`. */
 typedef struct {
     uint32_t position;
@@ -34,6 +37,7 @@ typedef struct {
     /* Nodes: */
     bool standby; /* started with --standby */
     uint64_t items, memory_used;
+    uint64_t memory_wanted; /* by a write that waits for room */
     uint64_t version_clock; /* the highest item version that it has seen */
     node_activity activity;
     copy_report *copies; /* by position */

@@ -8,6 +8,8 @@
 typedef uint32_t member_id;
 
 #define MEMBER_URL_SIZE 280
+#define SMALLEST_NODE_MEMORY MIB
+#define LARGEST_NODE_MEMORY (MIB * MIB)
 
 typedef enum {
     MEMBER_ACTIVE,
@@ -28,7 +30,7 @@ typedef struct {
     char redis[MEMBER_URL_SIZE]; /* balancers only: host:port, or empty */
 } member_identity;
 
-typedef struct {
+typedef struct member {
     member_id id;
     member_state state;
     bool dead;   /* silent for too long; it keeps its state, in case it returns */

@@ -52,7 +52,7 @@ typedef enum {
 } vnode_phase;
 
 /* A virtual node: one entry of the ring. */
-typedef struct {
+typedef struct vnode {
     arc span;         /* its position is span.last */
     uint64_t version; /* the ring version that last changed this entry */
     uint64_t epoch;   /* the ring version that last gave it another primary */
@@ -64,7 +64,7 @@ typedef struct {
     vnode_copy copies[MAX_VNODE_COPIES]; /* the first is the primary */
 } vnode;
 
-typedef struct {
+typedef struct ring {
     uint64_t cluster; /* random; rings of different clusters are not comparable */
     uint64_t version;
     ring_settings settings;

@@ -118,3 +118,8 @@ int program_refuse(const program *self, int status, const char *format, ...) {
     buffer_free(&line);
     return status;
 }
+
+uint64_t program_spawn_ticket(void) {
+    const char *ticket = getenv("RINGCACHE_SPAWN_TICKET");
+    return ticket ? strtoull(ticket, NULL, 16) : 0;
+}

@@ -44,6 +44,9 @@ typedef struct {
 int program_start(program *self, const program_spec *spec, void *settings, int argc, char **argv);
 void program_finish(program *self);
 
+/* What the master that spawned this process will know it by; 0 if it was started by hand. */
+uint64_t program_spawn_ticket(void);
+
 /* Says why the program cannot run, as "ringcache-master: ..." whatever the log level, and returns
  * `status`: EXIT_USAGE for flags that do not go together, else EXIT_FAILURE. */
 int program_refuse(const program *self, int status, const char *format, ...) PRINTF_LIKE(3);

@@ -54,8 +54,8 @@ void cluster_free(cluster *cluster);
 
 /* --- What the master learns --- */
 
-/* Takes over the heartbeat's arrays. Send the published ring along with the answer if the sender has
- * another cluster's ring, or a version below the answer's. */
+/* Takes over the heartbeat's arrays. Send the published ring along with the answer if the sender
+ * has another cluster's ring, or a version below the answer's. */
 heartbeat_answer cluster_hear(cluster *cluster, heartbeat *beat, millis now);
 
 /* The process that was spawned with this ticket has exited. An unknown ticket is ignored. */

@@ -1,0 +1,151 @@
+/* Staying within the memory limit: hold writes while the cluster grows, and evict when it cannot.
+ *
+ * Only a primary removes items, and it streams that, so that copies stay equal. A follower takes
+ * whatever it is sent, and tells each primary its share of the excess. */
+#include "childnode/replication/state.h"
+
+#include "common/base/random.h"
+
+/* A full node counts as having room again below this share of its limit. */
+#define ROOM_PERCENT 95
+#define EVICTIONS_PER_SLICE 1000
+
+static uint64_t memory_in_use(const node *node) {
+    dataset_totals totals = dataset_count(node->data);
+    return totals.memory_used - totals.garbage;
+}
+
+static uint64_t excess_with(const node *node, size_t more) {
+    uint64_t wanted = memory_in_use(node) + more;
+    return wanted > node->identity.memory_limit ? wanted - node->identity.memory_limit : 0;
+}
+
+static void note_full(node *node, size_t wanted) {
+    if (node->full_since)
+        return;
+    node->full_since = node->now;
+    node->memory_wanted = wanted;
+    node->news = true;
+}
+
+bool memory_awaits_room(const node *node) {
+    return node->now < node->relief_until &&
+           (!node->full_since ||
+            node->now - node->full_since < node->ring->settings.request_timeout / 2);
+}
+
+void memory_watch(node *node) {
+    uint64_t used = memory_in_use(node);
+    uint64_t limit = node->identity.memory_limit;
+    bool over = used * 100 > limit * OVERLOAD_PERCENT;
+    node->news |= over && !node->over_threshold;
+    node->over_threshold = over;
+    if (used > limit) {
+        note_full(node, 0);
+        node->chores_due |= !memory_awaits_room(node);
+    } else if ((used + node->memory_wanted) * 100 < limit * ROOM_PERCENT) {
+        node->full_since = 0;
+        node->memory_wanted = 0;
+    }
+}
+
+bool memory_holds_write(node *node, const replica *replica, size_t size) {
+    EACH_FEED (feed, replica)
+        if (feed->awaits_room)
+            return true;
+    /* No growth makes room for what is larger than a node. The dataset refuses it. */
+    if (excess_with(node, size) == 0 || size > node->identity.memory_limit)
+        return false;
+    note_full(node, size);
+    return memory_awaits_room(node);
+}
+
+static uint64_t evict(node *node, replica *replica, uint64_t bytes, unsigned most) {
+    uint64_t freed = 0;
+    for (unsigned count = 0; freed < bytes && count < most; count++) {
+        size_t size = dataset_evict(node->data, replica->entry->span, node->wall,
+                                    source_effects(node, replica));
+        if (size == 0) {
+            replica->load = (arc_load){0};
+            break;
+        }
+        freed += size;
+        replica->load.items -= replica->load.items > 0;
+    }
+    source_publish(node, replica, replica->entry->span.first);
+    return freed;
+}
+
+static bool may_remove(const node *node, const replica *replica) {
+    return replica_is_serving(node, replica) && quorum_allows_write(node, replica);
+}
+
+void memory_evict(node *node, replica *replica, uint64_t bytes) {
+    if (may_remove(node, replica))
+        evict(node, replica, bytes, EVICTIONS_PER_SLICE);
+}
+
+/* Drawn by item count, so that every item stands the same chance of being sampled. Nothing else of
+ * a merge may be in flight beside the write that this makes room for. */
+static replica *pick_victim(node *node, const replica *target) {
+    replica *picked = NULL;
+    uint64_t total = 0;
+    EACH_REPLICA (each, node) {
+        bool allowed =
+            each == target || (each->entry->phase != VNODE_MERGING && may_remove(node, each));
+        if (!allowed || each->load.items == 0)
+            continue;
+        total += each->load.items;
+        if (random_next(&node->random) % total < each->load.items)
+            picked = each;
+    }
+    return picked;
+}
+
+/* A write pays for itself twice over at most. Any excess beyond that came in by a stream, and is
+ * shared out among all the copies here, so that follower copies do not crowd out the primaries. */
+void memory_make_room(node *node, replica *target, size_t size) {
+    if (size > node->identity.memory_limit)
+        return;
+    node->memory_wanted = 0;
+    uint64_t excess = excess_with(node, size);
+    uint64_t owed = MIN(excess, 2 * (uint64_t)size);
+    for (replica *victim; owed > 0 && (victim = pick_victim(node, target));) {
+        uint64_t freed = evict(node, victim, owed, EVICTIONS_PER_SLICE);
+        owed -= MIN(owed, freed);
+    }
+}
+
+uint64_t memory_excess_share(const node *node, const replica *replica) {
+    uint64_t excess = excess_with(node, 0);
+    if (excess == 0)
+        return 0;
+    double total = 1;
+    EACH_REPLICA (each, node)
+        total += (double)each->load.bytes;
+    return (uint64_t)((double)excess * (double)replica->load.bytes / total) +
+           (replica->load.items > 0);
+}
+
+static bool expire(node *node, replica *replica) {
+    uint64_t before = dataset_count(node->data).items;
+    bool more =
+        dataset_expire(node->data, replica->entry->span, node->wall, source_effects(node, replica));
+    uint64_t expired = before - dataset_count(node->data).items;
+    replica->load.items -= MIN(replica->load.items, expired);
+    source_publish(node, replica, replica->entry->span.first);
+    return more;
+}
+
+bool memory_do_chores(node *node) {
+    bool more = dataset_tidy(node->data);
+    EACH_REPLICA (replica, node) {
+        if (!may_remove(node, replica))
+            continue;
+        if (expire(node, replica))
+            return true;
+        if (!memory_awaits_room(node))
+            memory_evict(node, replica, memory_excess_share(node, replica));
+    }
+    return more;
+}

@@ -1,0 +1,208 @@
+#include "childnode/replication/state.h"
+
+#include "common/base/alloc.h"
+
+/* Between ticks: when nothing waits, and when something does. */
+#define IDLE_TICK 100
+#define BUSY_TICK 10
+#define SPARE_BUFFER (256 * KIB)
+
+node *node_new(const member_identity *identity, dataset *data, node_io io) {
+    node *created = xmalloc(sizeof *created);
+    *created = (node){
+        .identity = *identity,
+        .data = data,
+        .io = io,
+        .replicas = xcalloc(0, sizeof(replica)),
+        .random = identity->token,
+    };
+    return created;
+}
+
+void node_free(node *node) {
+    while (!LIST_EMPTY(&node->channels))
+        channel_close(node, LIST_FIRST(&node->channels));
+    EACH_REPLICA (replica, node)
+        replica_free(replica);
+    dataset_drop(node->data, WHOLE_RING);
+    ring_release(node->ring);
+    buffer_free(&node->effects);
+    buffer_free(&node->scratch);
+    free(node->replicas);
+    free(node);
+}
+
+void node_set_time(node *node, millis steady, millis wall) {
+    node->now = steady;
+    node->wall = wall;
+}
+
+ring *node_ring(const node *node) {
+    return node->ring;
+}
+
+member_id node_id(const node *node) {
+    return node->id;
+}
+
+/* The old primary may not have heard of the handover, and the master may be gone. */
+static void nudge_predecessor(node *node, const replica *replica) {
+    const vnode *entry = replica->entry;
+    if (entry->phase == VNODE_HANDOVER && vnode_primary(entry) == node->id && !replica->handed_over)
+        channel_to(node, entry->predecessor, entry->version);
+}
+
+void node_install_ring(node *node, ring *ring) {
+    if (!ring_supersedes(ring, node->ring))
+        return;
+    dataset_configure(node->data, ring->settings.hash_seed,
+                      MIN(ring->settings.max_value, node->identity.memory_limit));
+    replicas_rebuild(node, ring);
+    EACH_REPLICA (replica, node) {
+        nudge_predecessor(node, replica);
+        serve_release(node, replica);
+    }
+    node->news = node->chores_due = true;
+}
+
+static void receive_message(node *node, channel *channel, frame frame) {
+    message message;
+    if (!message_parse(frame, &message))
+        return;
+    replica *replica = replica_at(node, message.position);
+    if (!replica || replica->entry->version != message.version)
+        channel_share_ring(node, channel);
+    else if (channel->peer)
+        source_receive(node, replica, channel, &message);
+    else
+        sink_receive(node, replica, channel, &message);
+}
+
+void node_receive(node *node, channel *channel, frame frame) {
+    if (frame.type == FRAME_REQUEST) {
+        serve_request(node, channel, frame.payload);
+    } else if (frame.type >= FRAME_OFFER && frame.type <= FRAME_DETACH) {
+        receive_message(node, channel, frame);
+    } else if (frame.type == FRAME_PING) {
+        buffer *out = channel_output(node, channel);
+        frame_end(out, frame_begin(out, FRAME_PONG));
+    } else if (frame.type == FRAME_RING) {
+        ring *newer = frame_take_ring(frame.payload, node->ring, &channel->known_version);
+        if (newer)
+            node_install_ring(node, newer);
+        ring_release(newer);
+    }
+}
+
+static bool is_waiting(const replica *replica) {
+    EACH_FEED (feed, replica)
+        if (feed->state == FEED_IDLE)
+            return true;
+    return replica->held.count > 0 || replica->told_of_excess;
+}
+
+static void tick(node *node) {
+    millis delay = MIN(IDLE_TICK, ring_heartbeat_interval(node->ring) / 4 + 1);
+    EACH_REPLICA (replica, node) {
+        nudge_predecessor(node, replica);
+        if (replica->is_source)
+            source_tick(node, replica);
+        serve_expire_held(node, replica);
+        if (replica->told_of_excess || (node->full_since && replica->upstream))
+            sink_acknowledge(node, replica);
+        if (is_waiting(replica))
+            delay = MIN(delay, BUSY_TICK);
+        buffer_trim(&replica->backlog.bytes, SPARE_BUFFER / node->replica_count);
+        buffer_trim(&replica->replies.bytes, SPARE_BUFFER / node->replica_count);
+        buffer_trim(&replica->held.bytes, 0);
+    }
+    buffer_trim(&node->effects, SPARE_BUFFER);
+    buffer_trim(&node->scratch, SPARE_BUFFER);
+    channels_close_unused(node);
+    node->chores_due = true;
+    node->tick_at = node->now + delay;
+}
+
+millis node_work(node *node) {
+    if (!node->ring)
+        return IDLE_TICK;
+    memory_watch(node);
+    if (node->now >= node->tick_at)
+        tick(node);
+    if (node->acks_due) {
+        node->acks_due = false;
+        EACH_REPLICA (replica, node)
+            if (replica->ack_due)
+                sink_acknowledge(node, replica);
+    }
+    if (node->chores_due)
+        node->chores_due = memory_do_chores(node);
+    millis snapshot = node->snapshots_due ? source_send_snapshots(node) : -1;
+    millis delay = node->chores_due ? 0 : node->tick_at - node->now;
+    return snapshot >= 0 ? MIN(delay, snapshot) : delay;
+}
+
+bool node_waits_for_output(const node *node) {
+    return node->snapshots_due;
+}
+
+bool node_has_news(const node *node) {
+    return node->news;
+}
+
+static copy_report describe_copy(node *node, replica *replica) {
+    bool primary = vnode_primary(replica->entry) == node->id;
+    replica->load = dataset_measure(node->data, replica->entry->span, primary);
+    return (copy_report){
+        .position = replica->entry->span.last,
+        .version = replica->entry->version,
+        .complete = replica->complete,
+        .sequence = replica->sequence,
+        .vouched_ago = replica->vouched_at ? node->now - replica->vouched_at : INT32_MAX,
+        .load = replica->load,
+        .confirmed = replica->confirmed,
+        .stalled = replica->stalled,
+        .pause = replica->pause,
+    };
+}
+
+void node_describe(node *node, heartbeat *beat) {
+    dataset_totals totals = dataset_count(node->data);
+    *beat = (heartbeat){
+        .identity = node->identity,
+        .cluster = node->ring ? node->ring->cluster : 0,
+        .ring_version = node->ring ? node->ring->version : 0,
+        .items = totals.items,
+        .memory_used = totals.memory_used - totals.garbage,
+        .memory_wanted = node->memory_wanted,
+        .version_clock = dataset_version_clock(node->data),
+        .activity = {node->totals.requests, totals.hits, totals.misses, totals.evictions},
+        .copies = xcalloc(node->replica_count, sizeof(copy_report)),
+    };
+    EACH_REPLICA (replica, node)
+        beat->copies[beat->copy_count++] = describe_copy(node, replica);
+    node->news = false;
+}
+
+void node_answered(node *node, const heartbeat_answer *answer, millis asked) {
+    if (!node->ring || node->ring->cluster != answer->cluster)
+        return;
+    dataset_observe_version(node->data, answer->version_clock);
+    node->relief_until = answer->relief ? node->now + node->ring->settings.failure_timeout : 0;
+    if (node->ring->version >= answer->ring_version)
+        node->master_lease_until = MAX(node->master_lease_until, asked + node_lease_length(node));
+    EACH_REPLICA (replica, node)
+        serve_release(node, replica);
+}
+
+node_totals node_count(const node *node) {
+    node_totals totals = node->totals;
+    EACH_REPLICA (replica, node) {
+        const record *oldest = journal_front(&replica->backlog);
+        totals.held += replica->held.count;
+        totals.backlog_bytes += journal_bytes(&replica->backlog);
+        if (oldest && replica->is_source)
+            totals.follower_lag = MAX(totals.follower_lag, (uint64_t)(node->now - oldest->time));
+    }
+    return totals;
+}

@@ -1,0 +1,69 @@
+/* A child node, with no I/O: rings, frames and the time go in; frames and heartbeats come out.
+ *
+ * It serves the virtual nodes that it is primary of, streams their changes to the other copies,
+ * and takes the streams of the rest. docs/architecture.md explains the protocol. */
+#pragma once
+
+#include "childnode/commands/dataset.h"
+#include "common/cluster/heartbeat.h"
+#include "common/protocol/frame.h"
+
+typedef struct node node;
+
+/* The node's end of a connection: a balancer's link, or a stream to or from another node. */
+typedef struct channel channel;
+
+/* What the node needs of its surroundings. None of these may call back into the node. */
+typedef struct {
+    /* Starts to connect, and returns the connection's handle, which takes output at once. */
+    void *(*dial)(void *context, channel *channel, const member *peer);
+    /* Closes a connection. The node has already forgotten its channel. */
+    void (*close)(void *handle);
+    /* Where to append bytes that are to be sent. */
+    buffer *(*output)(void *handle);
+    size_t (*unsent)(void *handle);
+    void *context;
+} node_io;
+
+/* The node borrows the dataset, which must be empty. */
+node *node_new(const member_identity *identity, dataset *data, node_io io);
+/* Closes every channel, and drops every item. */
+void node_free(node *node);
+
+/* Call this before any of the functions below. For a frame, `steady` must have been read after the
+ * frame arrived: a process that was paused in between would otherwise trust a lapsed lease. */
+void node_set_time(node *node, millis steady, millis wall);
+
+/* Ignores a ring that does not supersede its own. */
+void node_install_ring(node *node, ring *ring);
+/* Borrowed; NULL before the first. */
+ring *node_ring(const node *node);
+/* Its id in that ring; 0 if it is not listed. */
+member_id node_id(const node *node);
+
+/* A connection from the process `token`. It replaces any earlier one, whose unread requests must
+ * not run after those that follow them here. */
+channel *node_accept(node *node, void *handle, uint64_t token);
+void node_receive(node *node, channel *channel, frame frame);
+/* The connection is gone, or never came about. Frees the channel. */
+void node_channel_closed(node *node, channel *channel);
+
+/* Sends acknowledgements, and does one slice of each long job. Call it at the end of every turn
+ * with input, and after the delay that it returns. */
+millis node_work(node *node);
+/* Whether drained output is worth such a call. */
+bool node_waits_for_output(const node *node);
+
+/* Whether the master should hear from it now, not at the next interval. */
+bool node_has_news(const node *node);
+/* The caller frees the heartbeat's arrays. */
+void node_describe(node *node, heartbeat *beat);
+/* The master answered a heartbeat that left at `asked`. */
+void node_answered(node *node, const heartbeat_answer *answer, millis asked);
+
+typedef struct {
+    uint64_t requests, moved, refused, snapshot_bytes; /* since the start */
+    uint64_t held, backlog_bytes, follower_lag;        /* now; the lag is in milliseconds */
+} node_totals;
+
+node_totals node_count(const node *node);

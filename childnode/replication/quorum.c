@@ -1,0 +1,98 @@
+/* What a source may conclude from its sinks' acknowledgements. Nothing here changes any state. */
+#include "childnode/replication/state.h"
+
+/* Past these, writes wait for the slowest copy. */
+#define BACKLOG_LIMIT (2 * MIB)
+#define UNSENT_LIMIT (2 * MIB)
+
+static bool votes(const feed *feed) {
+    return feed->copy.state != COPY_JOINING;
+}
+
+/* Whether the master may, by now, regard this copy as one that it could promote. */
+static bool counts(const feed *feed) {
+    return votes(feed) || feed->required;
+}
+
+/* The most that a quorum of the copies holds, with or without those that are leaving. */
+static uint64_t held_by_quorum(const node *node, const replica *replica, bool with_leaving) {
+    uint64_t sorted[MAX_VNODE_COPIES] = {replica->sequence};
+    unsigned count = 1;
+    EACH_FEED (feed, replica) {
+        if (!votes(feed) || (feed->copy.state == COPY_LEAVING && !with_leaving))
+            continue;
+        unsigned at = count++;
+        for (; at > 0 && sorted[at - 1] < feed->acked; at--)
+            sorted[at] = sorted[at - 1];
+        sorted[at] = feed->acked;
+    }
+    return sorted[write_quorum(node->ring->settings.write_ack, count) - 1];
+}
+
+/* While the set of copies changes, a write needs the quorum of both the old set and the new. */
+uint64_t quorum_committed(const node *node, const replica *replica) {
+    if (node->ring->settings.write_ack == WRITE_ACK_PRIMARY)
+        return replica->sequence;
+    uint64_t old_set = held_by_quorum(node, replica, true);
+    uint64_t new_set = held_by_quorum(node, replica, false);
+    uint64_t committed = MIN(old_set, new_set);
+    EACH_FEED (feed, replica)
+        if (feed->required)
+            committed = MIN(committed, feed->acked);
+    return committed;
+}
+
+uint64_t quorum_stable(const replica *replica) {
+    uint64_t stable = replica->sequence;
+    EACH_FEED (feed, replica)
+        if (counts(feed) && feed->state != FEED_LOST)
+            stable = MIN(stable, feed->acked);
+    return stable;
+}
+
+static bool all_have(const replica *replica, uint64_t sequence) {
+    EACH_FEED (feed, replica)
+        if (!feed->attested || feed->acked < sequence)
+            return false;
+    return true;
+}
+
+bool quorum_confirms(const node *node, const replica *replica) {
+    const vnode *entry = replica->entry;
+    if (entry->phase == VNODE_HANDOVER)
+        return replica->handed_over;
+    if (vnode_count_copies(entry, COPY_LEAVING))
+        return held_by_quorum(node, replica, false) >= replica->confirm_at;
+    /* A new copy's backlog starts where its snapshot ended. Waiting for every copy to get there
+     * means that it could catch any of them up. */
+    if (entry->phase == VNODE_MERGING || vnode_count_copies(entry, COPY_JOINING))
+        return all_have(replica, replica->confirm_at);
+    return false;
+}
+
+bool quorum_leased(const node *node, const replica *replica) {
+    if (node->now < node->master_lease_until || node->ring->settings.write_ack == WRITE_ACK_PRIMARY)
+        return true;
+    EACH_FEED (feed, replica)
+        if (counts(feed) && node->now >= feed->vouched_until)
+            return false;
+    return true;
+}
+
+/* A merged copy describes its progress by one number, which is only true of a copy that has its two
+ * halves' effects in one order, with no gap. With one write in flight, every copy does. */
+static bool merging_halves_are_quiet(const node *node) {
+    EACH_REPLICA (half, node)
+        if (half->entry->phase == VNODE_MERGING && !all_have(half, half->sequence))
+            return false;
+    return true;
+}
+
+bool quorum_allows_write(const node *node, const replica *replica) {
+    if (journal_bytes(&replica->backlog) > BACKLOG_LIMIT)
+        return false;
+    EACH_FEED (feed, replica)
+        if (feed->channel && node->io.unsent(feed->channel->handle) > UNSENT_LIMIT)
+            return false;
+    return replica->entry->phase != VNODE_MERGING || merging_halves_are_quiet(node);
+}

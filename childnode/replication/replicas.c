@@ -1,0 +1,153 @@
+/* Which copies a node holds. A new ring may split, merge, add or drop any of them, and the node may
+ * have missed versions in between, so each new copy is derived from the old ones that it overlaps.
+ */
+#include "childnode/replication/state.h"
+
+#include "common/base/alloc.h"
+
+typedef struct {
+    replica *replicas;
+    size_t count;
+    uint64_t version;
+} holdings;
+
+/* The first that ends at or after `position`. */
+static size_t first_reaching(const replica *replicas, size_t count, uint32_t position) {
+    size_t low = 0;
+    while (low < count) {
+        size_t middle = (low + count) / 2;
+        if (replicas[middle].entry->span.last < position)
+            low = middle + 1;
+        else
+            count = middle;
+    }
+    return low;
+}
+
+replica *replica_at(const node *node, uint32_t position) {
+    size_t index = first_reaching(node->replicas, node->replica_count, position);
+    if (index == node->replica_count || node->replicas[index].entry->span.first > position)
+        return NULL;
+    return &node->replicas[index];
+}
+
+void replica_trim_backlog(replica *replica, uint64_t stable) {
+    const record *oldest;
+    while ((oldest = journal_front(&replica->backlog)) && oldest->sequence <= stable) {
+        replica->backlog_floor = oldest->sequence;
+        journal_pop(&replica->backlog);
+    }
+}
+
+void replica_free(replica *replica) {
+    journal_free(&replica->backlog);
+    journal_free(&replica->held);
+    journal_free(&replica->replies);
+}
+
+/* Takes over from the old copies, if they make up all of this one. */
+static bool inherit(replica *heir, const holdings *old) {
+    arc span = heir->entry->span;
+    const replica *furthest = NULL;
+    bool all_committed = true;
+    uint64_t covered = span.first;
+    for (size_t i = first_reaching(old->replicas, old->count, span.first); covered <= span.last;
+         i++) {
+        if (i == old->count)
+            return false;
+        const replica *part = &old->replicas[i];
+        if (part->entry->span.first > covered || !part->complete)
+            return false;
+        covered = (uint64_t)part->entry->span.last + 1;
+        heir->vouched_at = MAX(heir->vouched_at, part->vouched_at);
+        heir->pause = part->pause;
+        all_committed &= part->is_source && part->committed == part->sequence;
+        if (!furthest || part->sequence > furthest->sequence)
+            furthest = part;
+    }
+    /* Before a merge, only the half that was written last can have effects that a copy lacks. After
+     * a split, a backlog holds the other half's effects too, which sinks skip. */
+    heir->sequence = furthest->sequence;
+    heir->committed = all_committed ? heir->sequence : 0;
+    heir->backlog = journal_clone(&furthest->backlog);
+    heir->backlog_floor = furthest->backlog_floor;
+    return true;
+}
+
+static replica derive(node *node, const vnode *entry, const vnode_copy *copy, const holdings *old) {
+    replica made = {.entry = entry, .changed_at = node->now};
+    bool is_new = copy->since > old->version;
+    if (!is_new && inherit(&made, old)) {
+        made.complete = true;
+        made.load = dataset_measure(node->data, entry->span, false);
+    } else {
+        dataset_drop(node->data, entry->span);
+        /* A new copy that is the primary at once is a virtual node that starts, or restarts, empty.
+         */
+        made.complete = is_new && vnode_primary(entry) == node->id;
+    }
+    return made;
+}
+
+/* The old copy, if its entry has not changed. It is left with nothing to free or to hand on. */
+static bool carry_over(replica *heir, const vnode *entry, holdings *old) {
+    size_t index = first_reaching(old->replicas, old->count, entry->span.last);
+    if (index == old->count)
+        return false;
+    replica *same = &old->replicas[index];
+    if (same->entry->version != entry->version || same->entry->span.last != entry->span.last)
+        return false;
+    *heir = *same;
+    heir->entry = entry;
+    *same = (replica){.entry = same->entry};
+    return true;
+}
+
+static void drop_what_moved_on(node *node, arc span) {
+    const vnode *last = ring_owner(node->ring, span.last);
+    for (const vnode *entry = ring_owner(node->ring, span.first); entry && entry <= last; entry++) {
+        arc overlap = {MAX(span.first, entry->span.first), MIN(span.last, entry->span.last)};
+        if (!vnode_copy_on(entry, node->id))
+            dataset_drop(node->data, overlap);
+    }
+}
+
+static bool starts_as_source(const node *node, const replica *replica) {
+    const vnode *entry = replica->entry;
+    member_id source = entry->phase == VNODE_HANDOVER ? entry->predecessor : vnode_primary(entry);
+    return replica->complete && entry->phase != VNODE_FENCED && source == node->id;
+}
+
+void replicas_rebuild(node *node, ring *ring) {
+    struct ring *old_ring = node->ring;
+    holdings old = {node->replicas, node->replica_count, old_ring ? old_ring->version : 0};
+    const member *self = member_find_token(&ring->nodes, node->identity.token);
+    node->ring = ring_retain(ring);
+    node->id = self ? self->id : 0;
+
+    size_t count = 0;
+    for (size_t i = 0; i < ring->vnode_count; i++)
+        count += vnode_copy_on(&ring->vnodes[i], node->id) != NULL;
+    node->replicas = xcalloc(count, sizeof(replica));
+    node->replica_count = 0;
+    for (const vnode *entry = ring->vnodes; node->replica_count < count; entry++) {
+        const vnode_copy *copy = vnode_copy_on(entry, node->id);
+        if (!copy)
+            continue;
+        replica *made = &node->replicas[node->replica_count++];
+        if (carry_over(made, entry, &old))
+            continue;
+        *made = derive(node, entry, copy, &old);
+        if (starts_as_source(node, made))
+            source_start(node, made);
+    }
+
+    for (size_t i = 0; i < old.count; i++)
+        drop_what_moved_on(node, old.replicas[i].entry->span);
+    for (size_t i = 0; i < old.count; i++) {
+        serve_rehome(node, &old.replicas[i]);
+        replica_free(&old.replicas[i]);
+    }
+    free(old.replicas);
+    ring_release(old_ring);
+}

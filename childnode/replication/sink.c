@@ -1,0 +1,125 @@
+/* The receiving end of a virtual node's stream. */
+#include "childnode/replication/state.h"
+
+static void answer(node *node, replica *replica, channel *channel, frame_type type) {
+    message reply = {
+        .type = type,
+        .flags = (replica->complete ? MESSAGE_COMPLETE : 0) |
+                 (memory_awaits_room(node) ? MESSAGE_AWAITS_ROOM : 0),
+        .position = replica->entry->span.last,
+        .version = replica->entry->version,
+        .sequence = replica->sequence,
+        .stamp = replica->stamp,
+        .excess = memory_excess_share(node, replica),
+    };
+    message_put(channel_output(node, channel), &reply);
+    replica->told_of_excess = reply.excess > 0;
+    replica->vouched_at = node->now;
+}
+
+void sink_acknowledge(node *node, replica *replica) {
+    replica->ack_due = false;
+    if (replica->upstream)
+        answer(node, replica, replica->upstream, FRAME_ACK);
+}
+
+static void clear(node *node, replica *replica) {
+    dataset_drop(node->data, replica->entry->span);
+    journal_free(&replica->backlog);
+    replica->complete = replica->filling = false;
+    node->chores_due = true;
+}
+
+static void take_offer(node *node, replica *replica, channel *channel, const message *offer) {
+    if (replica->entry->phase == VNODE_HANDOVER) {
+        bool from_primary = offer->flags & MESSAGE_FROM_PRIMARY;
+        if (replica->handed_over && !from_primary)
+            return;
+        replica->handed_over = from_primary;
+    }
+    source_stop(replica);
+    replica->upstream = channel;
+    replica->filling = false;
+    replica->stamp = offer->stamp;
+    answer(node, replica, channel, FRAME_ATTACH);
+}
+
+static void apply(node *node, replica *replica, const message *message) {
+    if ((!replica->complete && !replica->filling) ||
+        !dataset_apply(node->data, message->body, replica->entry->span, replica->filling,
+                       node->wall)) {
+        /* This copy differs from the source's. Saying so gets it replaced. */
+        clear(node, replica);
+        answer(node, replica, replica->upstream, FRAME_DETACH);
+        replica->upstream = NULL;
+        node->news = true;
+        return;
+    }
+    replica->sequence = message->sequence;
+    if (replica->complete && message->stable < message->sequence)
+        journal_push(&replica->backlog, (record){.sequence = message->sequence, .time = node->now},
+                     message->body);
+    else
+        replica->backlog_floor = message->sequence;
+}
+
+static void advance(node *node, replica *replica, const message *message) {
+    decoder body = {.rest = message->body};
+    dataset_observe_version(node->data, take_u64(&body));
+    replica->sequence = message->sequence;
+    if (!replica->filling)
+        return;
+    replica->filling = false;
+    replica->complete = true;
+    replica->backlog_floor = message->sequence;
+}
+
+static void take_over(node *node, replica *replica, const message *marker) {
+    const vnode *entry = replica->entry;
+    if (entry->phase != VNODE_HANDOVER || vnode_primary(entry) != node->id || !replica->complete ||
+        replica->sequence != marker->sequence)
+        return;
+    replica->upstream = NULL;
+    replica->handed_over = node->news = true;
+    replica->pause = node->now - replica->changed_at;
+    replica->committed = replica->sequence;
+    replica->load = dataset_measure(node->data, entry->span, false);
+    source_start(node, replica);
+    serve_release(node, replica);
+}
+
+void sink_receive(node *node, replica *replica, channel *channel, const message *message) {
+    if (replica_is_serving(node, replica) || replica->entry->phase == VNODE_FENCED)
+        return;
+    if (message->type == FRAME_OFFER) {
+        take_offer(node, replica, channel, message);
+        return;
+    }
+    if (channel != replica->upstream) {
+        /* A late OFFER on a dead connection can displace the live one. This heals that. */
+        if (message->type == FRAME_PROBE)
+            answer(node, replica, channel, FRAME_DETACH);
+        return;
+    }
+    replica->stamp = message->stamp;
+    replica->ack_due = node->acks_due = true;
+    replica_trim_backlog(replica, message->stable);
+    switch (message->type) {
+    case FRAME_BEGIN:
+        clear(node, replica);
+        replica->filling = true;
+        break;
+    case FRAME_SNAPSHOT:
+    case FRAME_EFFECTS:
+        apply(node, replica, message);
+        break;
+    case FRAME_ADVANCE:
+        advance(node, replica, message);
+        break;
+    case FRAME_MARKER:
+        take_over(node, replica, message);
+        break;
+    default:
+        break;
+    }
+}

@@ -1,0 +1,291 @@
+/* The sending end of a virtual node's streams: one feed for each other copy. */
+#include "childnode/replication/state.h"
+
+#define SNAPSHOT_SLICE (64 * KIB)
+/* A snapshot yields once this much waits to be sent, so that effects do not queue behind it. */
+#define SNAPSHOT_UNSENT_LIMIT (128 * KIB)
+
+static message compose(const node *node, const replica *replica, frame_type type) {
+    return (message){
+        .type = type,
+        .flags = vnode_primary(replica->entry) == node->id ? MESSAGE_FROM_PRIMARY : 0,
+        .position = replica->entry->span.last,
+        .version = replica->entry->version,
+        .sequence = replica->sequence,
+        .stamp = node->now,
+        .stable = replica->backlog_floor,
+    };
+}
+
+static void send_empty(node *node, const replica *replica, feed *feed, frame_type type) {
+    message empty = compose(node, replica, type);
+    message_put(channel_output(node, feed->channel), &empty);
+    feed->probed_at = node->now;
+}
+
+static void offer(node *node, const replica *replica, feed *feed) {
+    feed->channel = channel_to(node, feed->copy.node, replica->entry->version);
+    feed->state = FEED_OFFERED;
+    feed->marker_sent = false;
+    send_empty(node, replica, feed, FRAME_OFFER);
+}
+
+static void disconnect(feed *feed, feed_state state) {
+    feed->state = state;
+    feed->channel = NULL;
+    feed->awaits_room = false;
+}
+
+static void go_live(node *node, const replica *replica, feed *feed) {
+    buffer *out = channel_output(node, feed->channel);
+    message advance = compose(node, replica, FRAME_ADVANCE);
+    size_t start = message_begin(out, &advance);
+    put_u64(out, dataset_version_clock(node->data));
+    frame_end(out, start);
+    feed->state = FEED_LIVE;
+}
+
+/* The marker follows the last reply, so the old primary never leaves a client in doubt. */
+static void send_marker_when_done(node *node, replica *replica) {
+    if (replica->entry->phase != VNODE_HANDOVER || replica_is_serving(node, replica) ||
+        replica->committed < replica->sequence)
+        return;
+    EACH_FEED (feed, replica) {
+        if (feed->copy.node == vnode_primary(replica->entry) && feed->state == FEED_LIVE &&
+            !feed->marker_sent) {
+            send_empty(node, replica, feed, FRAME_MARKER);
+            feed->marker_sent = true;
+        }
+    }
+}
+
+static void recount(node *node, replica *replica) {
+    uint64_t committed = quorum_committed(node, replica);
+    replica->committed = MAX(replica->committed, committed);
+    replica_trim_backlog(replica, quorum_stable(replica));
+}
+
+/* Acts on whatever the acknowledgements now allow. */
+static void proceed(node *node, replica *replica) {
+    recount(node, replica);
+    if (!replica->confirmed && quorum_confirms(node, replica))
+        replica->confirmed = node->news = true;
+    serve_release(node, replica);
+    send_marker_when_done(node, replica);
+    if (replica->entry->phase == VNODE_MERGING)
+        EACH_REPLICA (half, node)
+            if (half != replica && half->entry->phase == VNODE_MERGING)
+                serve_release(node, half);
+}
+
+void source_start(node *node, replica *replica) {
+    const vnode *entry = replica->entry;
+    replica->is_source = true;
+    replica->confirm_at = replica->sequence;
+    for (unsigned i = 0; i < entry->copy_count; i++) {
+        if (entry->copies[i].node == node->id)
+            continue;
+        feed *added = &replica->feeds[replica->feed_count++];
+        *added = (feed){.copy = entry->copies[i], .heard_at = node->now};
+        offer(node, replica, added);
+    }
+    recount(node, replica);
+    replica->confirmed = quorum_confirms(node, replica);
+}
+
+void source_stop(replica *replica) {
+    replica->is_source = replica->confirmed = false;
+    replica->feed_count = 0;
+    replica->stalled = 0;
+}
+
+void source_publish(node *node, replica *replica, uint32_t position) {
+    if (buffer_size(&node->effects) == 0)
+        return;
+    node->sequence = MAX(node->sequence, replica->sequence) + 1;
+    replica->sequence = node->sequence;
+    message effects = compose(node, replica, FRAME_EFFECTS);
+    effects.body = buffer_slice(&node->effects);
+    EACH_FEED (feed, replica) {
+        /* The second copy: what the snapshot has yet to reach, it will bring as it is then. */
+        bool passed = feed->state == FEED_FILLING && position <= order_position(feed->cursor);
+        if (passed || feed->state == FEED_LIVE)
+            message_put(channel_output(node, feed->channel), &effects);
+    }
+    if (quorum_stable(replica) < replica->sequence)
+        journal_push(&replica->backlog, (record){.sequence = replica->sequence, .time = node->now},
+                     effects.body);
+    else
+        replica->backlog_floor = replica->sequence;
+    buffer_clear(&node->effects);
+    uint64_t committed = quorum_committed(node, replica);
+    replica->committed = MAX(replica->committed, committed);
+}
+
+static void send_backlog(node *node, const replica *replica, const feed *feed, uint64_t after) {
+    message effects = compose(node, replica, FRAME_EFFECTS);
+    JOURNAL_EACH (entry, &replica->backlog) {
+        if (entry->sequence <= after)
+            continue;
+        effects.sequence = entry->sequence;
+        effects.body = record_body(entry);
+        message_put(channel_output(node, feed->channel), &effects);
+    }
+}
+
+static void take_progress(node *node, replica *replica, feed *feed, const message *message) {
+    if (!(message->flags & MESSAGE_COMPLETE) || message->sequence > replica->sequence)
+        return;
+    if (feed->copy.state == COPY_JOINING && !feed->required) {
+        /* It has the snapshot. Later writes wait for it; earlier ones are on their way. */
+        feed->required = true;
+        replica->confirm_at = replica->sequence;
+    }
+    feed->attested = true;
+    feed->acked = message->sequence;
+    feed->vouched_until = MIN(message->stamp, node->now) + node_lease_length(node);
+}
+
+static void attach(node *node, replica *replica, feed *feed, const message *message) {
+    if ((message->flags & MESSAGE_COMPLETE) && message->sequence >= replica->backlog_floor &&
+        message->sequence <= replica->sequence) {
+        send_backlog(node, replica, feed, message->sequence);
+        go_live(node, replica, feed);
+        take_progress(node, replica, feed, message);
+    } else if (feed->copy.state == COPY_JOINING && !feed->required) {
+        feed->state = FEED_FILLING;
+        feed->cursor = arc_first_order(replica->entry->span);
+        send_empty(node, replica, feed, FRAME_BEGIN);
+        node->snapshots_due = true;
+    } else {
+        /* A snapshot would clear a copy that the master counts on. The master drops it first. */
+        disconnect(feed, FEED_LOST);
+    }
+}
+
+static void take_excess(node *node, replica *replica, feed *feed, const message *ack) {
+    feed->awaits_room = ack->excess > 0 && (ack->flags & MESSAGE_AWAITS_ROOM);
+    if (ack->excess == 0 || feed->awaits_room || ack->sequence < feed->evicted_through)
+        return;
+    memory_evict(node, replica, ack->excess);
+    feed->evicted_through = replica->sequence;
+}
+
+void source_receive(node *node, replica *replica, channel *channel, const message *message) {
+    EACH_FEED (feed, replica) {
+        if (feed->channel != channel)
+            continue;
+        if (feed->state == FEED_OFFERED) {
+            if (message->type != FRAME_ATTACH)
+                return;
+            attach(node, replica, feed, message);
+        } else if (message->type == FRAME_DETACH) {
+            offer(node, replica, feed);
+        } else if (message->type == FRAME_ACK) {
+            if (feed->state == FEED_LIVE)
+                take_progress(node, replica, feed, message);
+            take_excess(node, replica, feed, message);
+        }
+        feed->heard_at = node->now;
+        proceed(node, replica);
+        return;
+    }
+}
+
+void source_channel_closed(node *node, replica *replica, const channel *channel) {
+    EACH_FEED (feed, replica) {
+        if (feed->channel != channel)
+            continue;
+        disconnect(feed, FEED_IDLE);
+        feed->retry_at = node->now + node->ring->settings.failure_timeout / 40;
+    }
+}
+
+/* A connection that carries nothing closes itself, so an attached feed is never stalled. */
+static bool is_stalled(const node *node, const feed *feed) {
+    if (feed->state == FEED_FILLING || feed->state == FEED_LIVE)
+        return false;
+    return feed->state == FEED_LOST ||
+           node->now - feed->heard_at > node->ring->settings.failure_timeout;
+}
+
+/* Writes that a quorum has acknowledged do not wait on a backlog for a copy that is gone. */
+static bool is_dead_weight(const node *node, const replica *replica, const feed *feed) {
+    return feed->acked < replica->committed && replica->entry->phase == VNODE_SERVING &&
+           !quorum_allows_write(node, replica);
+}
+
+void source_tick(node *node, replica *replica) {
+    member_id stalled = 0;
+    EACH_FEED (feed, replica) {
+        if (is_stalled(node, feed)) {
+            stalled = feed->copy.node;
+            if (is_dead_weight(node, replica, feed))
+                disconnect(feed, FEED_LOST);
+        }
+        if (feed->state == FEED_IDLE && node->now >= feed->retry_at)
+            offer(node, replica, feed);
+        if (!feed->channel)
+            continue;
+        feed->channel->used_at = node->now;
+        if (feed->state != FEED_OFFERED &&
+            node->now - feed->probed_at >= ring_heartbeat_interval(node->ring))
+            send_empty(node, replica, feed, FRAME_PROBE);
+    }
+    node->news |= stalled && stalled != replica->stalled;
+    replica->stalled = stalled;
+    proceed(node, replica);
+}
+
+/* How many bytes --migration-rate allows now. A slice may overdraw, by the size of an item. */
+static int64_t snapshot_allowance(node *node) {
+    int64_t rate = (int64_t)MIN(node->ring->settings.migration_rate, INT32_MAX);
+    if (rate == 0)
+        return SNAPSHOT_SLICE;
+    int64_t earned = rate * MIN(node->now - node->allowance_at, 1000) / 1000;
+    if (earned > 0) {
+        node->snapshot_allowance = MIN(node->snapshot_allowance + earned, rate / 20 + 1);
+        node->allowance_at = node->now;
+    }
+    return MIN(node->snapshot_allowance, (int64_t)SNAPSHOT_SLICE);
+}
+
+static void send_slice(node *node, const replica *replica, feed *feed, size_t budget) {
+    buffer *out = channel_output(node, feed->channel);
+    message slice = compose(node, replica, FRAME_SNAPSHOT);
+    size_t start = message_begin(out, &slice);
+    size_t before = buffer_size(out);
+    bool done = dataset_snapshot(node->data, replica->entry->span, &feed->cursor, budget, out);
+    size_t size = buffer_size(out) - before;
+    frame_end(out, start);
+    node->totals.snapshot_bytes += size;
+    if (node->ring->settings.migration_rate)
+        node->snapshot_allowance -= (int64_t)size;
+    if (done)
+        go_live(node, replica, feed);
+}
+
+millis source_send_snapshots(node *node) {
+    enum {
+        RATE_LIMIT_PAUSE = 5
+    };
+    node->snapshots_due = false;
+    for (size_t tried = 0; tried < node->replica_count; tried++) {
+        replica *turn = &node->replicas[node->snapshot_turn++ % node->replica_count];
+        EACH_FEED (feed, turn) {
+            if (feed->state != FEED_FILLING)
+                continue;
+            node->snapshots_due = true;
+            if (node->io.unsent(feed->channel->handle) > SNAPSHOT_UNSENT_LIMIT)
+                continue;
+            int64_t allowance = snapshot_allowance(node);
+            if (allowance <= 0) {
+                node->snapshot_turn--;
+                return RATE_LIMIT_PAUSE;
+            }
+            send_slice(node, turn, feed, (size_t)allowance);
+            return 0;
+        }
+    }
+    return -1;
+}

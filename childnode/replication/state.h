@@ -1,0 +1,189 @@
+/* The state that the files of this folder share, and what each offers the others. */
+#pragma once
+
+#include "childnode/replication/journal.h"
+#include "childnode/replication/message.h"
+#include "common/protocol/reply.h"
+
+#include <sys/queue.h>
+
+struct channel {
+    LIST_ENTRY(channel) siblings;
+    void *handle;
+    uint64_t dialer;        /* the peer's token, if it dialed; else 0 */
+    member_id peer;         /* if this node dialed it; else 0 */
+    uint64_t known_version; /* see frame_share_ring() */
+    millis used_at;         /* when a stream last needed it, if this node dialed it */
+};
+
+typedef enum {
+    FEED_IDLE, /* no connection; it is offered again at `retry_at` */
+    FEED_OFFERED,
+    FEED_FILLING,
+    FEED_LIVE,
+    FEED_LOST, /* beyond the backlog's reach; the master will drop it */
+} feed_state;
+
+/* The source's end of the stream to one other copy. */
+typedef struct feed {
+    vnode_copy copy;
+    feed_state state;
+    channel *channel;
+    uint64_t cursor; /* while filling: the order that the snapshot goes on from */
+
+    bool attested; /* it has said, on this stream, that it is complete up to `acked` */
+    uint64_t acked;
+    /* A joining copy has caught up, so every later write waits for it. Once the master is told, it
+     * may count the copy at any moment: only a new version of the entry clears this. */
+    bool required;
+    bool marker_sent;
+    bool awaits_room;
+    uint64_t evicted_through; /* its excess is old news until it has acknowledged this */
+
+    millis heard_at, probed_at, retry_at, vouched_until;
+} feed;
+
+/* This node's copy of one virtual node. */
+typedef struct replica {
+    const vnode *entry; /* in the node's ring */
+    bool complete;
+    uint64_t sequence; /* it has every effect up to this one */
+    arc_load load;     /* as last measured; writes keep the primary's item count current */
+    millis changed_at; /* when this version of the entry arrived */
+    millis vouched_at;
+
+    /* Effects that some copy may lack. Sinks keep them too, as any may become the source. */
+    journal backlog;
+    uint64_t backlog_floor; /* it has every effect after this one */
+
+    /* Set in a handover, once the new primary has the marker or has been heard from. */
+    bool handed_over;
+    millis pause;
+
+    /* As the source: */
+    bool is_source;
+    feed feeds[MAX_VNODE_COPIES - 1];
+    unsigned feed_count;
+    uint64_t committed;  /* enough copies have this much for replies to leave */
+    uint64_t confirm_at; /* the entry's change is safe once the right copies have this much */
+    bool confirmed;
+    member_id stalled;
+    journal held;          /* requests that cannot run yet */
+    uint64_t held_clients; /* a Bloom filter over their clients */
+    journal replies;       /* replies that wait for `committed` */
+
+    /* As a sink: */
+    channel *upstream;
+    bool filling, ack_due, told_of_excess;
+    millis stamp;
+} replica;
+
+struct node {
+    member_identity identity;
+    member_id id;
+    dataset *data;
+    node_io io;
+    ring *ring;
+    millis now, wall;
+
+    replica *replicas; /* by position */
+    size_t replica_count;
+    LIST_HEAD(, channel) channels;
+
+    /* One counter numbers the effects of all its virtual nodes, so that two can be merged. */
+    uint64_t sequence;
+    buffer effects, scratch;
+
+    millis master_lease_until, relief_until;
+    millis full_since;      /* 0 while there is room */
+    uint64_t memory_wanted; /* by the write that found it full */
+    bool over_threshold;
+    uint64_t random;
+
+    int64_t snapshot_allowance; /* bytes, under --migration-rate */
+    millis allowance_at;
+    size_t snapshot_turn;
+
+    bool news, acks_due, snapshots_due, chores_due;
+    millis tick_at;
+    node_totals totals;
+};
+
+#define EACH_REPLICA(each, node)                                                                   \
+    for (struct replica *each = (node)->replicas; each < (node)->replicas + (node)->replica_count; \
+         each++)
+#define EACH_FEED(each, replica)                                                                   \
+    for (struct feed *each = (struct feed *)(replica)->feeds;                                      \
+         each < (replica)->feeds + (replica)->feed_count; each++)
+
+static inline bool replica_is_serving(const node *node, const replica *replica) {
+    return replica->is_source && vnode_primary(replica->entry) == node->id;
+}
+
+/* A little under the failure timeout, which the master waits out, as clocks run at unequal rates.
+ */
+static inline millis node_lease_length(const node *node) {
+    return node->ring->settings.failure_timeout * 15 / 16;
+}
+
+/* channel.c */
+static inline buffer *channel_output(node *node, channel *channel) {
+    return node->io.output(channel->handle);
+}
+/* The stream connection to a peer, which has been sent a ring of at least `version`. */
+channel *channel_to(node *node, member_id peer, uint64_t version);
+void channel_share_ring(node *node, channel *channel);
+void channel_close(node *node, channel *channel);
+void channels_close_unused(node *node);
+
+/* replicas.c: which copies the node holds */
+replica *replica_at(const node *node, uint32_t position); /* NULL if it holds none there */
+void replicas_rebuild(node *node, ring *ring);
+void replica_trim_backlog(replica *replica, uint64_t stable);
+void replica_free(replica *replica);
+
+/* serve.c: requests and replies */
+void serve_request(node *node, channel *channel, slice payload);
+/* Sends the replies that are committed, and runs the held requests that now may. */
+void serve_release(node *node, replica *replica);
+/* Hands what a former replica held to the present owners, or sends it back. */
+void serve_rehome(node *node, replica *former);
+void serve_expire_held(node *node, replica *replica);
+
+/* source.c: the sending end of streams */
+void source_start(node *node, replica *replica);
+void source_stop(replica *replica);
+/* Numbers node->effects, sends and clears them. `position` is the lowest that they touch. */
+void source_publish(node *node, replica *replica, uint32_t position);
+void source_receive(node *node, replica *replica, channel *channel, const message *message);
+void source_channel_closed(node *node, replica *replica, const channel *channel);
+void source_tick(node *node, replica *replica);
+/* Sends a slice of one snapshot. Returns the delay until the next, or -1 if none can go. */
+millis source_send_snapshots(node *node);
+
+static inline buffer *source_effects(node *node, const replica *replica) {
+    return replica->feed_count ? &node->effects : NULL;
+}
+
+/* quorum.c: what the acknowledgements allow */
+uint64_t quorum_committed(const node *node, const replica *replica);
+uint64_t quorum_stable(const replica *replica);
+bool quorum_confirms(const node *node, const replica *replica);
+bool quorum_leased(const node *node, const replica *replica);
+bool quorum_allows_write(const node *node, const replica *replica);
+
+/* sink.c: the receiving end of streams */
+void sink_receive(node *node, replica *replica, channel *channel, const message *message);
+void sink_acknowledge(node *node, replica *replica);
+
+/* memory.c: staying within the limit */
+/* Whether a write of `size` bytes must wait for the cluster to grow. */
+bool memory_holds_write(node *node, const replica *replica, size_t size);
+void memory_make_room(node *node, replica *target, size_t size);
+void memory_evict(node *node, replica *replica, uint64_t bytes);
+uint64_t memory_excess_share(const node *node, const replica *replica);
+bool memory_awaits_room(const node *node);
+/* Notes crossings of the overload threshold and the limit. */
+void memory_watch(node *node);
+/* A slice of expiry, eviction and tidying. True if more is due. */
+bool memory_do_chores(node *node);

@@ -1,0 +1,85 @@
+#include "childnode/server/peers.h"
+
+#include "common/base/alloc.h"
+#include "common/net/wire.h"
+#include "common/program/log.h"
+
+/* A peer that is this far behind in reading gets no further requests read. */
+#define UNSENT_LIMIT MIB
+
+typedef struct {
+    server *server;
+    wire *wire;
+    channel *channel;
+    bool paused;
+} peer;
+
+static void on_frame(void *context, frame frame) {
+    peer *self = context;
+    node_receive(server_enter(self->server), self->channel, frame);
+    if (frame.type == FRAME_REQUEST && wire_unsent(self->wire) > UNSENT_LIMIT) {
+        self->paused = true;
+        wire_pause(self->wire);
+    }
+}
+
+static void on_link_drained(void *context) {
+    peer *self = context;
+    if (self->paused)
+        wire_resume(self->wire);
+    self->paused = false;
+}
+
+/* A snapshot may be waiting for this. */
+static void on_stream_drained(void *context) {
+    const peer *self = context;
+    if (node_waits_for_output(self->server->node))
+        server_enter(self->server);
+}
+
+static void on_closed(void *context, const char *reason) {
+    peer *self = context;
+    log_debug("a connection closed: %s", reason);
+    node_channel_closed(server_enter(self->server), self->channel);
+    free(self);
+}
+
+static void *dial(void *context, channel *channel, const member *target) {
+    server *server = context;
+    peer *self = xmalloc(sizeof *self);
+    *self = (peer){.server = server, .channel = channel};
+    wire_handlers handlers = {on_frame, on_stream_drained, on_closed, self};
+    self->wire = wire_dial(server->loop, target->identity.url, target->identity.token,
+                           server->config->access.secret, server->identity.token, handlers);
+    wire_set_patience(self->wire, node_ring(server->node)->settings.failure_timeout);
+    return self;
+}
+
+static void hang_up(void *handle) {
+    peer *self = handle;
+    wire_close(self->wire);
+    free(self);
+}
+
+static buffer *output(void *handle) {
+    return wire_output(((peer *)handle)->wire);
+}
+
+static size_t unsent(void *handle) {
+    return wire_unsent(((peer *)handle)->wire);
+}
+
+node_io peers_io(server *server) {
+    return (node_io){dial, hang_up, output, unsent, server};
+}
+
+void peers_accept(void *server, const http_request *request) {
+    peer *self = xmalloc(sizeof *self);
+    *self = (peer){.server = server};
+    wire_handlers handlers = {on_frame, on_link_drained, on_closed, self};
+    self->wire = wire_accept(request, self->server->identity.token, handlers);
+    if (self->wire)
+        self->channel = node_accept(server_enter(server), self, wire_peer_token(self->wire));
+    else
+        free(self);
+}

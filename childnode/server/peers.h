@@ -1,0 +1,9 @@
+/* The node's connections: each joins one wire to one of the node's channels. */
+#pragma once
+
+#include "childnode/server/server.h"
+
+node_io peers_io(server *server);
+
+/* The handler of the upgrade, for a balancer's link or another node's stream. */
+void peers_accept(void *server, const http_request *request);

@@ -1,0 +1,216 @@
+#include "common/cluster/agent.h"
+
+#include "common/base/alloc.h"
+#include "common/cluster/ring_json.h"
+#include "common/http/client.h"
+#include "common/net/address.h"
+#include "common/program/log.h"
+#include "common/program/scan.h"
+
+#include <stdio.h>
+
+#define MAX_MASTERS 16
+#define INTERVAL_WITHOUT_RING 250
+#define SHORTEST_TIMEOUT 500
+
+struct agent {
+    loop *loop;
+    http_client *client;
+    timer *timer;
+    const char *secret;
+    agent_owner owner;
+
+    address_text masters[MAX_MASTERS];
+    size_t master_count, current;
+    size_t failures; /* in a row */
+    bool warned;
+
+    http_call *call;
+    millis asked, answered_at;
+    bool hurried;
+    void (*said_goodbye)(void *context);
+};
+
+static millis interval(const agent *self) {
+    const ring *ring = self->owner.current(self->owner.context);
+    return ring ? ring_heartbeat_interval(ring) : INTERVAL_WITHOUT_RING;
+}
+
+/* Returns the master's index. Once the list is full, the last that was learnt makes way. */
+static size_t remember(agent *self, const address *master) {
+    address_text url = address_url(master);
+    for (size_t i = 0; i < self->master_count; i++)
+        if (strcmp(self->masters[i].text, url.text) == 0)
+            return i;
+    self->master_count += self->master_count < MAX_MASTERS;
+    self->masters[self->master_count - 1] = url;
+    return self->master_count - 1;
+}
+
+static bool remember_all(agent *self, const char *list, failure *why) {
+    slice rest = slice_of(list);
+    do {
+        address master;
+        if (!address_parse_url(slice_trim(slice_take_until(&rest, ',')), &master, why))
+            return false;
+        remember(self, &master);
+    } while (rest.size > 0);
+    return true;
+}
+
+static bool follow_redirect(agent *self, const char *location) {
+    const char *path = location ? strstr(location, "/internal/") : NULL;
+    address leader;
+    failure why;
+    if (!path || !address_parse_url((slice){location, (size_t)(path - location)}, &leader, &why))
+        return false;
+    self->current = remember(self, &leader);
+    return true;
+}
+
+static bool take_answer(agent *self, const http_result *result, failure *why) {
+    heartbeat_answer answer;
+    ring *offered;
+    if (result->status == 401 || result->status == 403)
+        return fail(why, "it refuses this process (check --secret-file and the master's URL)");
+    if (result->status != 200)
+        return fail(why, "%s", result->error);
+    if (!heartbeat_answer_parse(result->body, &answer, &offered, why))
+        return false;
+
+    const char *others = http_result_header(result, "Ringcache-Masters");
+    if (others)
+        remember_all(self, others, why);
+    const ring *current = self->owner.current(self->owner.context);
+    if (offered && (ring_supersedes(offered, current) || offered->cluster != current->cluster)) {
+        self->owner.install(self->owner.context, offered);
+        self->hurried = true;
+    }
+    ring_release(offered);
+    self->answered_at = loop_now(self->loop);
+    self->owner.answered(self->owner.context, &answer, self->asked);
+    return true;
+}
+
+/* Each master gets its turn at once. Only a whole round of failures is followed by a rest. */
+static millis recover(agent *self, const http_result *result, const failure *why) {
+    const char *failed = self->masters[self->current].text;
+    bool round_over = ++self->failures % (self->master_count + 1) == 0;
+    if (round_over && !self->warned) {
+        log_warn("no answer from the master at %s: %s; still trying", failed, why->text);
+        self->warned = true;
+    }
+    if (result->status != 307 || !follow_redirect(self, result->location))
+        self->current = (self->current + 1) % self->master_count;
+    return round_over ? interval(self) / 2 : 0;
+}
+
+static void on_result(void *context, const http_result *result) {
+    agent *self = context;
+    self->call = NULL;
+    if (self->said_goodbye) {
+        self->said_goodbye(self->owner.context);
+        return;
+    }
+    failure why;
+    millis delay = 0;
+    if (take_answer(self, result, &why)) {
+        if (self->warned)
+            log_info("in touch with the master at %s", self->masters[self->current].text);
+        self->failures = 0;
+        self->warned = false;
+        if (!self->hurried)
+            delay = MAX(self->asked + interval(self) - loop_now(self->loop), 0);
+    } else {
+        delay = recover(self, result, &why);
+    }
+    if (!self->said_goodbye)
+        timer_start(self->timer, delay);
+}
+
+static void send_heartbeat(void *context) {
+    agent *self = context;
+    self->hurried = false;
+    self->asked = loop_now(self->loop);
+    heartbeat beat = {0};
+    self->owner.describe(self->owner.context, &beat);
+    beat.gone = self->said_goodbye != NULL;
+    cJSON *json = heartbeat_to_json(&beat);
+    buffer body = {0};
+    json_print(json, &body);
+    cJSON_Delete(json);
+    heartbeat_free(&beat);
+
+    char url[sizeof(address_text) + 32];
+    snprintf(url, sizeof url, "%s/internal/heartbeat", self->masters[self->current].text);
+    /* A paused leader must not keep us from its successor until that takes us for dead. */
+    millis timeout = interval(self) * (self->master_count > 1 ? 2 : 4);
+    http_call_options call = {
+        .url = url,
+        .bearer = self->secret,
+        .body = buffer_slice(&body),
+        .timeout = MAX(timeout, SHORTEST_TIMEOUT),
+        .done = on_result,
+        .context = self,
+    };
+    self->call = http_client_send(self->client, &call);
+    buffer_free(&body);
+}
+
+agent *agent_new(loop *loop, const char *masters, const char *secret, agent_owner owner,
+                 failure *why) {
+    agent *self = xmalloc(sizeof *self);
+    *self = (agent){.loop = loop, .secret = secret, .owner = owner};
+    failure cause;
+    if (!remember_all(self, masters, &cause)) {
+        fail(why, "--master: %s", cause.text);
+        free(self);
+        return NULL;
+    }
+    self->client = http_client_new(loop, NULL);
+    self->timer = timer_new(loop, send_heartbeat, self);
+    timer_start(self->timer, 0);
+    return self;
+}
+
+void agent_free(agent *agent) {
+    if (!agent)
+        return;
+    http_client_free(agent->client);
+    timer_free(agent->timer);
+    free(agent);
+}
+
+void agent_hurry(agent *agent) {
+    if (agent->hurried || agent->said_goodbye)
+        return;
+    agent->hurried = true;
+    if (timer_running(agent->timer) && agent->failures == 0)
+        timer_start(agent->timer, 0);
+}
+
+void agent_say_goodbye(agent *agent, void (*done)(void *context)) {
+    if (agent->said_goodbye)
+        return;
+    agent->said_goodbye = done;
+    http_call_cancel(agent->call);
+    agent->call = NULL;
+    timer_start(agent->timer, 0);
+}
+
+bool agent_take_push(agent *agent, slice body, failure *why) {
+    ring *pushed = ring_parse(body, why);
+    if (!pushed)
+        return false;
+    const ring *current = agent->owner.current(agent->owner.context);
+    /* Only the answer to our own heartbeat can move us to another cluster. */
+    bool foreign = current && current->cluster != pushed->cluster;
+    if (ring_supersedes(pushed, current))
+        agent->owner.install(agent->owner.context, pushed);
+    ring_release(pushed);
+    return !foreign || fail(why, "this process belongs to another cluster");
+}
+
+bool agent_in_touch(const agent *agent, millis period) {
+    return agent->answered_at && loop_now(agent->loop) - agent->answered_at <= period;
+}

@@ -1,0 +1,43 @@
+/* Where another node comes from: a stand-by node if there is one, or else the provisioner. */
+#include "master/planner/state.h"
+
+member *growth_standby(const cluster *c) {
+    EACH_MEMBER (node, &c->nodes)
+        if (!node->dead && node->state == MEMBER_STANDBY)
+            return node;
+    return NULL;
+}
+
+member *growth_empty_node(const cluster *c) {
+    EACH_MEMBER (node, &c->nodes)
+        if (node_is_active(node) && profile_of(c, node)->copies == 0)
+            return node;
+    return NULL;
+}
+
+bool growth_possible(const cluster *c) {
+    return c->active < c->policy.max_nodes && (c->supply > 0 || growth_standby(c));
+}
+
+static member *obtain(cluster *c) {
+    member *standby = growth_standby(c);
+    if (standby)
+        member_set_state(c, standby, MEMBER_ACTIVE);
+    else if (c->wanted < c->supply)
+        c->wanted++;
+    c->due |= standby || c->wanted > 0;
+    return standby;
+}
+
+member *growth_request(cluster *c) {
+    return c->active + c->wanted < c->policy.max_nodes ? obtain(c) : NULL;
+}
+
+void growth_fill_vacancies(cluster *c) {
+    c->owed = MIN(c->owed, c->policy.max_nodes - MIN(c->active, c->policy.max_nodes));
+    for (unsigned left = c->owed; left > 0; left--)
+        c->owed -= growth_request(c) != NULL;
+    /* The operator's wishes are not bound by --max-nodes. */
+    for (unsigned left = c->asked_for; left > 0; left--)
+        c->asked_for -= obtain(c) != NULL;
+}
