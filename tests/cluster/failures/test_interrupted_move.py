@@ -34,15 +34,24 @@ class Gate:
         self._phase = None
         self._released.set()
 
-    def _admit(self, _piece):
-        with self._lock:
-            if self._phase and not self._caught.is_set():
-                moves = self._cluster.view()["moves"]
-                self.move = next((move for move in moves if move["phase"] == self._phase), None)
-                if self.move:
-                    self._caught.set()
-                    self._released.wait(20)
+    def _admit(self, piece):
+        # The second copy lies between two reports that race: the target's, that it is complete,
+        # and the source's, that the target has caught up. Make the source's lose.
+        while self._look() and self._phase == "second_copy" and b'"confirmed":true' in piece:
+            self._caught.wait(0.005)
         return True
+
+    def _look(self):
+        """Blocks while a move is held. Returns whether one is still to be caught."""
+        with self._lock:
+            if not self._phase or self._caught.is_set():
+                return False
+            moves = self._cluster.view()["moves"]
+            self.move = next((move for move in moves if move["phase"] == self._phase), None)
+            if self.move:
+                self._caught.set()
+                self._released.wait(20)
+            return not self.move
 
 
 def gated_cluster(sandbox, copies):

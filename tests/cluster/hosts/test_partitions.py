@@ -40,7 +40,7 @@ def test_cluster_grows_onto_other_hosts_through_the_spawn_command(sandbox, netwo
         for host in $(ls {vacant}); do
             mv {vacant}/$host {sandbox.directory}/$host 2>/dev/null || continue
             $(cat {sandbox.directory}/$host) {build.program("childnode")} \\
-                --listen $host:{NODE_PORT} --secret-file {sandbox.directory}/cluster-*.secret &
+                --listen $host:{NODE_PORT} &
             exit 0
         done
         exit 1
