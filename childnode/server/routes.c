@@ -91,7 +91,7 @@ static void get_heartbeat(void *context, const http_request *request) {
 static void post_ring(void *context, const http_request *request) {
     const server *self = context;
     failure why;
-    if (agent_take_push(self->agent, request->body, &why))
+    if (agent_take_push(self->agent, request, &why))
         http_respond(request->ticket, &(http_response){.status = 204});
     else
         http_respond_error(request->ticket, 400, "bad_ring", "%s", why.text);

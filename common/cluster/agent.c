@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/cluster/ring_json.h"
 #include "common/http/client.h"
+#include "common/http/request.h"
 #include "common/net/address.h"
 #include "common/program/log.h"
 #include "common/program/scan.h"
@@ -47,8 +48,7 @@ static size_t remember(agent *self, const address *master) {
     return self->master_count - 1;
 }
 
-static bool remember_all(agent *self, const char *list, failure *why) {
-    slice rest = slice_of(list);
+static bool remember_all(agent *self, slice rest, failure *why) {
     do {
         address master;
         if (!address_parse_url(slice_trim(slice_take_until(&rest, ',')), &master, why))
@@ -78,9 +78,9 @@ static bool take_answer(agent *self, const http_result *result, failure *why) {
     if (!heartbeat_answer_parse(result->body, &answer, &offered, why))
         return false;
 
-    const char *others = http_result_header(result, "Ringcache-Masters");
+    const char *others = http_result_header(result, MASTERS_HEADER);
     if (others)
-        remember_all(self, others, why);
+        remember_all(self, slice_of(others), why);
     const ring *current = self->owner.current(self->owner.context);
     if (offered && (ring_supersedes(offered, current) || offered->cluster != current->cluster)) {
         self->owner.install(self->owner.context, offered);
@@ -162,7 +162,7 @@ agent *agent_new(loop *loop, const char *masters, const char *secret, agent_owne
     agent *self = xmalloc(sizeof *self);
     *self = (agent){.loop = loop, .secret = secret, .owner = owner};
     failure cause;
-    if (!remember_all(self, masters, &cause)) {
+    if (!remember_all(self, slice_of(masters), &cause)) {
         fail(why, "--master: %s", cause.text);
         free(self);
         return NULL;
@@ -198,13 +198,16 @@ void agent_say_goodbye(agent *agent, void (*done)(void *context)) {
     timer_start(agent->timer, 0);
 }
 
-bool agent_take_push(agent *agent, slice body, failure *why) {
-    ring *pushed = ring_parse(body, why);
+bool agent_take_push(agent *agent, const http_request *request, failure *why) {
+    ring *pushed = ring_parse(request->body, why);
     if (!pushed)
         return false;
     const ring *current = agent->owner.current(agent->owner.context);
     /* Only the answer to our own heartbeat can move us to another cluster. */
     bool foreign = current && current->cluster != pushed->cluster;
+    slice masters = http_header(request, MASTERS_HEADER);
+    if (masters.data && !foreign)
+        remember_all(agent, masters, why);
     if (ring_supersedes(pushed, current))
         agent->owner.install(agent->owner.context, pushed);
     ring_release(pushed);

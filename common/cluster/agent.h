@@ -6,6 +6,7 @@
 
 typedef struct agent agent;
 struct loop;
+struct http_request;
 
 typedef struct {
     /* Fills in the next heartbeat. The agent frees its arrays. */
@@ -32,8 +33,8 @@ void agent_hurry(agent *agent);
 /* Sends a last heartbeat, marked `gone`. Calls `done` when it is answered, or has failed. */
 void agent_say_goodbye(agent *agent, void (*done)(void *context));
 
-/* Takes the body of POST /internal/ring. False if it is no ring. */
-bool agent_take_push(agent *agent, slice body, failure *why);
+/* Takes POST /internal/ring. False if it is no ring. */
+bool agent_take_push(agent *agent, const struct http_request *request, failure *why);
 
 /* Whether a master has answered within the last `period`. */
 bool agent_in_touch(const agent *agent, millis period);

@@ -7,6 +7,10 @@
 /* A node is overloaded once its memory passes this share of its limit. */
 #define OVERLOAD_PERCENT 70
 
+/* URLs of masters, with commas between: on an answer to a heartbeat, and on a successor's pushes.
+ */
+#define MASTERS_HEADER "Ringcache-Masters"
+
 /* One copy on a node, as of the entry's `version`. */
 typedef struct {
     uint32_t position;

@@ -221,6 +221,8 @@ static void set_request(http_call *call, const http_call_options *options) {
     curl_easy_setopt(easy, CURLOPT_USERAGENT, "ringcache/" RINGCACHE_VERSION);
     curl_easy_setopt(easy, CURLOPT_CUSTOMREQUEST, options->method);
     call->headers = curl_slist_append(NULL, "Expect:");
+    if (options->header)
+        call->headers = curl_slist_append(call->headers, options->header);
     if (options->bearer) {
         curl_easy_setopt(easy, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
         curl_easy_setopt(easy, CURLOPT_XOAUTH2_BEARER, options->bearer);

@@ -33,6 +33,7 @@ typedef struct {
     const char *method; /* NULL for POST if there is a body, else GET */
     const char *url;
     const char *bearer; /* may be NULL */
+    const char *header; /* one more, as "Name: value"; may be NULL */
     slice body;         /* sent as application/json */
     /* Spares the copy: the caller keeps the body as it is until `done`, or until it cancels. */
     bool borrow_body;

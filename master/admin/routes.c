@@ -65,7 +65,7 @@ static void answer_heartbeat(const admin *a, heartbeat *beat, http_ticket ticket
     buffer header = {0};
     leader_hear(a->leader, beat, &body);
     if (buffer_size(&a->store->other_masters) > 0) {
-        buffer_printf(&header, "Ringcache-Masters: %s", address_url(&a->config->advertised).text);
+        buffer_printf(&header, MASTERS_HEADER ": %s", address_url(&a->config->advertised).text);
         buffer_append_slice(&header, buffer_slice(&a->store->other_masters));
         buffer_append_slice(&header, SLICE("\r\n"));
     }

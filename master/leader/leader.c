@@ -177,13 +177,15 @@ static bool recall(const leader_options *options, slice stored, record *state, f
     return true;
 }
 
-static void take_office(leader *l, const record *state) {
-    const leader_options *options = &l->options;
-    if (state->ring)
-        log_info("resuming from ring version %" PRIu64 ", with %zu nodes and %zu balancers",
-                 state->ring->version, state->ring->nodes.count, state->ring->balancers.count);
-    if (l->resumed || options->store->shared)
-        add_own_event(l, EVENT_LEADER_CHANGED, address_url(&options->config->advertised).text);
+/* `resumed` is NULL for a fresh cluster. */
+static void take_office(leader *l, const ring *resumed) {
+    address_text own_url = address_url(&l->options.config->advertised);
+    if (resumed) {
+        log_info("resuming from ring version %" PRIu64, resumed->version);
+        pusher_introduce(l->pusher, own_url.text);
+    }
+    if (resumed || l->options.store->shared)
+        add_own_event(l, EVENT_LEADER_CHANGED, own_url.text);
     on_tick(l);
 }
 
@@ -217,7 +219,7 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
     };
     l->provisioner = provisioner_new(&hands, l->resumed ? &state : NULL, why);
     if (l->provisioner) {
-        take_office(l, &state);
+        take_office(l, state.ring);
     } else {
         leader_free(l);
         l = NULL;

@@ -28,6 +28,7 @@ struct pusher {
     loop_callback *wake;
     void *context;
     http_client *client;
+    char introduction[sizeof MASTERS_HEADER + MEMBER_URL_SIZE + 2]; /* a header, or empty */
     push *first;
     push_counts counts;
 };
@@ -52,6 +53,10 @@ void pusher_free(pusher *p) {
     while (p->first)
         remove_push(&p->first);
     free(p);
+}
+
+void pusher_introduce(pusher *p, const char *own_url) {
+    snprintf(p->introduction, sizeof p->introduction, MASTERS_HEADER ": %s", own_url);
 }
 
 static void answered(void *context, const http_result *result) {
@@ -84,6 +89,7 @@ static void send_ring(push *target, const member *to, ring *ring) {
     http_client_send(p->client, &(http_call_options){
                                     .url = url,
                                     .bearer = p->secret,
+                                    .header = p->introduction[0] ? p->introduction : NULL,
                                     .body = ring_text(ring),
                                     .borrow_body = true,
                                     .timeout = MAX(ring->settings.failure_timeout, LEAST_TIMEOUT),

@@ -16,6 +16,9 @@ pusher *pusher_new(loop *loop, cluster *cluster, const char *secret, loop_callba
                    void *context);
 void pusher_free(pusher *pusher);
 
+/* Makes each push name this master, for members that know only its predecessors. */
+void pusher_introduce(pusher *pusher, const char *own_url);
+
 void pusher_push(pusher *pusher);
 
 push_counts pusher_counts(const pusher *pusher);

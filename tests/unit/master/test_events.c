@@ -28,7 +28,7 @@ static void assert_span(const journal *j, uint64_t since, int first, int last) {
     const cJSON *events = cJSON_GetObjectItem(json, "events");
     ck_assert_int_eq(cJSON_GetArraySize(events), last - first + 1);
     const cJSON *event;
-    cJSON_ArrayForEach(event, events) {
+    cJSON_ArrayForEach (event, events) {
         ck_assert_int_eq(cJSON_GetObjectItem(event, "id")->valueint, first);
         first++;
     }
