@@ -14,6 +14,7 @@
 
 #define DRIFT_OF_LIMIT 0.05
 #define DRIFT_OF_MEAN 0.10
+#define FEWEST_SMOOTH_ITEMS 8
 #define TAKER_PERCENT 90
 #define MOVES_PER_NODE 4
 #define TRIES_PER_PLAN 64
@@ -58,8 +59,9 @@ static bool may_move(const cluster *c, const vnode *entry, const member *giver,
 static bool is_smooth(const cluster *c, const vnode *entry) {
     const arc_load *load = &notes_of(c, entry)->load;
     uint64_t lighter = MIN(load->balance.bytes, load->bytes - load->balance.bytes);
+    bool mostly_width = (double)load->bytes * 2 < vnode_weight(c, entry);
     return arc_width(entry->span) > 1 &&
-           (lighter * 4 >= load->bytes || (double)load->bytes * 2 < vnode_weight(c, entry));
+           (mostly_width || (load->items >= FEWEST_SMOOTH_ITEMS && lighter * 4 >= load->bytes));
 }
 
 static arc_cut cut_for(const cluster *c, const vnode *entry, double weight) {
@@ -81,7 +83,7 @@ static bool move_weight(cluster *c, const member *giver, const member *taker, do
             continue;
         double size = vnode_weight(c, entry);
         if (size <= weight * 1.1) {
-            if (!whole || size > vnode_weight(c, whole))
+            if (size > (whole ? vnode_weight(c, whole) : weight / 500))
                 whole = entry;
         } else if (is_smooth(c, entry) && (!larger || size < vnode_weight(c, larger))) {
             larger = entry;

@@ -1,0 +1,60 @@
+/* A settled cluster has all its copies, they are equal, and no node holds anything else. */
+#include "tests/sim/world.h"
+
+#include <inttypes.h>
+
+static const process *process_of(const world *w, member_id node) {
+    return process_by_token(w, member_find(&w->stored->nodes, node)->identity.token);
+}
+
+static void take_contents(const process *holder, arc span, buffer *out) {
+    buffer_clear(out);
+    uint64_t cursor = arc_first_order(span);
+    while (!dataset_snapshot(holder->data, span, &cursor, MIB, out))
+        continue;
+}
+
+static void audit_copies(world *w, const vnode *entry, unsigned expected) {
+    if (entry->copy_count != expected)
+        world_fail(w, "position %" PRIu32 " has %u copies, not %u", entry->span.last,
+                   entry->copy_count, expected);
+    buffer original = {0};
+    buffer copy = {0};
+    for (unsigned i = 0; i < entry->copy_count; i++) {
+        const process *holder = process_of(w, entry->copies[i].node);
+        if (holder->exited) {
+            world_fail(w, "position %" PRIu32 " has a copy on a dead node", entry->span.last);
+            break;
+        }
+        take_contents(holder, entry->span, i ? &copy : &original);
+        if (i > 0 && !slice_equal(buffer_slice(&original), buffer_slice(&copy)))
+            world_fail(w, "n%u's copy of position %" PRIu32 " differs from the primary's",
+                       entry->copies[i].node, entry->span.last);
+    }
+    buffer_free(&original);
+    buffer_free(&copy);
+}
+
+static void audit_holdings(world *w, const member *node) {
+    const process *holder = process_of(w, node->id);
+    if (holder->exited)
+        return;
+    uint64_t items = 0;
+    for (size_t i = 0; i < w->stored->vnode_count; i++)
+        if (vnode_copy_on(&w->stored->vnodes[i], node->id))
+            items += dataset_measure(holder->data, w->stored->vnodes[i].span, false).items;
+    if (items != dataset_count(holder->data).items)
+        world_fail(w, "n%u holds orphaned items", node->id);
+}
+
+void audit_settled(world *w) {
+    const ring *ring = w->stored;
+    unsigned active = 0;
+    for (size_t i = 0; i < ring->nodes.count; i++) {
+        const member *node = &ring->nodes.members[i];
+        active += !node->dead && node->state == MEMBER_ACTIVE;
+        audit_holdings(w, node);
+    }
+    for (size_t i = 0; i < ring->vnode_count; i++)
+        audit_copies(w, &ring->vnodes[i], MIN(active, w->policy.copies));
+}

@@ -1,0 +1,247 @@
+/* The control plane: heartbeats and pushes as letters that may be late or lost, and the loop that
+ * the real master runs round its planner. */
+#include "tests/sim/history.h"
+
+#include "common/base/alloc.h"
+#include "common/cluster/ring_json.h"
+
+#include <inttypes.h>
+
+typedef struct letter {
+    TAILQ_ENTRY(letter) siblings;
+    enum {
+        HEARTBEAT,
+        ANSWER,
+        PUSH,
+        PUSH_TAKEN,
+    } kind;
+    process *from, *to;
+    millis arrives_at;
+    millis asked, deadline; /* of the heartbeat; the first is by its sender's clock */
+    heartbeat beat;
+    heartbeat_answer answer;
+    ring *ring;
+} letter;
+
+static void post(letter draft) {
+    world *w = draft.from->world;
+    letter *posted = xmemdup(&draft, sizeof draft);
+    posted->arrives_at = w->now + network_delay(w);
+    TAILQ_INSERT_TAIL(&w->mail, posted, siblings);
+}
+
+static void discard(world *w, letter *gone) {
+    TAILQ_REMOVE(&w->mail, gone, siblings);
+    heartbeat_free(&gone->beat);
+    ring_release(gone->ring);
+    free(gone);
+}
+
+static ring *ring_to_send(world *w) {
+    w->totals.pushes++;
+    if (w->measures_traffic)
+        w->totals.push_bytes += ring_text(cluster_ring(w->cluster)).size;
+    return ring_retain(cluster_ring(w->cluster));
+}
+
+static void send_heartbeat(world *w, process *p, bool gone) {
+    millis interval = w->policy.settings.failure_timeout / 4;
+    p->beat_at = w->now + interval;
+    p->beat_deadline = w->now + 2 * interval;
+    letter beat = {.kind = HEARTBEAT, .from = p, .to = w->processes[0]};
+    beat.asked = w->now + p->clock_offset;
+    beat.deadline = p->beat_deadline;
+    if (p->node)
+        node_describe(process_enter(p), &beat.beat);
+    else
+        balancer_describe(p->balancer, &beat.beat);
+    beat.beat.leaving = p->leaving;
+    beat.beat.standby = p->standby;
+    beat.beat.gone = gone;
+    w->totals.heartbeats++;
+    if (w->measures_traffic) {
+        buffer text = {0};
+        cJSON *json = heartbeat_to_json(&beat.beat);
+        json_print(json, &text);
+        w->totals.heartbeat_bytes += buffer_size(&text);
+        cJSON_Delete(json);
+        buffer_free(&text);
+    }
+    post(beat);
+}
+
+static void install(process *p, ring *ring) {
+    if (p->node)
+        node_install_ring(process_enter(p), ring);
+    else
+        balancer_install(p->balancer, ring);
+}
+
+static void hear(world *w, letter *in) {
+    if (!cluster_ring(w->cluster))
+        return;
+    uint64_t version = in->beat.ring_version;
+    letter out = {.kind = ANSWER, .from = in->to, .to = in->from};
+    out.asked = in->asked;
+    out.deadline = in->deadline;
+    out.answer = cluster_hear(w->cluster, &in->beat, w->now);
+    out.ring = version < out.answer.ring_version ? ring_to_send(w) : NULL;
+    w->master_has_news = true;
+    post(out);
+}
+
+static void take_answer(world *w, process *p, const letter *in) {
+    if (p->beat_deadline != in->deadline)
+        return;
+    p->beat_deadline = 0;
+    if (in->ring)
+        install(p, in->ring);
+    if (p->node)
+        node_answered(process_enter(p), &in->answer, in->asked);
+    if (in->answer.retire) {
+        send_heartbeat(w, p, true);
+        process_crash(p);
+    }
+}
+
+static void open_letter(world *w, letter *in) {
+    if (in->kind == HEARTBEAT) {
+        hear(w, in);
+    } else if (in->kind == ANSWER) {
+        take_answer(w, in->to, in);
+    } else if (in->kind == PUSH) {
+        install(in->to, in->ring);
+        post((letter){.kind = PUSH_TAKEN, .from = in->to, .to = in->from, .ring = in->ring});
+        in->ring = NULL;
+    } else {
+        bool is_balancer = in->from->kind == PROCESS_BALANCER;
+        const member *taker = member_find_token(
+            is_balancer ? &in->ring->balancers : &in->ring->nodes, in->from->identity.token);
+        if (taker)
+            cluster_pushed(w->cluster, is_balancer, taker->id, in->ring->version);
+        in->from->push_deadline = 0;
+    }
+}
+
+static void deliver_mail(world *w) {
+    for (letter *each = TAILQ_FIRST(&w->mail), *next; each; each = next) {
+        bool waits = w->now < each->arrives_at || (!each->to->exited && !process_runs(each->to));
+        if (!waits && !each->to->exited && network_reaches(each->from, each->to))
+            open_letter(w, each);
+        next = TAILQ_NEXT(each, siblings);
+        if (!waits)
+            discard(w, each);
+    }
+}
+
+static void on_event(void *context, const cluster_event *event) {
+    world *w = context;
+    w->totals.events[event->type]++;
+    world_note(w, "event %d: node n%u, position %" PRIu32 ", from n%u to n%u, %s", event->type,
+               event->node, event->position, event->from, event->to,
+               event->reason ? event->reason : "");
+    bool unsafe_mode = w->policy.settings.write_ack == WRITE_ACK_PRIMARY;
+    if (event->type == EVENT_DATA_LOST || (event->type == EVENT_FAILOVER && unsafe_mode))
+        history_excuse(w->history, ring_owner(w->stored, event->position)->span);
+    /* Without a lease, both ends of a broken handover may have served. */
+    if (event->type == EVENT_MOVE_FAILED && unsafe_mode)
+        history_excuse(w->history, ring_owner(w->stored, event->position)->span);
+}
+
+void control_start_master(world *w) {
+    w->processes[0]->exited = false;
+    w->cluster = cluster_new(&w->policy, w->stored, 1, w->now, on_event, w);
+    for (size_t i = 1; i < w->process_count; i++)
+        if (w->processes[i]->exited)
+            cluster_process_exited(w->cluster, w->processes[i]->identity.ticket, w->now);
+    w->master_has_news = true;
+}
+
+static void store(world *w) {
+    ring_release(w->stored);
+    w->stored = w->storing;
+    w->storing = NULL;
+    w->totals.versions++;
+}
+
+void control_crash_master(world *w) {
+    if (w->storing && world_below(w, 2))
+        store(w);
+    ring_release(w->storing);
+    w->storing = NULL;
+    cluster_free(w->cluster);
+    w->cluster = NULL;
+    w->processes[0]->exited = true;
+}
+
+static void push_to(world *w, const member_table *table, bool is_balancer) {
+    for (size_t i = 0; i < table->count; i++) {
+        process *p = process_by_token(w, table->members[i].identity.token);
+        if (w->now < p->push_deadline ||
+            !cluster_should_push(w->cluster, is_balancer, table->members[i].id))
+            continue;
+        p->push_deadline = w->now + w->policy.settings.failure_timeout;
+        post((letter){.kind = PUSH, .from = w->processes[0], .to = p, .ring = ring_to_send(w)});
+    }
+}
+
+static void spawn_wanted_nodes(world *w) {
+    unsigned pending = 0;
+    for (size_t i = 1; i < w->process_count; i++) {
+        const process *p = w->processes[i];
+        pending += p->identity.ticket && !p->exited && !node_id(p->node);
+    }
+    for (; pending < cluster_nodes_wanted(w->cluster); pending++)
+        process_start_node(w, w->policy.node_memory, true);
+}
+
+static void plan(world *w) {
+    w->master_has_news = false;
+    w->planned_at = w->now;
+    cluster_set_supply(w->cluster, w->supply);
+    int64_t began = clock_steady_micros();
+    cluster_plan(w->cluster, w->now);
+    int64_t took = clock_steady_micros() - began;
+    w->totals.plans++;
+    w->totals.plan_micros += took;
+    w->totals.longest_plan_micros = MAX(w->totals.longest_plan_micros, took);
+    spawn_wanted_nodes(w);
+}
+
+static void run_master(world *w) {
+    if (w->storing && w->now >= w->stored_at) {
+        store(w);
+        cluster_published(w->cluster, w->stored);
+        world_note(w, "ring %.*s", (int)(w->verbose ? ring_text(w->stored).size : 0),
+                   w->verbose ? ring_text(w->stored).data : "");
+    }
+    if (w->master_has_news || w->now - w->planned_at >= w->policy.settings.failure_timeout / 10)
+        plan(w);
+    if (!w->storing && (w->storing = cluster_take_draft(w->cluster)))
+        w->stored_at = w->now + network_delay(w);
+    if (cluster_ring(w->cluster)) {
+        push_to(w, &cluster_ring(w->cluster)->nodes, false);
+        push_to(w, &cluster_ring(w->cluster)->balancers, true);
+    }
+}
+
+void control_step(world *w) {
+    deliver_mail(w);
+    if (process_runs(w->processes[0]))
+        run_master(w);
+    for (size_t i = 1; i < w->process_count; i++) {
+        process *p = w->processes[i];
+        if (process_runs(p) && w->now >= p->beat_deadline &&
+            (w->now >= p->beat_at || (p->node && node_has_news(p->node))))
+            send_heartbeat(w, p, false);
+    }
+}
+
+void control_close(world *w) {
+    for (letter *each = TAILQ_FIRST(&w->mail), *next; each; each = next) {
+        next = TAILQ_NEXT(each, siblings);
+        discard(w, each);
+    }
+    control_crash_master(w);
+    ring_release(w->stored);
+}

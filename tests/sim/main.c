@@ -1,0 +1,60 @@
+#include "tests/sim/scenarios.h"
+
+#include "common/program/options.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+typedef struct {
+    uint64_t seed, seeds;
+    unsigned scale;
+    sabotage sabotage;
+    bool verbose;
+} settings;
+
+#define FIELD(name) OPTION_FIELD(settings, name)
+
+static const char *const sabotage_names[] = {"none", "lose-items", "freeze-clock", NULL};
+
+static const option options[] = {
+    {"seed", OPTION_COUNT, FIELD(seed), "1", .help = "the first seed"},
+    {"seeds", OPTION_COUNT, FIELD(seeds), "1", .help = "how many seeds to run"},
+    {"scale", OPTION_COUNT, FIELD(scale), "0", .help = "grow to this many nodes, with no storm"},
+    {"sabotage", OPTION_CHOICE, FIELD(sabotage), "none",
+     "plant a fault, and pass only if a check catches it", .choices = sabotage_names},
+    {"verbose", OPTION_FLAG, FIELD(verbose), NULL, .help = "tell everything that happens"},
+};
+
+static bool passes(const settings *given, uint64_t seed) {
+    world w = {.seed = seed, .random = seed, .sabotage = given->sabotage};
+    w.verbose = given->verbose;
+    if (given->scale)
+        run_scale(&w, given->scale);
+    else
+        run_storm(&w);
+    fflush(stdout);
+    return !w.failed;
+}
+
+int main(int argc, char **argv) {
+    settings given = {0};
+    option_table table = {options, COUNT_OF(options), &given, 0};
+    failure why;
+    if (!options_parse(&table, 1, argv + 1, (size_t)argc - 1, &why)) {
+        buffer help = {0};
+        options_describe(&table, &help);
+        fprintf(stderr, "%s\n%.*s", why.text, (int)buffer_size(&help), buffer_data(&help));
+        buffer_free(&help);
+        return 2;
+    }
+    uint64_t failed = 0;
+    for (uint64_t i = 0; i < given.seeds && !(failed && given.sabotage); i++)
+        failed += !passes(&given, given.seed + i);
+    if (given.sabotage) {
+        puts(failed ? "the planted fault was caught" : "the planted fault went unnoticed");
+        return failed ? EXIT_SUCCESS : EXIT_FAILURE;
+    }
+    printf("%" PRIu64 " of %" PRIu64 " seeds failed\n", failed, given.seeds);
+    return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

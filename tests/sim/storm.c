@@ -1,0 +1,202 @@
+#include "tests/sim/history.h"
+#include "tests/sim/scenarios.h"
+
+#include <inttypes.h>
+
+#define STORM_LENGTH 8000
+#define TIMEOUT 400
+
+typedef enum {
+    WEATHER_CALM,  /* changes of shape and master crashes: no request may fail */
+    WEATHER_ROUGH, /* also faults, but never more than the copies cover: nothing may be lost */
+    WEATHER_WILD,  /* anything: nothing may be lost unless the master says so */
+} weather;
+
+typedef struct {
+    world *world;
+    weather weather;
+    millis troubled_until; /* by a pause or a cut, or their aftermath */
+    millis master_back_at;
+} storm;
+
+static void choose_settings(world *w, weather weather) {
+    static const write_ack modes[] = {WRITE_ACK_MAJORITY, WRITE_ACK_MAJORITY, WRITE_ACK_MAJORITY,
+                                      WRITE_ACK_ALL, WRITE_ACK_PRIMARY};
+    static const unsigned copies[] = {1, 2, 2, 2, 3, 3, 3, 4, 5};
+    cluster_policy *policy = &w->policy;
+    policy->settings.hash_seed = random_next(&w->random);
+    policy->settings.write_ack = modes[world_below(w, COUNT_OF(modes))];
+    policy->settings.failure_timeout = TIMEOUT;
+    policy->settings.request_timeout = (millis)5 * TIMEOUT;
+    policy->settings.max_value = MIB;
+    policy->settings.max_items = world_below(w, 2) ? 0 : 20 + world_below(w, 30);
+    policy->settings.migration_rate = world_below(w, 2) ? 0 : 20000;
+    policy->copies = copies[world_below(w, COUNT_OF(copies))];
+    policy->nodes = policy->copies + world_below(w, 2);
+    policy->max_nodes = policy->nodes + 1 + world_below(w, 4);
+    policy->vnodes = 1 + world_below(w, 2);
+    policy->node_memory = 16 * MIB;
+    policy->lost_after = weather == WEATHER_WILD ? 3 * TIMEOUT : 0;
+    policy->shrink_after = world_below(w, 2) ? 0 : 100 + world_below(w, 1000);
+    w->supply = 100;
+    w->step = 1;
+    w->longest_delay = 2 + world_below(w, TIMEOUT / 10);
+}
+
+static process *any_process(world *w) {
+    for (;;) {
+        process *p = w->processes[world_below(w, (uint32_t)w->process_count)];
+        if (!p->exited)
+            return p;
+    }
+}
+
+static const vnode *any_entry(world *w) {
+    return &w->stored->vnodes[world_below(w, (uint32_t)w->stored->vnode_count)];
+}
+
+/* Half of the time, one that is in the middle of something. */
+static process *any_node(world *w) {
+    const vnode *entry = any_entry(w);
+    for (size_t i = world_below(w, 2) ? SIZE_MAX : 0; i < w->stored->vnode_count; i++)
+        if (w->stored->vnodes[i].taker || w->stored->vnodes[i].phase != VNODE_SERVING)
+            entry = &w->stored->vnodes[i];
+    member_id id = entry->copies[world_below(w, entry->copy_count)].node;
+    process *p = process_by_token(w, member_find(&w->stored->nodes, id)->identity.token);
+    return p->exited ? NULL : p;
+}
+
+static void change_shape(world *w) {
+    failure why;
+    process *target = any_node(w);
+    unsigned choice = world_below(w, 8);
+    world_note(w, "change of shape %u", choice);
+    if (choice < 3 || !target)
+        cluster_split(w->cluster, any_entry(w)->span.last, &why);
+    else if (choice < 5)
+        cluster_remove_node(w->cluster, node_id(target->node), w->now, &why);
+    else if (choice == 5)
+        cluster_add_node(w->cluster, 0, &why);
+    else if (choice == 6)
+        process_start_node(w, (8 + world_below(w, 24)) * MIB, false)->standby = world_below(w, 2);
+    else
+        target->leaving = true;
+    w->master_has_news = true;
+}
+
+/* Whether every entry has at least two complete copies, all on running nodes, and will keep them.
+ */
+static bool copies_cover_a_crash(const storm *s) {
+    const world *w = s->world;
+    for (size_t i = 0; i < w->stored->vnode_count; i++) {
+        const vnode *entry = &w->stored->vnodes[i];
+        if (vnode_count_copies(entry, COPY_COMPLETE) - (entry->giver && !entry->taker) < 2)
+            return false;
+        for (unsigned j = 0; j < entry->copy_count; j++) {
+            const member *holder = member_find(&w->stored->nodes, entry->copies[j].node);
+            if (process_by_token(w, holder->identity.token)->exited)
+                return false;
+        }
+    }
+    return w->now >= s->troubled_until;
+}
+
+static void isolate(world *w, process *a, process *b, millis duration) {
+    world_note(w, "processes %u and %u are cut off for %" PRId64 " ms", a->index, b->index,
+               duration);
+    for (size_t i = 0; i < w->process_count; i++) {
+        process *other = w->processes[i];
+        if (other == a || other == b || (other->exited && i > 0))
+            continue;
+        network_cut(a, other, duration);
+        network_cut(other, a, duration);
+        network_cut(b, other, duration);
+        network_cut(other, b, duration);
+    }
+}
+
+static void cause_fault(storm *s) {
+    world *w = s->world;
+    process *victim = any_node(w);
+    process *other = any_process(w);
+    millis duration = world_below(w, 4 * TIMEOUT);
+    unsigned choice = world_below(w, 8);
+    if (!victim || (choice < 3 && s->weather != WEATHER_WILD && !copies_cover_a_crash(s)))
+        return;
+    if (choice < 3) {
+        process_crash(victim);
+        duration = 0;
+    } else if (choice == 3) {
+        process_pause(world_below(w, 4) ? victim : other, duration);
+    } else if (choice == 4) {
+        isolate(w, other, other, duration);
+    } else if (choice == 5) {
+        isolate(w, victim, w->processes[world_below(w, 3)], duration);
+    } else {
+        world_note(w, "process %u cannot reach %u for %" PRId64 " ms", victim->index, other->index,
+                   duration);
+        network_cut(choice == 6 ? victim : other, choice == 6 ? other : victim, duration);
+    }
+    s->troubled_until = MAX(s->troubled_until, w->now + duration + (millis)2 * TIMEOUT);
+}
+
+static void blow(storm *s) {
+    world *w = s->world;
+    if (!w->cluster && w->now >= s->master_back_at)
+        control_start_master(w);
+    if (process_runs(w->processes[0]) && world_below(w, 300) == 0)
+        change_shape(w);
+    if (process_runs(w->processes[0]) && world_below(w, 2500) == 0) {
+        world_note(w, "the master crashes");
+        control_crash_master(w);
+        s->master_back_at = w->now + world_below(w, 3 * TIMEOUT);
+    }
+    if (s->weather != WEATHER_CALM && world_below(w, s->weather == WEATHER_WILD ? 400 : 700) == 0)
+        cause_fault(s);
+    process *victim = w->sabotage == SABOTAGE_LOSE_ITEMS ? any_node(w) : NULL;
+    if (victim && world_below(w, 2000) == 0)
+        dataset_drop(victim->data, WHOLE_RING);
+}
+
+static void clear_up(storm *s) {
+    world *w = s->world;
+    if (!w->cluster)
+        control_start_master(w);
+    history_set_mode(w->history, CLIENTS_REST);
+    while (w->now < s->troubled_until)
+        world_step(w);
+}
+
+static void judge(storm *s) {
+    world *w = s->world;
+    history_totals totals = history_count(w->history);
+    if (s->weather == WEATHER_CALM && totals.failed + totals.unknown > 0)
+        world_fail(w, "%" PRIu64 " requests failed, and %" PRIu64 " are unknown, with no fault",
+                   totals.failed, totals.unknown);
+    if (s->weather == WEATHER_CALM && w->totals.events[EVENT_NODE_FAILED] > 0)
+        world_fail(w, "a node was taken for failed, with no fault");
+    if (s->weather != WEATHER_WILD && w->totals.events[EVENT_DATA_LOST] > 0)
+        world_fail(w, "data was lost, though the copies covered every fault");
+    history_set_mode(w->history, CLIENTS_READ_ALL);
+    if (!world_settle(w, 60000))
+        return;
+    if (history_count(w->history).failed > totals.failed)
+        world_fail(w, "a read failed in a healed cluster");
+    audit_settled(w);
+}
+
+void run_storm(world *w) {
+    storm s = {.world = w, .weather = w->seed % 3};
+    choose_settings(w, s.weather);
+    w->history = history_new(w, 100, 20);
+    world_open(w);
+    if (world_settle(w, 10000)) {
+        history_set_mode(w->history, CLIENTS_MIX);
+        for (millis end = w->now + STORM_LENGTH; w->now < end && !w->failed; world_step(w))
+            blow(&s);
+        clear_up(&s);
+    }
+    if (world_settle(w, 60000))
+        judge(&s);
+    world_close(w);
+}

@@ -1,0 +1,166 @@
+#include "tests/sim/history.h"
+
+#include "common/base/alloc.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#define WALL_OFFSET INT64_C(1800000000000)
+
+static void say(const world *w, const char *format, va_list arguments) {
+    printf("seed %" PRIu64 " at %" PRId64 " ms: ", w->seed, w->now);
+    vprintf(format, arguments);
+    putchar('\n');
+}
+
+void world_fail(world *w, const char *format, ...) {
+    if (w->failed)
+        return;
+    w->failed = true;
+    va_list arguments;
+    va_start(arguments, format);
+    say(w, format, arguments);
+    va_end(arguments);
+}
+
+void world_note(const world *w, const char *format, ...) {
+    if (!w->verbose)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    say(w, format, arguments);
+    va_end(arguments);
+}
+
+static process *process_start(world *w, process_kind kind) {
+    process *p = xmalloc(sizeof *p);
+    unsigned index = (unsigned)w->process_count++;
+    *p = (process){w, kind, index, .identity = {.token = index, .pid = index}};
+    p->clock_offset = world_below(w, 1000000);
+    snprintf(p->identity.url, sizeof p->identity.url, "http://host%u:%u", index % 3, 1024 + index);
+    w->processes = xrealloc(w->processes, w->process_count * sizeof(process *));
+    w->processes[index] = p;
+    return p;
+}
+
+process *process_by_token(const world *w, uint64_t token) {
+    return w->processes[token];
+}
+
+process *process_start_node(world *w, uint64_t memory, bool spawned) {
+    process *p = process_start(w, PROCESS_NODE);
+    p->identity.memory_limit = memory;
+    p->identity.ticket = spawned ? p->index : 0;
+    p->data = dataset_new(memory, random_next(&w->random));
+    p->node = node_new(&p->identity, p->data, network_node_io(p));
+    world_note(w, "process %u starts as a node", p->index);
+    return p;
+}
+
+process *process_start_balancer(world *w) {
+    process *p = process_start(w, PROCESS_BALANCER);
+    p->balancer = balancer_new(p);
+    return p;
+}
+
+static void process_end(process *p) {
+    if (p->node) {
+        node_free(p->node);
+        dataset_free(p->data);
+    }
+    if (p->balancer)
+        balancer_free(p->balancer);
+    network_close_all(p);
+    p->node = NULL;
+    p->data = NULL;
+    p->balancer = NULL;
+    p->exited = true;
+}
+
+void process_crash(process *p) {
+    world *w = p->world;
+    world_note(w, "process %u exits", p->index);
+    process_end(p);
+    if (process_runs(w->processes[0])) {
+        cluster_process_exited(w->cluster, p->identity.ticket, w->now);
+        w->master_has_news = true;
+    }
+}
+
+void process_pause(process *p, millis duration) {
+    world_note(p->world, "process %u is paused for %" PRId64 " ms", p->index, duration);
+    p->paused_until = MAX(p->paused_until, p->world->now + duration);
+    if (p->world->sabotage == SABOTAGE_FREEZE_CLOCK)
+        p->clock_offset -= duration;
+}
+
+node *process_enter(process *p) {
+    node_set_time(p->node, p->world->now + p->clock_offset, p->world->now + WALL_OFFSET);
+    p->work_at = 0;
+    return p->node;
+}
+
+void world_open(world *w) {
+    w->now = 1000;
+    TAILQ_INIT(&w->mail);
+    process_start(w, PROCESS_MASTER);
+    process_start_balancer(w);
+    process_start_balancer(w);
+    control_start_master(w);
+}
+
+void world_close(world *w) {
+    control_close(w);
+    for (size_t i = 0; i < w->process_count; i++)
+        process_end(w->processes[i]);
+    network_step(w);
+    for (size_t i = 0; i < w->process_count; i++)
+        free(w->processes[i]);
+    free(w->processes);
+    free(w->cuts);
+    history_free(w->history);
+}
+
+void world_step(world *w) {
+    w->now += w->step;
+    network_step(w);
+    control_step(w);
+    for (size_t i = 1; i < w->process_count; i++) {
+        process *p = w->processes[i];
+        if (!process_runs(p))
+            continue;
+        if (p->balancer) {
+            balancer_step(p->balancer);
+        } else if (w->now >= p->work_at) {
+            millis delay = node_work(process_enter(p));
+            p->work_at = w->now + delay;
+        }
+    }
+}
+
+static bool is_settled(const world *w) {
+    for (size_t i = 1; i < w->process_count; i++) {
+        const process *p = w->processes[i];
+        if (p->balancer && !balancer_is_idle(p->balancer))
+            return false;
+        if (p->node && !node_id(p->node))
+            return false;
+    }
+    return w->cluster && history_rests(w->history) && cluster_settled(w->cluster);
+}
+
+bool world_settle(world *w, millis patience) {
+    millis deadline = w->now + patience;
+    /* It must stay so for longer than it takes to notice a death. */
+    millis since = w->now;
+    while (w->now - since <= w->policy.settings.failure_timeout * 5 / 4) {
+        if (w->now > deadline)
+            world_fail(w, "the cluster does not settle");
+        if (w->failed)
+            return false;
+        world_step(w);
+        since = is_settled(w) ? since : w->now;
+    }
+    return true;
+}

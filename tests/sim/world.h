@@ -1,0 +1,139 @@
+/* A whole cluster in one process. The nodes and the planner are the product's own; the network, the
+ * clocks, the balancers and the state store are models. Everything follows from one seed. */
+#pragma once
+
+#include "childnode/replication/node.h"
+#include "common/base/random.h"
+#include "master/planner/cluster.h"
+
+#include <sys/queue.h>
+
+typedef struct world world;
+typedef struct process process;
+typedef struct socket_end socket_end;
+
+typedef enum {
+    PROCESS_MASTER,
+    PROCESS_NODE,
+    PROCESS_BALANCER,
+} process_kind;
+
+struct process {
+    world *world;
+    process_kind kind;
+    unsigned index;
+    member_identity identity;
+    bool exited, leaving, standby;
+    millis paused_until;
+    millis clock_offset;
+
+    /* Its tie to the master. */
+    millis beat_at, beat_deadline; /* the second is 0 unless a heartbeat is in flight */
+    millis push_deadline;
+
+    dataset *data; /* a node's */
+    node *node;
+    millis work_at;
+    struct balancer *balancer;
+};
+
+/* `from` cannot reach `to` until then. */
+typedef struct {
+    const process *from, *to;
+    millis until;
+} cut;
+
+typedef enum {
+    SABOTAGE_NONE,
+    SABOTAGE_LOSE_ITEMS,   /* a node silently drops what it holds */
+    SABOTAGE_FREEZE_CLOCK, /* a node's clock stands still while it is paused, so leases outlast */
+} sabotage;
+
+typedef struct {
+    uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions, plans;
+    int64_t plan_micros, longest_plan_micros;
+    uint64_t events[EVENT_AT_CAPACITY + 1];
+} world_totals;
+
+struct world {
+    uint64_t seed, random;
+    millis now, step, longest_delay;
+    cluster_policy policy;
+    unsigned supply;
+    sabotage sabotage;
+    bool verbose, measures_traffic, failed;
+
+    process **processes; /* the master is the first */
+    size_t process_count;
+    LIST_HEAD(, socket_end) sockets;
+    TAILQ_HEAD(, letter) mail;
+    cut *cuts;
+    size_t cut_count;
+
+    cluster *cluster; /* NULL while the master is down */
+    ring *stored, *storing;
+    millis stored_at, planned_at;
+    bool master_has_news;
+
+    struct history *history;
+    world_totals totals;
+};
+
+/* world.c */
+void world_open(world *w);
+void world_close(world *w);
+void world_step(world *w);
+/* Steps until the cluster has settled. False if it has not within `patience`. */
+bool world_settle(world *w, millis patience);
+void world_fail(world *w, const char *format, ...) PRINTF_LIKE(2);
+void world_note(const world *w, const char *format, ...) PRINTF_LIKE(2);
+
+static inline uint32_t world_below(world *w, uint32_t bound) {
+    return random_below(&w->random, bound);
+}
+
+static inline bool process_runs(const process *p) {
+    return !p->exited && p->world->now >= p->paused_until;
+}
+
+process *process_start_node(world *w, uint64_t memory, bool spawned);
+process *process_start_balancer(world *w);
+process *process_by_token(const world *w, uint64_t token);
+void process_crash(process *p);
+void process_pause(process *p, millis duration);
+/* Tells a node the time, and has it work in this step. */
+node *process_enter(process *p);
+
+/* network.c: ordered byte streams, with delays and cuts */
+typedef struct {
+    void (*frame)(void *context, socket_end *end, frame frame);
+    void (*closed)(void *context, socket_end *end);
+} socket_handlers;
+
+socket_end *network_dial(process *from, uint64_t token, const socket_handlers *handlers,
+                         void *context, millis patience);
+buffer *network_output(socket_end *end);
+void network_close(socket_end *end);
+void network_close_all(process *owner);
+void network_step(world *w);
+node_io network_node_io(process *p);
+bool network_reaches(const process *from, const process *to);
+void network_cut(process *from, process *to, millis duration);
+millis network_delay(world *w);
+
+/* control.c: heartbeats, pushes, and the master's loop */
+void control_start_master(world *w);
+void control_crash_master(world *w);
+void control_step(world *w);
+void control_close(world *w);
+
+/* balancer.c: a model of one, with clients that ask one thing at a time */
+struct balancer *balancer_new(process *p);
+void balancer_free(struct balancer *b);
+void balancer_install(struct balancer *b, ring *ring);
+void balancer_describe(const struct balancer *b, heartbeat *beat);
+void balancer_step(struct balancer *b);
+bool balancer_is_idle(const struct balancer *b);
+
+/* audit.c: what must hold of a settled cluster */
+void audit_settled(world *w);
