@@ -19,7 +19,13 @@ def pytest_configure():
         )
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    # One worker takes the heavy tests, and starts on them at once.
+    items.sort(key=lambda item: not item.get_closest_marker("heavy"))
+    for item in items:
+        if item.get_closest_marker("heavy"):
+            item.add_marker(pytest.mark.xdist_group("heavy"))
     if build.is_sanitized():
         left_out = [item for item in items if item.get_closest_marker("unsanitized")]
         config.hook.pytest_deselected(items=left_out)

@@ -149,8 +149,8 @@ def test_balancer_neither_spins_nor_fails_while_one_party_has_the_old_ring(sandb
     assert_holds(cluster, items)
 
 
-def test_moving_the_largest_values_causes_no_failover(sandbox):
-    cluster = sandbox.cluster(nodes=2, copies=2, failure_timeout="1s")
+@pytest.mark.heavy
+def test_moving_the_largest_values_causes_no_failover(cluster):
     items = make_items(6, 16 * MIB)
     load(cluster, items)
     first = cluster.nodes()[0]["id"]

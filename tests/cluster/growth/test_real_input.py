@@ -7,7 +7,7 @@ import pytest
 
 from harness import build
 
-pytestmark = pytest.mark.unsanitized
+pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy]
 
 
 def test_system_headers_come_back_byte_for_byte(sandbox):

@@ -130,6 +130,7 @@ def hundred_megabytes():
     return make_items(25_000, 4200)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("copies, max_nodes", [(1, 8), (2, 16)])
 def test_full_speed_load_grows_the_cluster_and_loses_nothing(
     sandbox, hundred_megabytes, copies, max_nodes
@@ -140,6 +141,7 @@ def test_full_speed_load_grows_the_cluster_and_loses_nothing(
     assert_holds(cluster, hundred_megabytes)
 
 
+@pytest.mark.heavy
 @pytest.mark.unsanitized
 def test_node_that_cannot_grow_evicts_within_its_memory(sandbox, hundred_megabytes):
     cluster = sandbox.cluster(nodes=1, copies=1, node_memory="32M", max_nodes=1)

@@ -8,7 +8,7 @@ import pytest
 
 from harness import HttpClient, build, fetch, wait_until
 
-pytestmark = [pytest.mark.unsanitized, pytest.mark.xdist_group("newcomer")]
+pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy]
 
 FREE_PORTS = ["--listen", "127.0.0.1:0", "--balancer-port", "0", "--redis-port", "0"]
 
