@@ -9,10 +9,13 @@ const RATE_WINDOW_MS = 5000;
 const CONFIRM_MS = 5000;
 const NOTICE_MS = 4000;
 const EVENTS_SHOWN = 200;
+const ROOMY_NODES = 8;
 
 const TONES = {
-  warning: ["draining", "behind", "node_failed", "unsplittable", "move_failed", "failover",
-    "at_capacity", "spawn_failed"],
+  warning: [
+    "draining", "node_failed", "unsplittable", "move_failed", "failover", "at_capacity",
+    "spawn_failed",
+  ],
   danger: ["dead", "data_lost"],
 };
 
@@ -57,7 +60,8 @@ function size(bytes) {
 }
 
 function holders({ primary, followers }) {
-  return followers.length ? `${primary}, copied to ${followers.join(", ")}` : `${primary}, with no copy`;
+  if (followers.length === 0) return `${primary}, with no copy`;
+  return `${primary}, copied to ${followers.join(", ")}`;
 }
 
 // --- The page ---
@@ -102,6 +106,11 @@ function showBadge(badge, text, tone) {
   badge.dataset.tone = tone;
 }
 
+function showState(parent, member) {
+  const text = member.state === "active" ? "" : member.state;
+  showBadge(parent.querySelector(".badge"), text, toneOf(member.state));
+}
+
 // A refusal stays until it is dismissed, or the next action replaces it.
 function showNotice(text, refused) {
   clearTimeout(state.noticeTimer);
@@ -116,7 +125,8 @@ function showNotice(text, refused) {
 function remember({ nodes }) {
   const time = performance.now();
   state.history.push({ time, requests: new Map(nodes.map((node) => [node.id, node.requests])) });
-  while (state.history.length > 2 && time - state.history[0].time > RATE_WINDOW_MS) state.history.shift();
+  while (state.history.length > 2 && time - state.history[0].time > RATE_WINDOW_MS)
+    state.history.shift();
 }
 
 function requestRate({ id, requests }) {
@@ -135,9 +145,6 @@ function showTotals({ nodes, virtual_nodes: vnodes }) {
     ratio: hitRatio(sum(nodes, "hits"), sum(nodes, "misses")),
     evictions: whole(sum(nodes, "evictions")),
   });
-  const states = new Map();
-  for (const node of nodes) states.set(node.state, (states.get(node.state) ?? 0) + 1);
-  setText($("node-states"), [...states].map(([name, count]) => `${count} ${name}`).join(", ") || "none yet");
 }
 
 function showNode(row, node) {
@@ -154,14 +161,30 @@ function showNode(row, node) {
     ratio: hitRatio(node.hits, node.misses),
     action: label,
   });
-  showBadge(row.querySelector(".badge"), node.state === "active" ? "" : node.state, toneOf(node.state));
+  showState(row, node);
   showBar(row, node.memory_used / node.memory_limit || 0, `Memory of ${node.id}`);
   const button = row.querySelector("button");
   button.setAttribute("aria-label", `${label} ${node.id}`);
   button.classList.toggle("confirming", confirming);
-  button.onclick = () => pressNodeButton(node.id, action, confirming);
-  row.onpointerenter = button.onfocus = () => picture.highlight(node.id);
+  button.onclick = ({ detail: clicks }) => {
+    // A double click is no second thought.
+    if (clicks <= 1) pressNodeButton(node.id, action, confirming);
+  };
+  button.onfocus = () => button.matches(":focus-visible") && picture.highlight(node.id);
+  row.onpointerenter = () => picture.highlight(node.id);
   row.onpointerleave = button.onblur = () => picture.highlight();
+  row.firstElementChild.title = `${node.url}, process ${node.pid}`;
+}
+
+// The dead come first, since a long list scrolls.
+function showNodes({ nodes }) {
+  const ordered = [...nodes].sort((a, b) => (b.state === "dead") - (a.state === "dead"));
+  const counts = new Map();
+  for (const node of ordered) counts.set(node.state, (counts.get(node.state) ?? 0) + 1);
+  const summary = [...counts].map(([name, count]) => `${count} ${name}`).join(", ");
+  setText($("node-states"), summary || "none yet");
+  $("nodes-card").classList.toggle("dense", nodes.length > ROOMY_NODES);
+  showList($("nodes"), "node-template", ordered, (node) => node.id, showNode);
 }
 
 function showMove(item, move) {
@@ -172,17 +195,17 @@ function showMove(item, move) {
 }
 
 function showBalancer(item, balancer) {
-  const behind = state.view.settled === false && balancer.ring_version < state.view.version;
-  const trouble = balancer.state !== "active" ? balancer.state : behind ? "behind" : "";
-  fill(item, { id: balancer.id, doors: balancer.url + (balancer.redis ? `  redis://${balancer.redis}` : "") });
-  showBadge(item.querySelector(".badge"), trouble, toneOf(trouble));
+  const redis = balancer.redis ? `  redis://${balancer.redis}` : "";
+  fill(item, { id: balancer.id, doors: balancer.url + redis });
+  showState(item, balancer);
 }
 
 // Until the user chooses one, the selection is the virtual node that most deserves a split.
 function selectedIndex() {
   const vnodes = state.view.virtual_nodes;
-  if (state.selected !== undefined) return vnodes.findIndex((vnode) => vnode.position >= state.selected);
-  return vnodes.reduce((best, vnode, index) => (best < 0 || vnode.items > vnodes[best].items ? index : best), -1);
+  if (state.selected === undefined)
+    return vnodes.reduce((best, { items }, index) => (items > vnodes[best].items ? index : best), 0);
+  return vnodes.findIndex((vnode) => vnode.position >= state.selected);
 }
 
 function showRing(view) {
@@ -203,9 +226,9 @@ function show() {
   if (!view) return;
   showTotals(view);
   showRing(view);
-  showList($("nodes"), "node-template", view.nodes, (node) => node.id, showNode);
+  showNodes(view);
   showList($("moves"), "move-template", view.moves, (move) => String(move.position), showMove);
-  showList($("balancers"), "balancer-template", view.balancers, (balancer) => balancer.id, showBalancer);
+  showList($("balancers"), "balancer-template", view.balancers, ({ id }) => id, showBalancer);
 }
 
 function select(position) {
@@ -236,7 +259,8 @@ function describe(event) {
 function showEvent(event) {
   const item = instantiate("event-template");
   const time = new Date(event.time);
-  fill(item, { time: time.toLocaleTimeString("en-GB"), type: words(event.type), details: describe(event) });
+  const details = describe(event);
+  fill(item, { time: time.toLocaleTimeString("en-GB"), type: words(event.type), details });
   item.firstElementChild.dateTime = event.time;
   item.title = `${time.toLocaleString()}\n${event.message}`;
   item.dataset.tone = toneOf(event.type);
@@ -276,9 +300,10 @@ async function ask(method, path, body) {
     redirect: "manual",
     signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch(() => {
-    throw new Error("the master does not answer");
+    throw new Error("no answer came");
   });
-  if (response.type === "opaqueredirect") throw new Error("another master leads now; reload to go there");
+  if (response.type === "opaqueredirect")
+    throw new Error("another master leads now; reload to go there");
   if (response.status === 401) throw new Error("the master wants its secret; reload to give it");
   if (response.ok) return response.json();
   const refusal = await response.json().catch(() => ({}));
@@ -290,7 +315,7 @@ async function wish(title, request) {
     await ask(...request);
     showNotice(`${title}: under way.`, false);
   } catch (error) {
-    showNotice(`${title}: ${error.message}.`, true);
+    showNotice(`${title} failed: ${error.message}.`, true);
   }
   state.wake();
 }
@@ -303,7 +328,8 @@ function stopConfirming() {
 
 function pressNodeButton(id, action, confirmed) {
   stopConfirming();
-  if (action.confirm && !confirmed) state.confirming = { id, action, timer: setTimeout(stopConfirming, CONFIRM_MS) };
+  if (action.confirm && !confirmed)
+    state.confirming = { id, action, timer: setTimeout(stopConfirming, CONFIRM_MS) };
   else wish(`${action.label} ${id}`, action.send(id));
   show();
 }
@@ -335,12 +361,17 @@ async function locateAndSelect() {
 function showContact(error) {
   const kept = state.view ? " What you see is its last report." : "";
   document.body.classList.toggle("lost", Boolean(error));
-  document.querySelectorAll("header button, main button").forEach((button) => (button.disabled = Boolean(error)));
+  for (const button of document.querySelectorAll("header button, main button"))
+    button.disabled = Boolean(error);
   $("lost").hidden = !error;
-  if (error) setText($("lost"), `Lost contact with the master: ${error.message}.${kept} Trying again every second.`);
-  if (error) showBadge($("status"), "Disconnected", "danger");
-  else if (state.view.settled) showBadge($("status"), "Settled", "good");
-  else showBadge($("status"), "Changing", "warning");
+  if (error) {
+    setText($("lost"), `Lost contact with the master: ${error.message}.${kept} Still trying.`);
+    showBadge($("status"), "Disconnected", "danger");
+  } else if (state.view.settled) {
+    showBadge($("status"), "Settled", "good");
+  } else {
+    showBadge($("status"), "Changing", "warning");
+  }
 }
 
 async function poll() {
@@ -374,7 +405,7 @@ $("locate").onsubmit = (event) => {
   locateAndSelect();
 };
 $("notice").lastElementChild.onclick = () => ($("notice").hidden = true);
-document.onkeydown = ({ key }) => key === "Escape" ? stopConfirming() : undefined;
+document.addEventListener("keydown", ({ key }) => key === "Escape" && stopConfirming());
 // A browser opens only six connections to one host, so tabs in the background give theirs up.
 document.onvisibilitychange = () => (document.hidden ? stopEvents() : state.wake());
 

@@ -5,10 +5,10 @@ const PRIMARY = { radius: 146, width: 32 };
 const FOLLOWER = { radius: 123, width: 6, step: 8 };
 const MOVE = { radius: 168, width: 4 };
 const LABEL_RADIUS = 186;
-const LABEL_SPACING = 1 / 44; // of a turn
+const LABEL_SPACING = 1 / 38; // of a turn
 const GAP = 1 / 450;
 
-// Steps of the golden angle keep nodes with near numbers apart. Those that still meet differ in shade.
+// Steps of the golden angle keep near numbers apart in hue. Most that still meet differ in shade.
 export function colour(element, node) {
   const number = Number(node?.slice(1) ?? 0);
   element.classList.add("coloured");
@@ -22,7 +22,7 @@ export function firstPosition(vnodes, index) {
 
 function add(parent, name, attributes = {}, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", name);
-  for (const [attribute, value] of Object.entries(attributes)) element.setAttribute(attribute, value);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
   element.textContent = text;
   return parent.appendChild(element);
 }
@@ -36,7 +36,8 @@ function addBand(parent, { from, to }, { radius, width }, node, className) {
   const [start, middle, end] = [from, (from + to) / 2, to].map((turn) => point(turn, radius));
   const curve = `A${radius},${radius} 0 0 1`;
   const d = `M${start} ${curve} ${middle} ${curve} ${end}`;
-  colour(add(parent, "path", { d, "stroke-width": width, class: className }), node);
+  const attributes = { d, "stroke-width": width, class: className, "data-node": node };
+  colour(add(parent, "path", attributes), node);
 }
 
 function turnsOf(vnodes, index) {
@@ -113,15 +114,13 @@ export class RingPicture {
     this.highlight(this.#highlighted);
   }
 
-  // Fades every band but that node's, until it is called with nothing.
+  // Fades every copy but that node's, if it has any.
   highlight(node) {
     this.#highlighted = node;
-    for (const arc of this.#svg.querySelectorAll(".arc")) {
-      const holders = arc.dataset.holders.split(" ");
-      arc.querySelectorAll(".copy").forEach((band, index) => {
-        band.classList.toggle("faded", node !== undefined && holders[index] !== node);
-      });
-    }
+    const bands = [...this.#svg.querySelectorAll(".copy")];
+    const isOwn = (band) => band.dataset.node === node;
+    const holdsAny = bands.some(isOwn);
+    for (const band of bands) band.classList.toggle("faded", holdsAny && !isOwn(band));
   }
 
   #addArc(arc, move, selected) {
@@ -129,7 +128,6 @@ export class RingPicture {
     const group = add(this.#svg, "g", {
       class: position === selected ? "arc selected" : "arc",
       "data-position": position,
-      "data-holders": [primary, ...followers].join(" "),
     });
     add(group, "title", {}, `${primary}, up to position ${position}`);
     addBand(group, arc, PRIMARY, primary, "copy");

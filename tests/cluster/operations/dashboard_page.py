@@ -60,7 +60,8 @@ class DashboardPage:
 
     def arcs(self):
         """The primary of each arc, by position."""
-        return dict(self.each(".arc", "[+e.dataset.position, e.dataset.holders.split(' ')[0]]"))
+        pair = "[+e.dataset.position, e.querySelector('.copy').dataset.node]"
+        return dict(self.each(".arc", pair))
 
     def errors(self):
         """Exceptions and breaches of the security policy since the last call."""

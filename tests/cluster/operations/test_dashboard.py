@@ -3,7 +3,7 @@
 import contextlib
 
 import pytest
-from selenium.webdriver.common.keys import Keys
+from selenium.webdriver import ActionChains, Keys
 
 from dashboard_page import DashboardPage
 from harness import wait_until
@@ -51,7 +51,7 @@ def test_split_appears_without_a_reload_and_a_button_drains_a_node(sandbox, page
 
     assert cluster.resp().call("DEL", *(f"key{number}" for number in range(50))) == 50
     button = page.find('#nodes [data-key="n2"] button')
-    button.click()
+    ActionChains(page.driver).double_click(button).perform()
     assert button.text == "Confirm drain" and cluster.node("n2")["state"] == "active"
     button.send_keys(Keys.ESCAPE)
     assert button.text == "Drain"
@@ -60,6 +60,7 @@ def test_split_appears_without_a_reload_and_a_button_drains_a_node(sandbox, page
     cluster.wait_settled(lambda view: [node["id"] for node in view["nodes"]] == ["n1"])
     wait_until(lambda: set(page.arcs().values()) == {"n1"}, "the arc to go")
     page.wait_text('#totals [data-field="keys"]', "50")
+    assert page.each(".faded", "true") == []
     assert page.each("#same-page", "true") == [True]
 
 
