@@ -41,13 +41,15 @@ def lists(session, report):
         client = ours.cluster.resp()
 
         def time_pushes(count):
-            began = load.now()
+            began, cpu = load.now(), ours.cpu_seconds()
             load.send_all(ours.redis, b"*3\r\n$5\r\nRPUSH\r\n$4\r\nlist\r\n$8\r\n%08d\r\n",
                           range(1, count + 1), b":%d\r\n".__mod__)
-            seconds = load.now() - began
+            cost = load.now() - began, ours.cpu_seconds() - cpu
             assert client.call("DEL", "list") == 1
-            return seconds
+            return cost
 
-        long, short = session.alternate([1_000_000, 100_000], time_pushes)
+        results = session.alternate([1_000_000, 100_000], time_pushes)
+        (long, long_cpu), (short, short_cpu) = (zip(*runs) for runs in results)
         report.figure("1,000,000 pushes", long, "s")
         report.ratio("1,000,000 pushes against 100,000", long, short, at_most=13)
+        report.ratio("The same in server CPU", long_cpu, short_cpu)

@@ -66,7 +66,7 @@ static void print_value(decoder *in, buffer *out) {
         }
         buffer_printf(out, "]");
     } else {
-        buffer_printf(out, "%s", next.type == VALUE_ERROR ? "-" : quote);
+        buffer_printf(out, "%s", quote);
         for (size_t i = 0; i < next.bytes.size; i++)
             put_u8(out, next.bytes.data[i] ? (uint8_t)next.bytes.data[i] : '.');
         buffer_printf(out, "%s", quote);

@@ -25,7 +25,7 @@ fixture fixture_new(void);
 void fixture_free(fixture *f);
 
 /* Runs one command, internal ones too, and returns its reply as text that lasts until the next:
- * OK, :5, "bytes", nil, nil[], [:1 "a"] or -ERR message.
+ * OK, :5, "bytes", nil, nil[], [:1 "a"] or ERR message.
  *
  * Words are separated by spaces. '' is an empty argument, #5 is a number, @5 is five bytes of x,
  * and =* or =1,2 is a condition. */

@@ -44,17 +44,17 @@ START_TEST(set_obeys_its_options) {
          "PTTL k", ":10000",
          "SET k c", "OK",
          "TTL k", ":-1",
-         "SET k c NX XX", "-" ERROR_SYNTAX,
-         "SET k c EX", "-" ERROR_SYNTAX,
-         "SET k c PX 0", "-ERR invalid expire time in 'set' command",
-         "SETEX k 9223372036854775807 c", "-ERR invalid expire time in 'setex' command",
+         "SET k c NX XX", ERROR_SYNTAX,
+         "SET k c EX", ERROR_SYNTAX,
+         "SET k c PX 0", "ERR invalid expire time in 'set' command",
+         "SETEX k 9223372036854775807 c", "ERR invalid expire time in 'setex' command",
          "SET k d PXAT 5 GET", "\"c\"",
          "EXISTS k", ":0",
          "MSETNX {t}a 1 {t}b 2", ":1",
          "MSETNX {t}c 3 {t}b 3", ":0",
          "GET {t}c", "nil",
          "GETDEL {t}b", "\"2\"",
-         "MSETNX a 1 b", "-ERR wrong number of arguments for 'msetnx' command");
+         "MSETNX a 1 b", "ERR wrong number of arguments for 'msetnx' command");
 }
 
 START_TEST(ranges_of_a_string_are_clipped_and_padded) {
@@ -66,20 +66,20 @@ START_TEST(ranges_of_a_string_are_clipped_and_padded) {
          "GET k", "\"..abcd\"",
          "GETRANGE k -3 100", "\"bcd\"",
          "GETRANGE k -1 -2", "\"\"",
-         "SETRANGE k -1 a", "-ERR offset is out of range");
+         "SETRANGE k -1 a", "ERR offset is out of range");
 }
 
 START_TEST(numbers_are_read_strictly_and_never_wrap) {
     PLAY(&f,
          "DECRBY n 9223372036854775807", ":-9223372036854775807",
          "DECR n", ":-9223372036854775808",
-         "DECR n", "-" ERROR_OVERFLOW,
-         "INCRBY n 01", "-" ERROR_NOT_INTEGER,
-         "DECRBY n -9223372036854775808", "-ERR decrement would overflow",
+         "DECR n", ERROR_OVERFLOW,
+         "INCRBY n 01", ERROR_NOT_INTEGER,
+         "DECRBY n -9223372036854775808", "ERR decrement would overflow",
          "INCRBYFLOAT x 1.5e2", "\"150\"",
          "INCRBYFLOAT x 0.25", "\"150.25\"",
-         "INCRBYFLOAT x inf", "-ERR increment would produce NaN or Infinity",
-         "INCR x", "-" ERROR_NOT_INTEGER,
+         "INCRBYFLOAT x inf", "ERR increment would produce NaN or Infinity",
+         "INCR x", ERROR_NOT_INTEGER,
          "COUNTER c #1 #100 #500", ":100",
          "COUNTER c #-3 #5 #0", ":97",
          "PTTL c", ":500");
@@ -94,7 +94,7 @@ START_TEST(deadlines_change_only_when_their_conditions_hold) {
          "PEXPIRE k 10500 GT", ":1",
          "TTL k", ":11",
          "PEXPIRETIME k", ":1010500",
-         "EXPIRE k 1 soon", "-ERR Unsupported option soon",
+         "EXPIRE k 1 soon", "ERR Unsupported option soon",
          "GETEX k PERSIST", "\"v\"",
          "PERSIST k", ":0",
          "EXPIRE k -1", ":1",
@@ -105,13 +105,13 @@ START_TEST(a_list_vanishes_with_its_last_element) {
     PLAY(&f,
          "LPUSH l b a", ":2",
          "RPUSH l a c a", ":5",
-         "GET l", "-" ERROR_WRONG_TYPE,
+         "GET l", ERROR_WRONG_TYPE,
          "MGET l", "nil",
          "TYPE l", "list",
          "LREM l -2 a", ":2",
          "LRANGE l 0 -1", "[\"a\" \"b\" \"c\"]",
          "LPOP l 0", "[]",
-         "LPOP l -1", "-ERR value is out of range, must be positive",
+         "LPOP l -1", "ERR value is out of range, must be positive",
          "RPOP l 9", "[\"c\" \"b\" \"a\"]",
          "RPOP l 1", "nil[]",
          "TYPE l", "none");
@@ -121,18 +121,18 @@ START_TEST(nothing_grows_past_the_largest_value) {
     dataset_configure(f.data, TEST_HASH_SEED, 4);
     PLAY(&f,
          "SET k @4", "OK",
-         "SET k @5", "-" ERROR_TOO_LARGE,
-         "STORE k @5 '' '' #0", "-" ERROR_TOO_LARGE,
-         "APPEND k y", "-" ERROR_TOO_LARGE,
-         "SETRANGE k 9223372036854775807 y", "-" ERROR_TOO_LARGE,
-         "MSETNX {t}a 1 {t}b @5", "-" ERROR_TOO_LARGE,
+         "SET k @5", ERROR_TOO_LARGE,
+         "STORE k @5 '' '' #0", ERROR_TOO_LARGE,
+         "APPEND k y", ERROR_TOO_LARGE,
+         "SETRANGE k 9223372036854775807 y", ERROR_TOO_LARGE,
+         "MSETNX {t}a 1 {t}b @5", ERROR_TOO_LARGE,
          "EXISTS {t}a", ":0",
          "GET k", "\"xxxx\"",
          "RPUSH l @3", ":1",
-         "RPUSH l y y", "-" ERROR_TOO_LARGE,
-         "RPUSH l '' '' '' ''", "-" ERROR_TOO_LARGE,
+         "RPUSH l y y", ERROR_TOO_LARGE,
+         "RPUSH l '' '' '' ''", ERROR_TOO_LARGE,
          "SET @8192 v", "OK",
-         "SET @8193 v", "-" ERROR_KEY_TOO_LONG);
+         "SET @8193 v", ERROR_KEY_TOO_LONG);
 }
 
 START_TEST(conditions_compare_versions_which_a_new_deadline_keeps) {
@@ -174,7 +174,7 @@ START_TEST(an_expired_item_reads_as_absent_but_only_a_write_removes_it) {
 START_TEST(a_key_outside_the_arc_is_refused) {
     uint32_t position = order_position(key_order(TEST_HASH_SEED, SLICE("a")));
     f.span = (arc){position, position};
-    ck_assert_int_eq(ask(&f, "MSETNX a 1 b 2")[0], '-');
+    ck_assert_ptr_nonnull(strstr(ask(&f, "MSETNX a 1 b 2"), "CROSSSLOT"));
     ck_assert_uint_eq(dataset_count(f.data).items, 0);
 }
 

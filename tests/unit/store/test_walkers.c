@@ -83,7 +83,7 @@ START_TEST(a_scan_applies_every_filter) {
     expect(&f, "[:0 [\"b.txt\"]]", "WALK_SCAN #0 #9 * b '' #3");
     expect(&f, "[:0 [\"b.txt\"]]", "WALK_SCAN #0 #9 * '' '' #2");
     expect(&f, "[:0 []]", "WALK_SCAN #0 #9 * a.png.longer '' #3");
-    expect(&f, "-ERR invalid cursor", "WALK_SCAN #-1 #9 * '' '' #3");
+    expect(&f, "ERR invalid cursor", "WALK_SCAN #-1 #9 * '' '' #3");
     f.database = 1;
     expect(&f, "[:0 []]", "WALK_SCAN #0 #9 * '' '' #3");
 }
