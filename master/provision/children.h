@@ -9,7 +9,7 @@ typedef struct children children;
 
 typedef struct child {
     child_record record;
-    millis born;        /* when it was spawned or adopted */
+    millis born;        /* when it was spawned or adopted; 0 if it had joined by then */
     bool elsewhere;     /* another machine's: kept in the record, but out of reach */
     bool joined;        /* it has been seen in the ring */
     millis last_listed; /* when it was last seen there, and not as exited */

@@ -66,8 +66,9 @@ static void child_exited(void *context, const child *c, int wait_status) {
     p->owner.wake(p->owner.context);
     child_kind kind = c->record.kind;
     if (c->joined && wait_status != 0 && !c->ending)
-        log_warn("the %s with pid %u %s", kind == CHILD_NODE ? "child node" : "balancer",
-                 c->record.process.pid, process_describe_exit(wait_status).text);
+        log_write(wait_status == EXIT_UNKNOWN ? LOG_LEVEL_INFO : LOG_LEVEL_WARN,
+                  "the %s with pid %u %s", kind == CHILD_NODE ? "child node" : "balancer",
+                  c->record.process.pid, process_describe_exit(wait_status).text);
     if (p->ending)
         return;
     /* A command's node may well outlive it, as when ssh loses its connection. */
@@ -91,6 +92,8 @@ static void adopt(provisioner *p, const record *stored, bool shared) {
         if (status != PROCESS_GONE) {
             child *c = children_adopt(p->spawner.children, found, status == PROCESS_ELSEWHERE);
             c->joined = is_listed(c, stored->ring);
+            if (c->joined)
+                c->born = 0; /* an exit soon after the adoption is no sign of a crash loop */
             if (c->elsewhere && !c->joined)
                 child_end(c);
         } else if (found->kind != CHILD_COMMAND) {

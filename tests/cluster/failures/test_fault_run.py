@@ -59,7 +59,8 @@ class Nemesis:
         if len(active) > self.random.randrange(FEWEST_NODES, MOST_NODES):
             self.cluster.drain(self.random.choice(active)["id"])
         else:
-            self.cluster.add_node()
+            # Refused while spawning backs off, after several young nodes were killed in a row.
+            self.cluster.admin("POST", "/v1/nodes").expect(202, 409)
 
     def split(self):
         position = self.random.choice(self.cluster.view()["virtual_nodes"])["position"]

@@ -37,6 +37,20 @@ def test_clients_go_on_without_a_master_and_its_restart_adopts_the_children(sand
     assert_holds(cluster, items)
 
 
+def test_retiring_adopted_nodes_does_not_count_as_a_crash_loop(sandbox):
+    cluster = sandbox.cluster(nodes=1, copies=1)
+    for _ in range(6):
+        cluster.add_node()
+    extra = cluster.wait_settled()["nodes"][1:]
+    cluster.restart_master()
+    cluster.wait_settled()
+    for node in extra:
+        cluster.drain(node["id"])
+    cluster.wait_settled(lambda view: len(sandbox.pids("childnode")) == 1)
+    cluster.add_node()
+    assert len(cluster.wait_settled()["nodes"]) == 2
+
+
 def test_master_that_wakes_from_a_long_pause_declares_nobody_dead(sandbox):
     cluster = sandbox.cluster(failure_timeout=FAILURE_TIMEOUT, lost_after="1s")
     before = processes_of(cluster.view())
@@ -50,7 +64,7 @@ def test_master_that_wakes_from_a_long_pause_declares_nobody_dead(sandbox):
 
 @pytest.mark.parametrize("fault", ["killed", "paused"])
 def test_another_master_finishes_the_split_of_a_leader(sandbox, fault):
-    cluster = sandbox.cluster(masters=3, etcd=sandbox.etcd().urls, migration_rate="100k")
+    cluster = sandbox.cluster(masters=3, etcd=sandbox.etcd(members=3).urls, migration_rate="100k")
     items = make_items(400, 1000)
     load(cluster, items)
     with Workload(cluster, Registers(), Counter("incr")):

@@ -19,7 +19,7 @@ CRASH_IN_LOG = re.compile(
     r"Sanitizer|runtime error:|Assertion .* failed|Segmentation fault|"
     + "|".join(rf"{crash.name}|signal[ =\":]+{crash.value}\b" for crash in CRASH_SIGNALS)
 )
-LOG_TAIL_LINES = 120
+LOGS_SHOWN, LOG_TAIL_LINES = 16, 120
 
 
 def command_line(flags):
@@ -133,7 +133,7 @@ class Sandbox:
 
     def log_tails(self):
         tails = []
-        for path in sorted(self._logs.iterdir()):
+        for path in sorted(self._logs.iterdir(), key=os.path.getmtime)[-LOGS_SHOWN:]:
             lines = path.read_text(errors="replace").splitlines()
             if lines:
                 tails.append((str(path), "\n".join(lines[-LOG_TAIL_LINES:])))
