@@ -47,6 +47,7 @@ static bool is_leaving(const balancer_pool *pool, const child *c) {
 
 bool balancer_pool_start(balancer_pool *pool, const spawner *spawner, failure *why) {
     pool->spawner = spawner;
+    pool->starting = true;
     const config *c = spawner->config;
     for (int n = 0; n < (int)c->balancers; n++) {
         balancer_record ports = nth_ports(c, n);
@@ -189,7 +190,10 @@ void balancer_pool_tend(balancer_pool *pool, cluster *cluster, const ring *ring)
             watch(pool, slot, cluster, ring);
         if (!slot->record.ticket && backoff_allows(&slot->backoff, loop_now(pool->spawner->loop)))
             fill(pool, slot);
+        if (pool->starting && !slot->serving)
+            return;
     }
+    pool->starting = false;
 }
 
 void balancer_pool_exited(balancer_pool *pool, const child *c, int wait_status) {

@@ -15,7 +15,8 @@ typedef struct {
     const spawner *spawner;
     balancer_slot slots[MAX_BALANCERS];
     size_t count;
-    bool changed; /* since the last description */
+    bool starting; /* the first balancers start in turn, so that b1 has the first port */
+    bool changed;  /* since the last description */
 } balancer_pool;
 
 /* Makes the slots of a fresh cluster. False if one of their ports is taken. */

@@ -105,7 +105,8 @@ static void read_balancers(json_reader reader, record *state) {
 static void read_state(json_reader envelope, slice text, record *state) {
     uint64_t checksum = json_hex(envelope, "checksum");
     if (*envelope.ok && !checksum_matches(text, checksum))
-        *envelope.ok = fail(envelope.why, "its checksum does not match");
+        *envelope.ok =
+            fail(envelope.why, "its checksum does not match, so it was corrupted or edited");
     json_reader reader = json_enter(envelope, json_field(envelope, "state"));
     state->last_event = json_number(reader, "last_event", JSON_LARGEST);
     read_children(reader, state);

@@ -84,6 +84,14 @@ def test_local_growth_stops_at_the_machines_memory(sandbox):
     cluster.wait_settled(lambda view: [n["id"] for n in view["nodes"]] == ["n2", "n3"])
 
 
+def test_first_balancers_are_numbered_in_the_order_of_their_ports(sandbox):
+    http, redis = sandbox.port(3), sandbox.port(3)
+    cluster = sandbox.cluster(nodes=1, balancers=3, balancer_port=http, redis_port=redis)
+    assert [(b["id"], b["url"], b["redis"]) for b in cluster.balancers()] == [
+        (f"b{n + 1}", f"http://127.0.0.1:{http + n}", f"127.0.0.1:{redis + n}") for n in range(3)
+    ]
+
+
 def test_added_balancer_takes_the_next_free_ports_and_outlasts_a_restart(sandbox):
     first = sandbox.port(3)
     cluster = sandbox.cluster(nodes=1, balancers=1, balancer_port=first)

@@ -3,10 +3,11 @@
 import re
 import shutil
 import socket
+import time
 
 import pytest
 
-from harness import build, fetch, wait_until
+from harness import build, fetch, kill, wait_until
 from harness.processes import read_strings
 
 FREE_PORTS = {"listen": "127.0.0.1:0", "balancer_port": 0, "redis_port": 0}
@@ -82,6 +83,15 @@ def test_bad_flag_is_named(sandbox, words):
     assert words.split()[0] in master.log()
 
 
+@pytest.mark.parametrize("program", ["master", "balancer", "childnode"])
+def test_manual_has_every_flag_of_the_help(sandbox, program):
+    sections = (build.SOURCE / "docs/configuration.md").read_text().split("\n## ")
+    text = "".join(part for part in sections if part.startswith((f"ringcache-{program}", "All")))
+    flags = re.findall(r"^ +(--[a-z-]+)", sandbox.run([build.program(program), "-h"]).stdout, re.M)
+    assert len(flags) > 5
+    assert [flag for flag in flags if not re.search(f"`{flag}[ `]", text)] == []
+
+
 @pytest.mark.parametrize("flag", ["listen", "balancer_port", "redis_port"])
 def test_busy_port_is_named_with_its_flag(sandbox, flag):
     first = sandbox.port(2)
@@ -102,6 +112,22 @@ def test_child_that_hangs_and_ignores_signals_is_killed(sandbox):
     script = "trap '' INT TERM; exec sleep 100"
     master = start_with_stand_in(sandbox, "childnode", script, "--spawn-timeout=1", "--balancers=0")
     assert_refused(sandbox, master, "ringcache-childnode", "--spawn-timeout")
+
+
+def test_child_that_stops_starting_later_is_retried_and_the_master_lives_on(sandbox):
+    broken = sandbox.directory / "broken"
+    script = f'[ -e {broken} ] && exit 3; exec {build.program("balancer")} "$@"'
+    master = start_with_stand_in(sandbox, "balancer", script, "--nodes=1", "--balancers=1")
+    url = wait_until(lambda: re.search(r"http://\S+", master.output()), "the banner")[0]
+    [balancer] = fetch("GET", url + "/v1/cluster").json()["balancers"]
+    broken.touch()
+    began = time.monotonic()
+    kill(balancer["pid"])
+    wait_until(lambda: master.log().count("spawn_failed") >= 3, "three failures")
+    assert time.monotonic() - began >= 0.25
+    assert not fetch("GET", url + "/v1/cluster").json()["settled"]
+    broken.unlink()
+    wait_until(lambda: fetch("GET", balancer["url"] + "/ready").status == 200, "its old port")
 
 
 def test_state_directory_that_cannot_be_made_is_named(sandbox):
