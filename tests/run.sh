@@ -24,7 +24,8 @@ case ${1-} in
 --sanitize)
     shift
     build=$root/build-sanitize
-    options+=('-Db_sanitize=address,undefined' -Doptimization=1)
+    # Warnings are not errors here: the instrumentation makes gcc give false ones.
+    options=(-Dtests=true '-Db_sanitize=address,undefined' -Doptimization=1)
     export UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1
     ;;
 esac
