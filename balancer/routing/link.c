@@ -194,10 +194,21 @@ static void keep_alive(node_link *link) {
         ping(link);
 }
 
+/* A drained node waits for this before it exits, so that no request is left in doubt. */
+static void hang_up_if_drained(node_link *link) {
+    if (link->node.state != MEMBER_DRAINED || link->flight.count > 0)
+        return;
+    wire_close(link->wire);
+    link->wire = NULL;
+    link->answering = false;
+}
+
 void link_tick(node_link *link) {
+    hang_up_if_drained(link);
     if (link->wire && wire_established(link->wire))
         keep_alive(link);
-    else if (link->node.dead) /* the master wipes nothing while a balancer can reach a copy */
+    else if (link->node.dead && link->node.state != MEMBER_DRAINED)
+        /* the master wipes nothing while a balancer can reach a copy */
         link_want(link);
     abandon(link, has_expired);
     session_wake_all(&link->waiting);
@@ -213,6 +224,7 @@ void link_follow_ring(node_link *link, const member *node) {
     link->node = *node;
     if (node->dead)
         abandon(link, has_another_primary);
+    hang_up_if_drained(link);
 }
 
 node_link *link_new(router *r, const member *node) {

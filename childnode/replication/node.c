@@ -79,6 +79,7 @@ static void receive_message(node *node, channel *channel, frame frame) {
 }
 
 void node_receive(node *node, channel *channel, frame frame) {
+    channel->is_link |= frame.type == FRAME_REQUEST || frame.type == FRAME_PING;
     if (frame.type == FRAME_REQUEST) {
         serve_request(node, channel, frame.payload);
     } else if (frame.type >= FRAME_OFFER && frame.type <= FRAME_DETACH) {
@@ -187,12 +188,26 @@ void node_describe(node *node, heartbeat *beat) {
 void node_answered(node *node, const heartbeat_answer *answer, millis asked) {
     if (!node->ring || node->ring->cluster != answer->cluster)
         return;
+    if (answer->retire && !node->retired_at)
+        node->retired_at = node->now;
     dataset_observe_version(node->data, answer->version_clock);
     node->relief_until = answer->relief ? node->now + node->ring->settings.failure_timeout : 0;
     if (node->ring->version >= answer->ring_version)
         node->master_lease_until = MAX(node->master_lease_until, asked + node_lease_length(node));
     EACH_REPLICA (replica, node)
         serve_release(node, replica);
+}
+
+/* A balancer closes its link to a drained node once it has every reply. To go before that would
+ * leave a write that is still on its way in doubt. */
+bool node_may_exit(const node *node) {
+    if (!node->retired_at)
+        return false;
+    const channel *each;
+    LIST_FOREACH (each, &node->channels, siblings)
+        if (each->is_link && node->now - node->retired_at < node->ring->settings.failure_timeout)
+            return false;
+    return true;
 }
 
 node_totals node_count(const node *node) {

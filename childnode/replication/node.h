@@ -60,6 +60,8 @@ bool node_has_news(const node *node);
 void node_describe(node *node, heartbeat *beat);
 /* The master answered a heartbeat that left at `asked`. */
 void node_answered(node *node, const heartbeat_answer *answer, millis asked);
+/* Whether the master has retired it, and the balancers are done with it. */
+bool node_may_exit(const node *node);
 
 typedef struct {
     uint64_t requests, moved, refused, snapshot_bytes; /* since the start */

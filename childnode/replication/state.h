@@ -12,6 +12,7 @@ struct channel {
     void *handle;
     uint64_t dialer;        /* the peer's token, if it dialed; else 0 */
     member_id peer;         /* if this node dialed it; else 0 */
+    bool is_link;           /* a balancer has used it */
     uint64_t known_version; /* see frame_share_ring() */
     millis used_at;         /* when a stream last needed it, if this node dialed it */
 };
@@ -95,6 +96,7 @@ struct node {
     buffer effects, scratch;
 
     millis master_lease_until, relief_until;
+    millis retired_at;      /* when the master first told it to exit; else 0 */
     millis full_since;      /* 0 while there is room */
     uint64_t memory_wanted; /* by the write that found it full */
     bool over_threshold;

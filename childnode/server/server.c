@@ -74,8 +74,8 @@ static void install(void *context, ring *ring) {
 static void answered(void *context, const heartbeat_answer *answer, millis asked) {
     server *self = context;
     node_answered(server_enter(self), answer, asked);
-    if (answer->retire) {
-        log_info("holding no data any more; leaving");
+    if (node_may_exit(self->node)) {
+        log_info("retired by the master; leaving");
         server_quit(self);
     }
 }

@@ -12,6 +12,11 @@
 #define SMALLEST_GIFT 0.08 /* so that a large cluster is not cut to crumbs for one new node */
 #define SMALLEST_TAKE 0.04
 
+/* Those hold up to this many nodes, and then widen, to at most three times as much. A finer share
+ * costs ring entries, and a large cluster's ring goes to every balancer at every change. */
+#define FINELY_SHARED_NODES 10.0
+#define COARSEST 3.0
+
 #define DRIFT_OF_LIMIT 0.05
 #define DRIFT_OF_MEAN 0.10
 #define FEWEST_SMOOTH_ITEMS 8
@@ -30,6 +35,10 @@ void evening_begin(cluster *c) {
     if (!c->evening)
         c->split_budget = 16 + 4 * c->active;
     c->evening = true;
+}
+
+static double coarseness(const cluster *c) {
+    return MIN(MAX(c->active / FINELY_SHARED_NODES, 1.0), COARSEST);
 }
 
 static double mean_use(const cluster *c) {
@@ -109,12 +118,14 @@ static double transfer_between(const cluster *c, const standing *giver, const st
     const profile *to = profile_of(c, taker->node);
     double excess = from->weight - giver->share;
     double deficit = taker->share - to->weight;
+    double giver_unit = giver->share * coarseness(c);
+    double taker_unit = taker->share * coarseness(c);
     if (excess <= 0 || deficit <= 0 || from->moves >= MOVES_PER_NODE ||
         to->moves >= MOVES_PER_NODE ||
-        (excess <= TOLERATED_EXCESS * giver->share && deficit <= TOLERATED_DEFICIT * taker->share))
+        (excess <= TOLERATED_EXCESS * giver_unit && deficit <= TOLERATED_DEFICIT * taker_unit))
         return 0;
-    double gift = MAX(excess, SMALLEST_GIFT * giver->share);
-    double take = MAX(deficit, SMALLEST_TAKE * taker->share);
+    double gift = MAX(excess, SMALLEST_GIFT * giver_unit);
+    double take = MAX(deficit, SMALLEST_TAKE * taker_unit);
     return MIN(gift, take);
 }
 
@@ -216,7 +227,8 @@ static bool anyone_is_shunned(const cluster *c) {
 void plan_evening(cluster *c) {
     double drift = spread(c);
     c->tolerated_spread = MIN(c->tolerated_spread, drift);
-    if (drift > c->tolerated_spread + MAX(DRIFT_OF_LIMIT, DRIFT_OF_MEAN * mean_use(c)))
+    double tolerance = MAX(DRIFT_OF_LIMIT, DRIFT_OF_MEAN * mean_use(c)) * coarseness(c);
+    if (drift > c->tolerated_spread + tolerance)
         evening_begin(c);
     if (!c->evening)
         return;

@@ -85,6 +85,9 @@ typedef struct {
 
 static portion portion_of(const cluster *c, vnode *entry, uint64_t node_bytes) {
     const arc_load *load = &notes_of(c, entry)->load;
+    /* A small part of a node goes whole. Halving it as well would only crumble the ring. */
+    if (load->bytes * 3 <= node_bytes)
+        return (portion){entry, .bytes = load->bytes};
     if (load->median.items && is_fair(load->median.bytes, load->bytes, 4))
         return (portion){entry, load->median, false, load->median.bytes};
     if (load->balance.items && is_fair(load->balance.bytes, load->bytes, 8)) {

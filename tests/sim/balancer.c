@@ -147,10 +147,30 @@ static void send_request(balancer *b, client *c) {
                      });
 }
 
+static bool is_in_use(const balancer *b, const link_to_node *link) {
+    for (size_t i = 0; i < CLIENTS; i++)
+        if (b->clients[i].sent_on == link)
+            return true;
+    const member *node = member_find(&b->ring->nodes, link->node);
+    return node && node->state != MEMBER_DRAINED;
+}
+
+static void close_finished_links(balancer *b) {
+    for (link_to_node *link = LIST_FIRST(&b->links), *next; link; link = next) {
+        next = LIST_NEXT(link, siblings);
+        if (is_in_use(b, link))
+            continue;
+        network_close(link->socket);
+        on_closed(link, link->socket);
+    }
+}
+
 void balancer_step(balancer *b) {
     world *w = b->process->world;
     if (!b->ring || b->ring->vnode_count == 0)
         return;
+    if (w->now % 16 == 0)
+        close_finished_links(b);
     unsigned first = b->process->index % BALANCERS_AT_MOST * CLIENTS;
     EACH_CLIENT (c, b) {
         if (c->busy && w->now >= c->deadline)

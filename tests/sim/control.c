@@ -98,7 +98,7 @@ static void take_answer(world *w, process *p, const letter *in) {
         install(p, in->ring);
     if (p->node)
         node_answered(process_enter(p), &in->answer, in->asked);
-    if (in->answer.retire) {
+    if (p->node && node_may_exit(p->node)) {
         send_heartbeat(w, p, true);
         process_crash(p);
     }
@@ -150,7 +150,7 @@ static void on_event(void *context, const cluster_event *event) {
 
 void control_start_master(world *w) {
     w->processes[0]->exited = false;
-    w->cluster = cluster_new(&w->policy, w->stored, 1, w->now, on_event, w);
+    w->cluster = cluster_new(&w->policy, w->stored, CLUSTER_IDENTITY, w->now, on_event, w);
     for (size_t i = 1; i < w->process_count; i++)
         if (w->processes[i]->exited)
             cluster_process_exited(w->cluster, w->processes[i]->identity.ticket, w->now);

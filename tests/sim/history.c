@@ -107,6 +107,8 @@ bool history_begin(history *h, unsigned client, unsigned clients, operation *op)
         op->key = world_below(h->world, h->key_count);
         op->writes = h->keys[op->key].kind == KEY_REGISTER ? op->key % clients == client
                                                            : world_below(h->world, 2);
+        /* A waiting write holds up the reads behind it, which would hide a stale primary. */
+        op->writes &= client < clients / 2 || h->world->seed % 2;
     } else {
         op->key = h->next++;
         op->writes = h->mode == CLIENTS_FILL;

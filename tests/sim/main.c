@@ -15,7 +15,7 @@ typedef struct {
 
 #define FIELD(name) OPTION_FIELD(settings, name)
 
-static const char *const sabotage_names[] = {"none", "lose-items", "freeze-clock", NULL};
+static const char *const sabotage_names[] = {"none", "lose-items", "forge-leases", NULL};
 
 static const option options[] = {
     {"seed", OPTION_COUNT, FIELD(seed), "1", .help = "the first seed"},
@@ -33,7 +33,6 @@ static bool passes(const settings *given, uint64_t seed) {
         run_scale(&w, given->scale);
     else
         run_storm(&w);
-    fflush(stdout);
     return !w.failed;
 }
 
@@ -48,6 +47,7 @@ int main(int argc, char **argv) {
         buffer_free(&help);
         return 2;
     }
+    setlinebuf(stdout);
     uint64_t failed = 0;
     for (uint64_t i = 0; i < given.seeds && !(failed && given.sabotage); i++)
         failed += !passes(&given, given.seed + i);

@@ -17,7 +17,7 @@ foreach name, arguments : {
   'guarantees_hold_through_storms': ['--seeds', seeds],
   'cluster_grows_and_loses_a_tenth': ['--scale', '40'],
   'checks_catch_lost_items': ['--seeds', '10', '--sabotage', 'lose-items'],
-  'checks_catch_an_outlasting_lease': ['--seeds', '1000', '--sabotage', 'freeze-clock'],
+  'checks_catch_a_forged_lease': ['--seeds', '300', '--sabotage', 'forge-leases'],
 }
   test(name, simulate, args: arguments, suite: 'sim', timeout: 300)
 endforeach

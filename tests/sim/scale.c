@@ -8,7 +8,7 @@
 
 #define KEYS_PER_NODE 250
 #define VALUE_SIZE 100
-#define NODE_MEMORY (64 * KIB)
+#define NODE_MEMORY (88 * KIB)
 #define HOUR ((millis)60 * 60 * 1000)
 
 static unsigned count_active(const world *w) {

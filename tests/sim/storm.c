@@ -66,12 +66,14 @@ static process *any_node(world *w) {
     return p->exited ? NULL : p;
 }
 
-static void change_shape(world *w) {
+static void change_shape(const storm *s) {
+    world *w = s->world;
     failure why;
     process *target = any_node(w);
     unsigned choice = world_below(w, 8);
     world_note(w, "change of shape %u", choice);
-    if (choice < 3 || !target)
+    /* To remove a node that is taken for dead is to give up its data. */
+    if (choice < 3 || !target || (s->weather == WEATHER_ROUGH && w->now < s->troubled_until))
         cluster_split(w->cluster, any_entry(w)->span.last, &why);
     else if (choice < 5)
         cluster_remove_node(w->cluster, node_id(target->node), w->now, &why);
@@ -145,7 +147,7 @@ static void blow(storm *s) {
     if (!w->cluster && w->now >= s->master_back_at)
         control_start_master(w);
     if (process_runs(w->processes[0]) && world_below(w, 300) == 0)
-        change_shape(w);
+        change_shape(s);
     if (process_runs(w->processes[0]) && world_below(w, 2500) == 0) {
         world_note(w, "the master crashes");
         control_crash_master(w);

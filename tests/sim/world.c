@@ -91,12 +91,13 @@ void process_crash(process *p) {
 void process_pause(process *p, millis duration) {
     world_note(p->world, "process %u is paused for %" PRId64 " ms", p->index, duration);
     p->paused_until = MAX(p->paused_until, p->world->now + duration);
-    if (p->world->sabotage == SABOTAGE_FREEZE_CLOCK)
-        p->clock_offset -= duration;
 }
 
 node *process_enter(process *p) {
     node_set_time(p->node, p->world->now + p->clock_offset, p->world->now + WALL_OFFSET);
+    if (p->world->sabotage == SABOTAGE_FORGE_LEASES)
+        node_answered(p->node, &(heartbeat_answer){.cluster = CLUSTER_IDENTITY},
+                      p->world->now + p->clock_offset);
     p->work_at = 0;
     return p->node;
 }

@@ -8,6 +8,8 @@
 
 #include <sys/queue.h>
 
+#define CLUSTER_IDENTITY 1
+
 typedef struct world world;
 typedef struct process process;
 typedef struct socket_end socket_end;
@@ -46,7 +48,7 @@ typedef struct {
 typedef enum {
     SABOTAGE_NONE,
     SABOTAGE_LOSE_ITEMS,   /* a node silently drops what it holds */
-    SABOTAGE_FREEZE_CLOCK, /* a node's clock stands still while it is paused, so leases outlast */
+    SABOTAGE_FORGE_LEASES, /* nodes are told that the master vouches, whether it does or not */
 } sabotage;
 
 typedef struct {
