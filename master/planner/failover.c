@@ -76,7 +76,7 @@ static bool balancers_agree_it_is_gone(const cluster *c, const member *node) {
             if (known->beat.reachable[i] == node->id)
                 return false;
     }
-    return listed == 0 || heard > listed / 2;
+    return heard > listed / 2;
 }
 
 static bool dead_copies_are_lost(const cluster *c, const vnode *entry) {

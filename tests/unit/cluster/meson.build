@@ -1,0 +1,4 @@
+unit_tests += {
+  'ring': [files('test_ring.c'), common],
+  'planner': [files('test_planner.c'), master_planner],
+}
