@@ -41,9 +41,9 @@ library_packages() (
 
 stage_control() (
     local libraries
-    libraries=$(library_packages)
     cd "$stage"
     install -D -t DEBIAN "$root"/deploy/debian/{postinst,prerm,postrm}
+    libraries=$(library_packages)
     find etc -type f -printf '/%p\n' | sort >DEBIAN/conffiles
     find lib usr -type f -exec md5sum {} + | sort -k 2 >DEBIAN/md5sums
     cat >DEBIAN/control <<END
