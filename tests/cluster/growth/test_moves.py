@@ -150,6 +150,7 @@ def test_balancer_neither_spins_nor_fails_while_one_party_has_the_old_ring(sandb
 
 
 @pytest.mark.heavy
+@pytest.mark.unsanitized
 def test_moving_the_largest_values_causes_no_failover(cluster):
     items = make_items(6, 16 * MIB)
     load(cluster, items)

@@ -45,13 +45,13 @@ def test_history_is_linearizable_through_seven_splits(sandbox, copies):
     cluster = sandbox.cluster(nodes=1, max_nodes=16, copies=copies, max_items=60)
     items = {}
     with Workload(cluster, Registers(keys=64)) as workload:
-        while len(cluster.view()["virtual_nodes"]) < 9:
+        while len(cluster.nodes()) < 9:
             batch = make_items(20, prefix=f"batch{len(items)}")
             load(cluster, batch)
             items.update(batch)
             workload.advance(5)
             cluster.wait_settled()
-    assert len(cluster.nodes()) >= 8
+    assert len(cluster.view()["virtual_nodes"]) >= 9
     assert_holds(cluster, items)
     wait_tidy(cluster, copies)
 
@@ -131,6 +131,7 @@ def hundred_megabytes():
 
 
 @pytest.mark.heavy
+@pytest.mark.unsanitized
 @pytest.mark.parametrize("copies, max_nodes", [(1, 8), (2, 16)])
 def test_full_speed_load_grows_the_cluster_and_loses_nothing(
     sandbox, hundred_megabytes, copies, max_nodes

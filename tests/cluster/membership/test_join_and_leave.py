@@ -3,10 +3,13 @@
 import random
 import signal
 
+import pytest
+
 from checkers import Counter, Registers, Workload, assert_holds, load, make_items, wait_tidy
 from harness import fetch, is_running, key_path, wait_until
 
 
+@pytest.mark.unsanitized
 def test_two_hundred_adds_and_drains_give_no_error_and_no_wrong_value(sandbox):
     cluster = sandbox.cluster(nodes=2, spawn="none", wait=False)
     ids = [cluster.start_node(standby=i >= 2).id for i in range(5)]
