@@ -7,6 +7,8 @@
 #include "common/base/alloc.h"
 
 #define DEFAULT_MAX_VALUE (16 * MIB)
+/* Nobody waits for tidying, but requests wait behind each slice of it. */
+#define TIDY_WORK (WORK_SLICE / 4)
 
 dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     dataset *data = xcalloc(1, sizeof *data);
@@ -129,7 +131,7 @@ size_t dataset_evict(dataset *data, arc span, millis wall, buffer *effects) {
 
 bool dataset_tidy(dataset *data) {
     eviction_tidy(&data->policy, &data->items);
-    return store_tidy(&data->items, WORK_SLICE);
+    return store_tidy(&data->items, TIDY_WORK);
 }
 
 arc_load dataset_measure(const dataset *data, arc span, bool with_cuts) {

@@ -27,12 +27,12 @@ struct walk {
 };
 
 static bool take_cursor(call *c, walk *w) {
+    w->call = c;
     uint64_t cursor;
     if (!call_take_number(c, &cursor))
         return false;
     if (cursor > CURSOR_MAX || !arc_contains(c->span, cursor_position(cursor)))
         return call_fail(c, "ERR invalid cursor");
-    w->call = c;
     w->from = cursor << CURSOR_SHIFT;
     w->work = WORK_SLICE;
     return true;

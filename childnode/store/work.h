@@ -1,11 +1,12 @@
 /* Long jobs run in slices that are measured in work done, not by a clock, so that a run repeats
- * exactly. A unit is about a tenth of a microsecond: one cache miss, or one small item handled. */
+ * exactly. A unit is a few cache misses: one small item handled. A slice stays under a
+ * millisecond. */
 #pragma once
 
 #include <stddef.h>
 
 enum {
-    WORK_SLICE = 8192,
+    WORK_SLICE = 2048,
 };
 
 /* To copy or free a block of `size` bytes. */
