@@ -12,24 +12,13 @@ import pytest
 
 from harness import HttpClient, build, fetch, is_running, wait_until
 
-pytestmark = [pytest.mark.unsanitized, pytest.mark.xdist_group("package")]
+pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy]
 
 ROLES = ("master", "balancer", "childnode")
 UNITS = [f"ringcache-{name}.service" for name in ("master", "balancer@1", "childnode@1")]
 SMALL_CLUSTER = [
     "--nodes", "1", "--copies", "1", "--max-items", "5", "--balancer-port", "0", "--redis-port", "0"
 ]
-# The optimiser would take most of these tests' time, and has no part in what they check.
-UNOPTIMISED = {"CFLAGS": "-O0 -g0", "DEB_BUILD_OPTIONS": "noopt"}
-
-
-def clone(sandbox):
-    """Of what is committed, so a file that was never added is missing here too."""
-    if not (build.SOURCE / ".git").exists():
-        pytest.skip("the source is not a git repository")
-    path = sandbox.directory / "ring cache"
-    sandbox.run(["git", "clone", "--depth", "1", build.SOURCE.as_uri(), path])
-    return path
 
 
 def start_master(sandbox, command, port, **options):
@@ -66,43 +55,52 @@ def unit_environment(unit):
 
 
 @pytest.fixture(scope="module")
-def package(module_sandbox):
-    """The .deb, with the checkout that made it gone."""
-    if not shutil.which("dpkg-deb"):
-        pytest.skip("this is not Debian")
-    checkout = clone(module_sandbox)
-    command = [checkout / "deploy/package.sh", module_sandbox.directory / "output"]
-    path = Path(module_sandbox.run(command, UNOPTIMISED, timeout=300).stdout.strip())
-    shutil.rmtree(checkout)
+def checkout(module_sandbox):
+    """A clone of what is committed, so a file that was never added is missing here too."""
+    if not (build.SOURCE / ".git").exists() or not shutil.which("dpkg-deb"):
+        pytest.skip("this needs a git repository, and Debian")
+    path = module_sandbox.directory / "ring cache"
+    module_sandbox.run(["git", "clone", "--depth", "1", build.SOURCE.as_uri(), path])
     return path
 
 
+@pytest.fixture(scope="module")
+def package(module_sandbox, checkout):
+    """The optimiser would take most of the time, and has no part in what these tests check."""
+    command = [checkout / "deploy/package.sh", module_sandbox.directory / "output"]
+    done = module_sandbox.run(command, {"DEB_BUILD_OPTIONS": "noopt"}, timeout=600)
+    assert "warning" not in done.stderr
+    assert module_sandbox.run(["git", "status", "--porcelain"], cwd=checkout).stdout == ""
+    return Path(done.stdout.strip())
+
+
 @pytest.fixture
-def installed(package, module_sandbox):
-    """Installs the package on this machine, and leaves the machine as it was."""
+def installed(checkout, package, module_sandbox):
+    """Installs the package, with the checkout gone, and then leaves the machine as it was."""
     traces = [Path(f"{top}/ringcache") for top in ("/etc", "/var/lib", "/usr/share/doc")]
     if os.geteuid() != 0:
         pytest.skip("only root can install a package")
     if any(path.exists() for path in traces):
         pytest.skip("ringcache is installed on this machine, and the test would purge it")
     had_account = any(account.pw_name == "ringcache" for account in pwd.getpwall())
+    hidden = checkout.rename(checkout.with_name("hidden"))
     try:
         module_sandbox.run(["dpkg", "--install", package])
         yield
     finally:
+        hidden.rename(checkout)
         module_sandbox.run(["dpkg", "--purge", "ringcache"])
         if not had_account:
             module_sandbox.run(["deluser", "--system", "ringcache"], check=False)
     assert not any(path.exists() for path in [*traces, Path("/usr/bin/ringcache-master")])
 
 
-def test_clone_runs_a_cluster_that_splits(sandbox):
-    checkout = clone(sandbox)
-    assert "deploy/run.sh" in (checkout / "README.md").read_text()
-    master = start_master(sandbox, ["deploy/run.sh"], sandbox.port(), cwd=checkout, env=UNOPTIMISED)
+def test_clone_runs_a_cluster_that_splits(sandbox, checkout, package):
+    # To spare a second build. install/test_newcomer.py has this script build from nothing.
+    (checkout / "build").symlink_to("build-package")
+    master = start_master(sandbox, ["deploy/run.sh"], sandbox.port(), cwd=checkout)
     assert_splits(master)
     assert master.stop() == 0
-    assert sandbox.run(["git", "status", "--porcelain"], cwd=checkout).stdout == ""
 
 
 def test_package_depends_on_its_libraries_and_documents_its_flags(sandbox, package):
