@@ -20,11 +20,10 @@ static uint64_t excess_with(const node *node, size_t more) {
     return wanted > node->identity.memory_limit ? wanted - node->identity.memory_limit : 0;
 }
 
-static void note_full(node *node, size_t wanted) {
+static void note_full(node *node) {
     if (node->full_since)
         return;
     node->full_since = node->now;
-    node->memory_wanted = wanted;
     node->news = true;
 }
 
@@ -34,6 +33,46 @@ bool memory_awaits_room(const node *node) {
             node->now - node->full_since < node->ring->settings.request_timeout / 2);
 }
 
+static const record *waiting_write(const node *node, const replica *replica) {
+    const record *front = journal_front(&replica->held);
+    return front && front->writes && node->full_since && excess_with(node, front->size) > 0 ? front
+                                                                                            : NULL;
+}
+
+static bool any_write_waits(const node *node) {
+    EACH_REPLICA (replica, node)
+        if (waiting_write(node, replica))
+            return true;
+    return false;
+}
+
+static void note_position(void *position, slice key, uint32_t found) {
+    (void)key;
+    *(uint32_t *)position = found;
+}
+
+void memory_count_waiting_write(const node *node, const replica *replica, arc_load *load) {
+    const record *write = waiting_write(node, replica);
+    if (!write)
+        return;
+    if (load->items > 0 && load->balance.items == 0) {
+        /* All that is here has one position. A cut can still part it from the write. */
+        uint32_t resident = 0;
+        dataset_sample(node->data, replica->entry->span, 1, note_position, &resident);
+        if (resident == write->position)
+            return;
+        uint32_t between = (uint32_t)(((uint64_t)resident + write->position) / 2);
+        bool resident_first = resident < write->position;
+        load->balance =
+            (arc_cut){between, resident_first ? load->items : 1, resident_first ? load->bytes : 0};
+    }
+    load->bytes += write->size;
+    if (load->median.items && write->position <= load->median.position)
+        load->median.bytes += write->size;
+    if (load->balance.items && write->position <= load->balance.position)
+        load->balance.bytes += write->size;
+}
+
 void memory_watch(node *node) {
     uint64_t used = memory_in_use(node);
     uint64_t limit = node->identity.memory_limit;
@@ -41,22 +80,21 @@ void memory_watch(node *node) {
     node->news |= over && !node->over_threshold;
     node->over_threshold = over;
     if (used > limit) {
-        note_full(node, 0);
+        note_full(node);
         node->chores_due |= !memory_awaits_room(node);
-    } else if ((used + node->memory_wanted) * 100 < limit * ROOM_PERCENT) {
+    } else if (node->full_since && used * 100 < limit * ROOM_PERCENT && !any_write_waits(node)) {
         node->full_since = 0;
-        node->memory_wanted = 0;
     }
 }
 
 bool memory_holds_write(node *node, const replica *replica, size_t size) {
     EACH_FEED (feed, replica)
-        if (feed->awaits_room)
+        if (feed->is_full)
             return true;
     /* No growth makes room for what is larger than a node. The dataset refuses it. */
     if (excess_with(node, size) == 0 || size > node->identity.memory_limit)
         return false;
-    note_full(node, size);
+    note_full(node);
     return memory_awaits_room(node);
 }
 
@@ -107,7 +145,6 @@ static replica *pick_victim(node *node, const replica *target) {
 void memory_make_room(node *node, replica *target, size_t size) {
     if (size > node->identity.memory_limit)
         return;
-    node->memory_wanted = 0;
     uint64_t excess = excess_with(node, size);
     uint64_t owed = MIN(excess, 2 * (uint64_t)size);
     for (replica *victim; owed > 0 && (victim = pick_victim(node, target));) {

@@ -154,13 +154,15 @@ bool node_has_news(const node *node) {
 static copy_report describe_copy(node *node, replica *replica) {
     bool primary = vnode_primary(replica->entry) == node->id;
     replica->load = dataset_measure(node->data, replica->entry->span, primary);
+    arc_load load = replica->load;
+    memory_count_waiting_write(node, replica, &load);
     return (copy_report){
         .position = replica->entry->span.last,
         .version = replica->entry->version,
         .complete = replica->complete,
         .sequence = replica->sequence,
         .vouched_ago = replica->vouched_at ? node->now - replica->vouched_at : INT32_MAX,
-        .load = replica->load,
+        .load = load,
         .confirmed = replica->confirmed,
         .stalled = replica->stalled,
         .pause = replica->pause,
@@ -175,7 +177,6 @@ void node_describe(node *node, heartbeat *beat) {
         .ring_version = node->ring ? node->ring->version : 0,
         .items = totals.items,
         .memory_used = totals.memory_used - totals.garbage,
-        .memory_wanted = node->memory_wanted,
         .version_clock = dataset_version_clock(node->data),
         .activity = {node->totals.requests, totals.hits, totals.misses, totals.evictions},
         .copies = xcalloc(node->replica_count, sizeof(copy_report)),

@@ -114,7 +114,7 @@ static void admit(node *node, channel *channel, slice payload, millis arrived) {
     } else {
         /* Hold rather than send back: this client's next request could overtake a retry. */
         owner->held_clients = (owner->held.count ? owner->held_clients : 0) | client_bit(&request);
-        record held = {.time = arrived, .channel = channel, .position = request.position};
+        record held = {0, arrived, channel, request.position, 0, request.flags & REQUEST_WRITES};
         journal_push(&owner->held, held, payload);
     }
 }

@@ -5,6 +5,9 @@
 /* A snapshot yields once this much waits to be sent, so that effects do not queue behind it. */
 #define SNAPSHOT_UNSENT_LIMIT (128 * KIB)
 
+/* Past this, writes wait for eviction to catch up with a follower's excess. */
+#define EXCESS_LIMIT (256 * KIB)
+
 static message compose(const node *node, const replica *replica, frame_type type) {
     return (message){
         .type = type,
@@ -33,7 +36,7 @@ static void offer(node *node, const replica *replica, feed *feed) {
 static void disconnect(feed *feed, feed_state state) {
     feed->state = state;
     feed->channel = NULL;
-    feed->awaits_room = false;
+    feed->is_full = false;
 }
 
 static void go_live(node *node, const replica *replica, feed *feed) {
@@ -82,6 +85,7 @@ void source_start(node *node, replica *replica) {
     const vnode *entry = replica->entry;
     replica->is_source = true;
     replica->confirm_at = replica->sequence;
+    node->sequence = MAX(node->sequence, replica->sequence);
     for (unsigned i = 0; i < entry->copy_count; i++) {
         if (entry->copies[i].node == node->id)
             continue;
@@ -102,8 +106,7 @@ void source_stop(replica *replica) {
 void source_publish(node *node, replica *replica, uint32_t position) {
     if (buffer_size(&node->effects) == 0)
         return;
-    node->sequence = MAX(node->sequence, replica->sequence) + 1;
-    replica->sequence = node->sequence;
+    replica->sequence = ++node->sequence;
     message effects = compose(node, replica, FRAME_EFFECTS);
     effects.body = buffer_slice(&node->effects);
     EACH_FEED (feed, replica) {
@@ -164,8 +167,9 @@ static void attach(node *node, replica *replica, feed *feed, const message *mess
 }
 
 static void take_excess(node *node, replica *replica, feed *feed, const message *ack) {
-    feed->awaits_room = ack->excess > 0 && (ack->flags & MESSAGE_AWAITS_ROOM);
-    if (ack->excess == 0 || feed->awaits_room || ack->sequence < feed->evicted_through)
+    bool awaits_room = ack->excess > 0 && (ack->flags & MESSAGE_AWAITS_ROOM);
+    feed->is_full = awaits_room || ack->excess > EXCESS_LIMIT;
+    if (ack->excess == 0 || awaits_room || ack->sequence < feed->evicted_through)
         return;
     memory_evict(node, replica, ack->excess);
     feed->evicted_through = replica->sequence;
@@ -219,7 +223,8 @@ void source_tick(node *node, replica *replica) {
     member_id stalled = 0;
     EACH_FEED (feed, replica) {
         if (is_stalled(node, feed)) {
-            stalled = feed->copy.node;
+            /* The master acts on one name at a time, and has acted on those that are leaving. */
+            stalled = feed->copy.state == COPY_LEAVING ? stalled : feed->copy.node;
             if (is_dead_weight(node, replica, feed))
                 disconnect(feed, FEED_LOST);
         }

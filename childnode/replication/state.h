@@ -38,7 +38,7 @@ typedef struct feed {
      * may count the copy at any moment: only a new version of the entry clears this. */
     bool required;
     bool marker_sent;
-    bool awaits_room;
+    bool is_full;             /* writes that need memory wait for it */
     uint64_t evicted_through; /* its excess is old news until it has acknowledged this */
 
     millis heard_at, probed_at, retry_at, vouched_until;
@@ -96,9 +96,8 @@ struct node {
     buffer effects, scratch;
 
     millis master_lease_until, relief_until;
-    millis retired_at;      /* when the master first told it to exit; else 0 */
-    millis full_since;      /* 0 while there is room */
-    uint64_t memory_wanted; /* by the write that found it full */
+    millis retired_at; /* when the master first told it to exit; else 0 */
+    millis full_since; /* 0 while there is room */
     bool over_threshold;
     uint64_t random;
 
@@ -181,6 +180,8 @@ void sink_acknowledge(node *node, replica *replica);
 /* memory.c: staying within the limit */
 /* Whether a write of `size` bytes must wait for the cluster to grow. */
 bool memory_holds_write(node *node, const replica *replica, size_t size);
+/* Adds the write that waits for room, if there is one, so that the master plans for it too. */
+void memory_count_waiting_write(const node *node, const replica *replica, arc_load *load);
 void memory_make_room(node *node, replica *target, size_t size);
 void memory_evict(node *node, replica *replica, uint64_t bytes);
 uint64_t memory_excess_share(const node *node, const replica *replica);

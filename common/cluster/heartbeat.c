@@ -79,7 +79,6 @@ cJSON *heartbeat_to_json(const heartbeat *beat) {
     add_flag(json, "standby", beat->standby);
     add_count(json, "items", beat->items);
     add_count(json, "memory_used", beat->memory_used);
-    add_count(json, "memory_wanted", beat->memory_wanted);
     json_add_hex(json, "version_clock", beat->version_clock);
     add_count(json, "requests", beat->activity.requests);
     add_count(json, "hits", beat->activity.hits);
@@ -120,7 +119,6 @@ bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
         .standby = json_flag(in, "standby"),
         .items = count_of(in, "items"),
         .memory_used = count_of(in, "memory_used"),
-        .memory_wanted = count_of(in, "memory_wanted"),
         .version_clock = json_hex(in, "version_clock"),
         .activity = {count_of(in, "requests"), count_of(in, "hits"), count_of(in, "misses"),
                      count_of(in, "evictions")},

@@ -41,7 +41,6 @@ typedef struct {
     /* Nodes: */
     bool standby; /* started with --standby */
     uint64_t items, memory_used;
-    uint64_t memory_wanted; /* by a write that waits for room */
     uint64_t version_clock; /* the highest item version that it has seen */
     node_activity activity;
     copy_report *copies; /* by position */

@@ -3,11 +3,6 @@
 
 #define MOVES_PER_TAKER 8
 
-typedef enum {
-    PLACED, /* or on its way to be */
-    NO_NODE,
-} placement;
-
 static bool has_candidate(const cluster *c, const vnode *entry) {
     unsigned holders = 0;
     EACH_COPY (copy, entry)
@@ -22,7 +17,7 @@ static bool fits_in_pieces(const cluster *c, const vnode *entry, unsigned percen
     EACH_MEMBER (node, &c->nodes)
         if (node_may_take(c, entry, node))
             room += node_room(c, node, percent);
-    return load->balance.items > 0 && room > load->bytes + load->bytes / 8;
+    return load->balance.items > 0 && room > load->bytes;
 }
 
 static void start_move(cluster *c, vnode *entry, const member *taker, member_id giver) {
@@ -58,18 +53,17 @@ static bool grow_for(cluster *c, vnode *entry) {
     return true;
 }
 
-/* Finds the entry one more copy: where there is room, else on a new node, else by evicting. */
-static placement place(cluster *c, vnode *entry, member_id giver, bool may_grow) {
-    if (place_within(c, entry, giver, OVERLOAD_PERCENT))
-        return PLACED;
-    bool shunned = has_candidate(c, entry) && !choose_taker(c, entry, giver, 0, 100);
-    if (shunned || (may_grow && grow_for(c, entry)) || place_within(c, entry, giver, FULL_PERCENT))
-        return PLACED;
-    const member *taker = choose_taker(c, entry, giver, 0, 100);
-    if (!taker)
-        return NO_NODE;
-    start_move(c, entry, taker, giver);
-    return PLACED;
+/* Sets about finding the entry one more copy: where there is room, else on a new node. False if
+ * neither can be done. */
+static bool place(cluster *c, vnode *entry, member_id giver, bool may_grow) {
+    bool all_shunned = has_candidate(c, entry) && !choose_taker(c, entry, giver, 0, 100);
+    return all_shunned || place_within(c, entry, giver, OVERLOAD_PERCENT) ||
+           (may_grow && grow_for(c, entry)) || place_within(c, entry, giver, FULL_PERCENT) ||
+           place_within(c, entry, giver, 100);
+}
+
+static void place_by_evicting(cluster *c, vnode *entry, member_id giver) {
+    start_move(c, entry, choose_taker(c, entry, giver, 0, 100), giver);
 }
 
 static member *draining_holder(const cluster *c, const vnode *entry) {
@@ -82,15 +76,27 @@ static member *draining_holder(const cluster *c, const vnode *entry) {
 
 static void drain(cluster *c, vnode *entry, member *node) {
     profile *known = profile_of(c, node);
-    if (entry->copy_count <= c->policy.copies &&
-        place(c, entry, node->id, !known->shrinking) == PLACED)
+    bool surplus = entry->copy_count > c->policy.copies;
+    if (!surplus && place(c, entry, node->id, !known->shrinking))
         return;
-    if (entry->copy_count > 1)
+    if (surplus || (entry->copy_count > 1 && !has_candidate(c, entry))) {
         change_drop(c, entry, node->id);
-    else if (known->beat.leaving)
-        known->retire = true; /* it is the last node, and has been told to stop */
-    else
+    } else if (!known->beat.leaving) {
+        /* The room has been used up since the drain was accepted. */
+        cluster_announce(c, (cluster_event){EVENT_MOVE_FAILED, .position = entry->span.last,
+                                            .from = node->id,
+                                            .reason = "no node has room; the drain is called off"});
         member_set_state(c, node, MEMBER_ACTIVE);
+    } else if (has_candidate(c, entry)) {
+        place_by_evicting(c, entry, node->id);
+    } else {
+        known->retire = true; /* it is the last node, and has been told to stop */
+    }
+}
+
+static void repair(cluster *c, vnode *entry) {
+    if (!place(c, entry, 0, true))
+        place_by_evicting(c, entry, 0);
 }
 
 static member_id fullest_follower(const cluster *c, const vnode *entry) {
@@ -110,7 +116,7 @@ void plan_copies(cluster *c) {
             continue;
         member *draining = draining_holder(c, entry);
         if (entry->copy_count < c->policy.copies && has_candidate(c, entry))
-            place(c, entry, 0, true);
+            repair(c, entry);
         else if (draining)
             drain(c, entry, draining);
         else if (entry->copy_count > c->policy.copies)

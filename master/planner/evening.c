@@ -6,6 +6,8 @@
 
 #include "common/base/alloc.h"
 
+#include <math.h>
+
 /* As parts of a node's share: */
 #define TOLERATED_EXCESS 0.05
 #define TOLERATED_DEFICIT 0.10
@@ -224,14 +226,31 @@ static bool anyone_is_shunned(const cluster *c) {
     return false;
 }
 
+/* Nodes report at different moments, so under a fast load equal nodes look unequal. Drift counts
+ * only beyond what the mean itself has lately changed by, and only if it lasts. */
+static bool has_drifted(cluster *c, double drift) {
+    millis interval = ring_heartbeat_interval(c->draft);
+    double mean = mean_use(c);
+    if (c->now - c->mean_sampled_at >= interval) {
+        c->mean_change = fabs(mean - c->sampled_mean);
+        c->sampled_mean = mean;
+        c->mean_sampled_at = c->now;
+    }
+    c->tolerated_spread = MIN(c->tolerated_spread, drift);
+    double tolerance = MAX(DRIFT_OF_LIMIT, DRIFT_OF_MEAN * mean) * coarseness(c);
+    if (drift <= c->tolerated_spread + tolerance)
+        c->level_at = c->now;
+    return c->now - c->level_at > 2 * interval && drift > tolerance + c->mean_change;
+}
+
 void plan_evening(cluster *c) {
     double drift = spread(c);
-    c->tolerated_spread = MIN(c->tolerated_spread, drift);
-    double tolerance = MAX(DRIFT_OF_LIMIT, DRIFT_OF_MEAN * mean_use(c)) * coarseness(c);
-    if (drift > c->tolerated_spread + tolerance)
+    if (has_drifted(c, drift))
         evening_begin(c);
-    if (!c->evening)
+    if (!c->evening) {
+        c->due |= c->level_at != c->now;
         return;
+    }
     /* Repairs, drains and overloads go first, and change what is even. */
     bool others_at_work = c->due;
     if (!others_at_work && spans_hosts(c))

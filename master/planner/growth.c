@@ -41,3 +41,31 @@ void growth_fill_vacancies(cluster *c) {
     for (unsigned left = c->asked_for; left > 0; left--)
         c->asked_for -= obtain(c) != NULL;
 }
+
+typedef struct {
+    uint64_t data; /* one copy of everything, which is the most that a node can hold */
+    unsigned percent;
+    uint64_t room;
+    unsigned nodes;
+} capacity;
+
+static void count_node(capacity *sum, uint64_t limit) {
+    sum->room += MIN(limit * sum->percent / 100, sum->data);
+    sum->nodes++;
+}
+
+bool growth_can_replace(const cluster *c, const member *node, unsigned percent, bool may_grow) {
+    capacity sum = {.percent = percent};
+    EACH_VNODE (entry, c->draft)
+        sum.data += notes_of(c, entry)->load.bytes;
+    EACH_MEMBER (other, &c->nodes)
+        if (other != node && node_is_active(other))
+            count_node(&sum, other->identity.memory_limit);
+    unsigned most = may_grow ? c->policy.max_nodes : 0;
+    EACH_MEMBER (other, &c->nodes)
+        if (!other->dead && other->state == MEMBER_STANDBY && sum.nodes < most)
+            count_node(&sum, other->identity.memory_limit);
+    for (unsigned spawned = 0; spawned < c->supply && sum.nodes < most; spawned++)
+        count_node(&sum, c->policy.node_memory);
+    return sum.nodes > 0 && sum.room >= sum.data * MIN(c->policy.copies, sum.nodes);
+}

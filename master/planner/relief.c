@@ -128,8 +128,7 @@ static prospects prospects_of(const cluster *c, const member *node) {
 
 static void relieve_memory(cluster *c, const member *node, round_state *round) {
     profile *known = profile_of(c, node);
-    if ((known->bytes + known->beat.memory_wanted) * 100 <=
-        node->identity.memory_limit * OVERLOAD_PERCENT) {
+    if (known->bytes * 100 <= node->identity.memory_limit * OVERLOAD_PERCENT) {
         known->overloaded = known->stuck = false;
         return;
     }
@@ -156,11 +155,16 @@ static void relieve_memory(cluster *c, const member *node, round_state *round) {
         taker = new_home(c, entry, round);
     if (!taker)
         return;
-    if (node_room(c, taker, OVERLOAD_PERCENT) < found.best.bytes && found.best.cut.items) {
-        change_split(c, entry, found.best.cut); /* a small node takes a smaller part */
+    arc_cut halfway = notes_of(c, entry)->load.balance;
+    if (node_room(c, taker, OVERLOAD_PERCENT) < found.best.bytes && halfway.items &&
+        taker->identity.memory_limit < node->identity.memory_limit) {
+        change_split(c, entry, halfway); /* a small node takes a smaller part */
         round->waiting = true;
         return;
     }
+    known->stuck = node_room(c, taker, 100) < found.best.bytes;
+    if (known->stuck)
+        return;
     if (found.best.cut.items)
         entry = change_split(c, entry, found.best.cut) + found.best.second_part;
     change_add(c, entry, taker->id, node->id, "overload");
@@ -186,7 +190,10 @@ void plan_relief(cluster *c) {
 
 bool relief_is_likely(const cluster *c, const member *node) {
     const profile *known = profile_of(c, node);
-    bool room_elsewhere =
-        c->active > c->policy.copies && c->total_bytes * 100 < c->total_limit * CROWDED_PERCENT;
-    return known->giving || (!known->stuck && (growth_possible(c) || room_elsewhere));
+    bool room_elsewhere = c->active > c->policy.copies &&
+                          (!c->at_capacity || c->evening || c->level_at < c->planned_at) &&
+                          c->total_bytes * 100 < c->total_limit * CROWDED_PERCENT;
+    /* The write that fills a stuck node may be what makes it worth splitting. */
+    bool hopeless = known->stuck && node_room(c, node, FULL_PERCENT) == 0;
+    return known->giving || (!hopeless && (growth_possible(c) || room_elsewhere));
 }

@@ -18,8 +18,7 @@ static member *spare_node(const cluster *c) {
         if (node_is_active(node) && node->identity.ticket &&
             (!spare || profile_of(c, node)->weight <= profile_of(c, spare)->weight))
             spare = node;
-    if (!spare ||
-        c->total_bytes * 100 > (c->total_limit - spare->identity.memory_limit) * LOW_PERCENT)
+    if (!spare || !growth_can_replace(c, spare, LOW_PERCENT, false))
         return NULL;
     uint64_t items = 0;
     EACH_VNODE (entry, c->draft)

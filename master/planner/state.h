@@ -70,6 +70,9 @@ struct cluster {
     bool evening;
     unsigned split_budget;
     double tolerated_spread; /* what the last round could not mend */
+    millis level_at;         /* when the spread was last tolerable */
+    double sampled_mean, mean_change;
+    millis mean_sampled_at;
 
     /* Shrinking */
     millis needed_at, split_at; /* when use was last high; when an entry was last split */
@@ -168,6 +171,9 @@ member *growth_standby(const cluster *c);
 /* An active node that holds nothing. */
 member *growth_empty_node(const cluster *c);
 void growth_fill_vacancies(cluster *c);
+/* Whether every copy would fit below `percent` on the other nodes, and on those that could be had.
+ */
+bool growth_can_replace(const cluster *c, const member *node, unsigned percent, bool may_grow);
 
 /* The steps of a plan, in their order. */
 void plan_failover(cluster *c);

@@ -39,18 +39,6 @@ wish_result cluster_add_node(cluster *cluster, member_id id, failure *why) {
     return accept_wish(cluster);
 }
 
-static bool fits_without(const cluster *c, const member *node) {
-    unsigned others = c->active - 1;
-    uint64_t room = c->total_limit - node->identity.memory_limit;
-    /* It could grow, as the drained node frees a place under --max-nodes. */
-    if (others < c->policy.max_nodes && (c->supply > 0 || growth_standby(c)))
-        return true;
-    uint64_t bytes = 0;
-    EACH_VNODE (entry, c->draft)
-        bytes += notes_of(c, entry)->load.bytes * MIN(c->policy.copies, others);
-    return others > 0 && bytes * 100 <= room * FULL_PERCENT;
-}
-
 wish_result cluster_remove_node(cluster *cluster, member_id id, millis now, failure *why) {
     cluster->now = now;
     member *node = find_member(&cluster->nodes, 'n', id, why);
@@ -59,8 +47,10 @@ wish_result cluster_remove_node(cluster *cluster, member_id id, millis now, fail
     survey(cluster);
     if (node->dead) {
         member_mark_exited(cluster, &cluster->nodes, node, "the operator removed it");
-    } else if (node->state == MEMBER_ACTIVE && !fits_without(cluster, node)) {
-        fail(why, "the data of %s fits on no other node, and the cluster cannot grow; add a node",
+    } else if (node->state == MEMBER_ACTIVE &&
+               !growth_can_replace(cluster, node, FULL_PERCENT, true)) {
+        fail(why,
+             "the data of %s does not fit on the other nodes, nor on any that can be had; add one",
              member_name_of('n', id).text);
         return WISH_REFUSED;
     } else if (node->state != MEMBER_DRAINED) {
