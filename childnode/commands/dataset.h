@@ -26,9 +26,9 @@ void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
 void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
                      buffer *effects);
 
-/* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does not
- * find the version that it names. While `filling` from a snapshot such a delta is skipped instead:
- * the snapshot has yet to bring that item. */
+/* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does
+ * not find the version that it names. While `filling` from a snapshot such a delta is skipped
+ * instead: the snapshot has yet to bring that item. */
 bool dataset_apply(dataset *data, slice effects, arc span, bool filling, millis wall);
 
 /* Appends effects that put the items from order `*cursor` on, until about `budget` bytes are
@@ -42,7 +42,8 @@ void dataset_drop(dataset *data, arc span);
  * It is cheap when none is due. `effects` may be NULL. */
 bool dataset_expire(dataset *data, arc span, millis wall, buffer *effects);
 
-/* Evicts one item of `span`, and returns the bytes freed: 0 if it is empty. `effects` may be NULL. */
+/* Evicts one item of `span`, and returns the bytes freed: 0 if it is empty. `effects` may be NULL.
+ */
 size_t dataset_evict(dataset *data, arc span, millis wall, buffer *effects);
 
 /* About a millisecond of freeing dropped items, compacting, and giving memory back to the system.

@@ -5,6 +5,8 @@
 
 #include "common/base/alloc.h"
 
+#include <assert.h>
+
 typedef struct {
     replica *replicas;
     size_t count;
@@ -65,6 +67,7 @@ static bool inherit(replica *heir, const holdings *old) {
         if (!furthest || part->sequence > furthest->sequence)
             furthest = part;
     }
+    assert(furthest); /* a span is never empty */
     /* Before a merge, only the half that was written last can have effects that a copy lacks. After
      * a split, a backlog holds the other half's effects too, which sinks skip. */
     heir->sequence = furthest->sequence;

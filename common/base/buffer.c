@@ -12,7 +12,7 @@ enum {
 void buffer_grow(buffer *b, size_t room) {
     size_t size = buffer_size(b);
     /* Sliding only once more has been consumed than remains keeps appends amortised constant. */
-    if (b->start > 0 && b->start >= size) {
+    if (b->memory && b->start > 0 && b->start >= size) {
         memmove(b->memory, b->memory + b->start, size);
         b->start = 0;
         b->end = size;
