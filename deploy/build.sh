@@ -15,6 +15,8 @@ build_in() (
     flock 9
     if [[ ! -f $directory/build.ninja ]]; then
         echo "Building in $directory ..." >&2
+        # Unless CC is set, meson uses ccache where it finds one, which only slows a first build.
+        export CC=${CC:-cc}
         output=$(meson setup "$directory" "$root" "$@" 2>&1) || { echo "$output" >&2 && exit 1; }
     fi
     output=$(ninja -C "$directory" 2>&1) || { echo "$output" >&2 && exit 1; }

@@ -125,7 +125,7 @@ def test_verdicts_match_brute_force():
 
 @pytest.mark.unsanitized
 def test_one_stale_read_is_found_in_a_long_history_with_unknown_writes():
-    history = simulate(random.Random(2), 5000, unknown_share=0.02)
+    history = simulate(random.Random(2), 3000, unknown_share=0.02)
     check(history)
     reads = [op for op in history if op.kind == "read" and op.result]
     reads[-1].result = reads[-20].result

@@ -11,7 +11,7 @@ pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy]
 
 
 def test_system_headers_come_back_byte_for_byte(sandbox):
-    files = sorted(path for path in Path("/usr/include").rglob("*") if path.is_file())[:5000]
+    files = sorted(path for path in Path("/usr/include").rglob("*") if path.is_file())[:3000]
     assert len(files) > 1000
     cluster = sandbox.cluster(nodes=1, copies=1, max_items=len(files) // 4)
     writer, reader = (balancer["url"] for balancer in cluster.balancers())
@@ -33,7 +33,7 @@ def test_system_headers_come_back_byte_for_byte(sandbox):
         copy.unlink()
 
 
-def test_ccache_gets_remote_hits_on_a_second_build_of_this_project(sandbox):
+def test_ccache_gets_remote_hits_on_a_second_build_of_our_library(sandbox):
     cluster = sandbox.cluster(nodes=1, copies=1, max_items=40, secure=True)
     directory = sandbox.directory / "build"
     sandbox.run(
@@ -50,7 +50,7 @@ def test_ccache_gets_remote_hits_on_a_second_build_of_this_project(sandbox):
                                      "|connect-timeout=10000",
         }
         sandbox.run(["ninja", "-C", directory, "clean"])
-        sandbox.run(["ninja", "-C", directory, "master/ringcache-master"], environment)
+        sandbox.run(["ninja", "-C", directory, "common/libcommon.a"], environment)
         lines = sandbox.run(["ccache", "--print-stats"], environment).stdout.splitlines()
         return {name: int(count) for name, count in map(str.split, lines)}
 

@@ -21,6 +21,11 @@ def checkout(tmp_path_factory):
     return shutil.copytree(build.SOURCE, path, ignore=ignore)
 
 
+@pytest.fixture(autouse=True)
+def quick_compiler(sandbox):
+    sandbox.environment.update(CC="cc", CFLAGS="-O0 -g0")
+
+
 def wait_for_cluster(master):
     """The master's URL and view, from what it prints."""
     wait_until(lambda: "curl" in master.output() or master.status is not None, timeout=110)
