@@ -19,25 +19,25 @@ typedef struct {
     millis deadline, next_at;
 } client;
 
-enum {
-    CLIENTS = 4,
-    BALANCERS_AT_MOST = 2,
-};
+#define BALANCERS 2
 
 typedef struct balancer {
     process *process;
     ring *ring;
     LIST_HEAD(, link_to_node) links;
-    client clients[CLIENTS];
+    client *clients;
+    unsigned client_count;
     uint32_t last_id;
 } balancer;
 
 #define EACH_CLIENT(each, b)                                                                       \
-    for (client *each = (b)->clients; each < (b)->clients + CLIENTS; each++)
+    for (client *each = (b)->clients; each < (b)->clients + (b)->client_count; each++)
 
 balancer *balancer_new(process *p) {
     balancer *b = xcalloc(1, sizeof *b);
     b->process = p;
+    b->client_count = p->world->clients;
+    b->clients = xcalloc(b->client_count, sizeof(client));
     return b;
 }
 
@@ -49,6 +49,7 @@ void balancer_free(balancer *b) {
     EACH_CLIENT (c, b)
         buffer_free(&c->op.commands);
     ring_release(b->ring);
+    free(b->clients);
     free(b);
 }
 
@@ -148,7 +149,7 @@ static void send_request(balancer *b, client *c) {
 }
 
 static bool is_in_use(const balancer *b, const link_to_node *link) {
-    for (size_t i = 0; i < CLIENTS; i++)
+    for (size_t i = 0; i < b->client_count; i++)
         if (b->clients[i].sent_on == link)
             return true;
     const member *node = member_find(&b->ring->nodes, link->node);
@@ -171,14 +172,15 @@ void balancer_step(balancer *b) {
         return;
     if (w->now % 16 == 0)
         close_finished_links(b);
-    unsigned first = b->process->index % BALANCERS_AT_MOST * CLIENTS;
+    unsigned first = b->process->index % BALANCERS * b->client_count;
     EACH_CLIENT (c, b) {
         if (c->busy && w->now >= c->deadline)
             finish(b, c, c->sent_on && c->op.writes ? OUTCOME_UNKNOWN : OUTCOME_REFUSED, SLICE(""));
         if (!c->busy) {
             c->busy = history_begin(w->history, first + (unsigned)(c - b->clients),
-                                    BALANCERS_AT_MOST * CLIENTS, &c->op);
-            c->deadline = w->now + b->ring->settings.request_timeout;
+                                    BALANCERS * b->client_count, &c->op);
+            bool hasty = w->read_patience && !c->op.writes;
+            c->deadline = w->now + (hasty ? w->read_patience : b->ring->settings.request_timeout);
         }
         if (c->busy && !c->sent_on && w->now >= c->next_at)
             send_request(b, c);
@@ -186,7 +188,7 @@ void balancer_step(balancer *b) {
 }
 
 bool balancer_is_idle(const balancer *b) {
-    for (size_t i = 0; i < CLIENTS; i++)
+    for (size_t i = 0; i < b->client_count; i++)
         if (b->clients[i].busy)
             return false;
     return true;

@@ -67,6 +67,7 @@ void run_scale(world *w, unsigned nodes) {
         .node_memory = NODE_MEMORY,
     };
     w->supply = nodes;
+    w->clients = nodes / 10 + 1;
     w->step = 2;
     w->longest_delay = 2;
     w->measures_traffic = true;
@@ -88,7 +89,7 @@ void run_scale(world *w, unsigned nodes) {
     start = begin_stage(w);
     for (unsigned lost = 0; lost < nodes / 10 && !w->failed; lost++) {
         lose_a_node(w);
-        world_settle(w, HOUR);
+        world_settle_briefly(w, HOUR);
     }
     report_stage(w, "losing a tenth", &start);
 

@@ -39,6 +39,9 @@ static void choose_settings(world *w, weather weather) {
     policy->lost_after = weather == WEATHER_WILD ? 3 * TIMEOUT : 0;
     policy->shrink_after = world_below(w, 2) ? 0 : 100 + world_below(w, 1000);
     w->supply = 100;
+    w->clients = 4;
+    /* Clients that wait for unreachable nodes would never get to ask a stale primary. */
+    w->read_patience = weather != WEATHER_CALM && w->seed % 2 == 0 ? 8 : 0;
     w->step = 1;
     w->longest_delay = 2 + world_below(w, TIMEOUT / 10);
 }
@@ -179,6 +182,7 @@ static void judge(storm *s) {
         world_fail(w, "a node was taken for failed, with no fault");
     if (s->weather != WEATHER_WILD && w->totals.events[EVENT_DATA_LOST] > 0)
         world_fail(w, "data was lost, though the copies covered every fault");
+    w->read_patience = 0;
     history_set_mode(w->history, CLIENTS_READ_ALL);
     if (!world_settle(w, 60000))
         return;

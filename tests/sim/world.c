@@ -151,11 +151,10 @@ static bool is_settled(const world *w) {
     return w->cluster && history_rests(w->history) && cluster_settled(w->cluster);
 }
 
-bool world_settle(world *w, millis patience) {
+static bool settle_for(world *w, millis patience, millis lasting) {
     millis deadline = w->now + patience;
-    /* It must stay so for longer than it takes to notice a death. */
     millis since = w->now;
-    while (w->now - since <= w->policy.settings.failure_timeout * 5 / 4) {
+    while (w->now - since <= lasting) {
         if (w->now > deadline)
             world_fail(w, "the cluster does not settle");
         if (w->failed)
@@ -164,4 +163,13 @@ bool world_settle(world *w, millis patience) {
         since = is_settled(w) ? since : w->now;
     }
     return true;
+}
+
+/* It must stay so for longer than it takes to notice a death. */
+bool world_settle(world *w, millis patience) {
+    return settle_for(w, patience, w->policy.settings.failure_timeout * 5 / 4);
+}
+
+bool world_settle_briefly(world *w, millis patience) {
+    return settle_for(w, patience, w->step);
 }

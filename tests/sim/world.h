@@ -62,6 +62,8 @@ struct world {
     millis now, step, longest_delay;
     cluster_policy policy;
     unsigned supply;
+    unsigned clients;     /* of each balancer */
+    millis read_patience; /* after which a client gives up a read; 0 for the request timeout */
     sabotage sabotage;
     bool verbose, measures_traffic, failed;
 
@@ -87,6 +89,8 @@ void world_close(world *w);
 void world_step(world *w);
 /* Steps until the cluster has settled. False if it has not within `patience`. */
 bool world_settle(world *w, millis patience);
+/* The same, but without waiting to see whether it stays so. */
+bool world_settle_briefly(world *w, millis patience);
 void world_fail(world *w, const char *format, ...) PRINTF_LIKE(2);
 void world_note(const world *w, const char *format, ...) PRINTF_LIKE(2);
 
