@@ -153,6 +153,8 @@ class Sandbox:
                 wait_until(lambda: not any(map(processes.is_running, pids)), interval=0.005)
             except AssertionError:
                 problems.append(f"SIGINT did not stop every {' and '.join(programs)} of {pids}")
+        for process in self._started:  # Redis overwrites its environment, and with it our mark.
+            process.kill()
         while remaining := self.pids():
             processes.kill(*remaining)
         for orphan in set(everyone) - {process.pid for process in self._started}:
