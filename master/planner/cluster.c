@@ -3,6 +3,8 @@
 
 #include "common/base/alloc.h"
 
+#define NODES_PER_RESTING_MILLISECOND 20
+
 static roster roster_of(member_table *table, uint64_t version, millis now) {
     roster made = {table, xcalloc(table->count, sizeof(profile))};
     /* An earlier master may have vouched for any of them a moment ago. */
@@ -110,6 +112,12 @@ static bool everything_is_known(const cluster *c) {
 
 void cluster_plan(cluster *cluster, millis now) {
     cluster->now = now;
+    /* A plan costs in proportion to the nodes, and so does the rate of heartbeats that prompt one.
+     */
+    millis rest = MIN((millis)cluster->nodes.table->count / NODES_PER_RESTING_MILLISECOND,
+                      cluster->policy.settings.failure_timeout / 20);
+    if (!cluster->due && now - cluster->planned_at < rest)
+        return;
     cluster->due = false;
     cluster->wanted = 0;
     members_review(cluster);

@@ -6,6 +6,7 @@
 #include "common/cluster/ring_json.h"
 
 #include <inttypes.h>
+#include <time.h>
 
 typedef struct letter {
     TAILQ_ENTRY(letter) siblings;
@@ -39,7 +40,7 @@ static void discard(world *w, letter *gone) {
 
 static ring *ring_to_send(world *w) {
     w->totals.pushes++;
-    if (w->measures_traffic)
+    if (w->measures_costs)
         w->totals.push_bytes += ring_text(cluster_ring(w->cluster)).size;
     return ring_retain(cluster_ring(w->cluster));
 }
@@ -59,7 +60,7 @@ static void send_heartbeat(world *w, process *p, bool gone) {
     beat.beat.standby = p->standby;
     beat.beat.gone = gone;
     w->totals.heartbeats++;
-    if (w->measures_traffic) {
+    if (w->measures_costs) {
         buffer text = {0};
         cJSON *json = heartbeat_to_json(&beat.beat);
         json_print(json, &text);
@@ -195,14 +196,17 @@ static void spawn_wanted_nodes(world *w) {
         process_start_node(w, w->policy.node_memory, true);
 }
 
+static int64_t processor_micros(void) {
+    return (int64_t)clock() * 1000000 / CLOCKS_PER_SEC;
+}
+
 static void plan(world *w) {
     w->master_has_news = false;
     w->planned_at = w->now;
     cluster_set_supply(w->cluster, w->supply);
-    int64_t began = clock_steady_micros();
+    int64_t began = w->measures_costs ? processor_micros() : 0;
     cluster_plan(w->cluster, w->now);
-    int64_t took = clock_steady_micros() - began;
-    w->totals.plans++;
+    int64_t took = w->measures_costs ? processor_micros() - began : 0;
     w->totals.plan_micros += took;
     w->totals.longest_plan_micros = MAX(w->totals.longest_plan_micros, took);
     spawn_wanted_nodes(w);

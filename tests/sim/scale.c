@@ -41,9 +41,8 @@ static void report_stage(const world *w, const char *name, const stage *start) {
     printf("  %.0f heartbeats a second (%.0f KiB/s)\n",
            (double)(after->heartbeats - before->heartbeats) / seconds,
            (double)(after->heartbeat_bytes - before->heartbeat_bytes) / seconds / KIB);
-    printf("  a plan takes %.2f ms on average, %.2f ms at most\n",
-           (double)(after->plan_micros - before->plan_micros) / 1000 /
-               (double)(after->plans - before->plans),
+    printf("  planning takes %.0f ms a second; the longest plan took %.1f ms\n",
+           (double)(after->plan_micros - before->plan_micros) / 1000 / seconds,
            (double)after->longest_plan_micros / 1000);
 }
 
@@ -70,7 +69,7 @@ void run_scale(world *w, unsigned nodes) {
     w->clients = nodes / 10 + 1;
     w->step = 2;
     w->longest_delay = 2;
-    w->measures_traffic = true;
+    w->measures_costs = true;
     w->history = history_new(w, nodes * KEYS_PER_NODE, VALUE_SIZE);
     world_open(w);
     world_settle(w, HOUR);

@@ -52,7 +52,7 @@ typedef enum {
 } sabotage;
 
 typedef struct {
-    uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions, plans;
+    uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions;
     int64_t plan_micros, longest_plan_micros;
     uint64_t events[EVENT_AT_CAPACITY + 1];
 } world_totals;
@@ -65,7 +65,7 @@ struct world {
     unsigned clients;     /* of each balancer */
     millis read_patience; /* after which a client gives up a read; 0 for the request timeout */
     sabotage sabotage;
-    bool verbose, measures_traffic, failed;
+    bool verbose, measures_costs, failed;
 
     process **processes; /* the master is the first */
     size_t process_count;
