@@ -17,7 +17,7 @@ enum {
     LONGEST_MARGIN = 300,
 };
 
-static millis ping_interval(const ring_settings *settings) {
+millis link_ping_interval(const ring_settings *settings) {
     millis shorter = MIN(settings->failure_timeout, settings->request_timeout);
     return MIN(shorter / 4, LONGEST_PING_INTERVAL);
 }
@@ -184,9 +184,9 @@ void link_want(node_link *link) {
 
 static void keep_alive(node_link *link) {
     const ring_settings *settings = &link->router->settings;
-    millis now = loop_now(link->router->loop), interval = ping_interval(settings);
+    millis now = loop_now(link->router->loop), interval = link_ping_interval(settings);
     /* Closing leaves writes in doubt, so silence alone does it only after they have timed out. */
-    wire_set_patience(link->wire, settings->request_timeout + 2 * (interval + ROUTER_TICK));
+    wire_set_patience(link->wire, settings->request_timeout + 3 * (interval + ROUTER_TICK));
     millis bearable = link->node.dead ? settings->failure_timeout : settings->request_timeout;
     if (now - link->heard >= bearable)
         link->answering = false;

@@ -35,5 +35,7 @@ void link_send(node_link *link, operation *op);
 /* The router has a new ring, in which this is `node`: NULL if it is absent. */
 void link_follow_ring(node_link *link, const member *node);
 
+millis link_ping_interval(const ring_settings *settings);
+
 /* Times operations out, pings, and redials. */
 void link_tick(node_link *link);

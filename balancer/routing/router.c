@@ -48,11 +48,21 @@ static void sweep(router *r) {
 static void on_tick(void *context) {
     router *r = context;
     drop_absent_links(r);
-    for (node_link *link = r->links; link; link = link->next)
+    bool idle = true;
+    for (node_link *link = r->links; link; link = link->next) {
         link_tick(link);
+        idle &= link->flight.count == 0 && TAILQ_EMPTY(&link->waiting);
+    }
     session_wake_all(&r->unroutable);
     sweep(r);
-    timer_start(r->tick, ROUTER_TICK);
+    r->resting = idle && TAILQ_EMPTY(&r->unroutable);
+    timer_start(r->tick, r->resting ? link_ping_interval(&r->settings) : ROUTER_TICK);
+}
+
+void router_wake(router *r) {
+    if (r->resting)
+        timer_start(r->tick, ROUTER_TICK);
+    r->resting = false;
 }
 
 static void match_links_to_ring(router *r) {

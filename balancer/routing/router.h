@@ -29,6 +29,7 @@ typedef struct router {
     uint32_t last_session;
     uint64_t retries;
     timer *tick;
+    bool resting; /* nothing waits on the tick, so it is slow */
     millis swept;
 } router;
 
@@ -41,6 +42,9 @@ void router_free(router *r);
 
 /* Takes a reference of its own. The ring is newer than the one in use, or of another cluster. */
 void router_install(router *r, ring *next);
+
+/* Something now waits on the tick. */
+void router_wake(router *r);
 
 static inline bool router_ready(const router *r) {
     return r->ring && r->ring->vnode_count > 0;

@@ -95,6 +95,7 @@ static bool dispatch(session *s, operation *op) {
         wait_in(s, NULL);
         return false;
     }
+    router_wake(r);
     millis now = loop_now(r->loop);
     if (!op->deadline)
         op->deadline = now + r->settings.request_timeout;

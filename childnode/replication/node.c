@@ -2,9 +2,7 @@
 
 #include "common/base/alloc.h"
 
-/* Between ticks: when nothing waits, and when something does. */
-#define IDLE_TICK 100
-#define BUSY_TICK 10
+#define IDLE_TICK 250
 #define SPARE_BUFFER (256 * KIB)
 
 node *node_new(const member_identity *identity, dataset *data, node_io io) {
@@ -103,7 +101,7 @@ static bool is_waiting(const replica *replica) {
 }
 
 static void tick(node *node) {
-    millis delay = MIN(IDLE_TICK, ring_heartbeat_interval(node->ring) / 4 + 1);
+    millis delay = MIN(IDLE_TICK, ring_heartbeat_interval(node->ring) / 2 + 1);
     EACH_REPLICA (replica, node) {
         nudge_predecessor(node, replica);
         if (replica->is_source)

@@ -116,6 +116,7 @@ static void admit(node *node, channel *channel, slice payload, millis arrived) {
         owner->held_clients = (owner->held.count ? owner->held_clients : 0) | client_bit(&request);
         record held = {0, arrived, channel, request.position, 0, request.flags & REQUEST_WRITES};
         journal_push(&owner->held, held, payload);
+        node_tick_soon(node);
     }
 }
 

@@ -56,7 +56,8 @@ static void apply(node *node, replica *replica, const message *message) {
         return;
     }
     replica->sequence = message->sequence;
-    if (replica->complete && message->stable < message->sequence)
+    /* With no third copy, there is none that this one could ever have to catch up. */
+    if (replica->complete && replica->entry->copy_count > 2 && message->stable < message->sequence)
         journal_push(&replica->backlog, (record){.sequence = message->sequence, .time = node->now},
                      message->body);
     else

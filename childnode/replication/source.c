@@ -202,6 +202,7 @@ void source_channel_closed(node *node, replica *replica, const channel *channel)
             continue;
         disconnect(feed, FEED_IDLE);
         feed->retry_at = node->now + node->ring->settings.failure_timeout / 40;
+        node_tick_soon(node);
     }
 }
 

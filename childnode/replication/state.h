@@ -127,6 +127,13 @@ static inline millis node_lease_length(const node *node) {
     return node->ring->settings.failure_timeout * 15 / 16;
 }
 
+/* Between ticks, while something waits on the time. */
+#define BUSY_TICK 10
+
+static inline void node_tick_soon(node *node) {
+    node->tick_at = MIN(node->tick_at, node->now + BUSY_TICK);
+}
+
 /* channel.c */
 static inline buffer *channel_output(node *node, channel *channel) {
     return node->io.output(channel->handle);

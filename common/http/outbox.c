@@ -26,6 +26,13 @@ buffer *outbox_begin(outbox *box, uint32_t sequence, loop *l, connection *c) {
     return &box->held;
 }
 
+void outbox_append(outbox *box, uint32_t sequence, connection *c, slice bytes) {
+    if (sequence == box->sent)
+        connection_write(c, bytes);
+    else
+        buffer_append_slice(&box->held, bytes);
+}
+
 void outbox_end(outbox *box, uint32_t sequence, loop *l, connection *c) {
     if (sequence != box->sent) {
         span_of(box, sequence)->end = buffer_size(&box->held);

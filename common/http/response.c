@@ -90,7 +90,7 @@ void http_respond(http_ticket ticket, const http_response *response) {
         buffer_append_unsigned(out, response->body.size);
         buffer_append_slice(out, SLICE("\r\n\r\n"));
         if (!ticket.head_only)
-            buffer_append_slice(out, response->body);
+            outbox_append(&peer->outbox, ticket.sequence, peer->connection, response->body);
     }
     outbox_end(&peer->outbox, ticket.sequence, l, peer->connection);
     peer_advance(peer);

@@ -1,6 +1,7 @@
 #include "common/net/connection.h"
 
 #include "common/base/alloc.h"
+#include "common/program/scan.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -13,6 +14,8 @@
 
 enum {
     LARGEST_READ = 1 * MIB,
+    /* From this size on, a copy costs more than a system call of its own. */
+    WRITE_THROUGH_SIZE = 32 * KIB,
     /* How long a finished connection discards input: until the peer is quiet, and at the most. */
     LINGER_QUIET = 2000,
     LINGER_LONGEST = 10000,
@@ -40,6 +43,8 @@ struct connection {
     bool blocked; /* `writable` is added */
     bool paused, expecting, in_callback;
     bool peer_ended, end_reported;
+    bool wrote_through;  /* since the last flush */
+    size_t message_size; /* of the unfinished message in `input`, if the owner has said */
 
     millis patience;
     millis waiting_since; /* the last progress; 0 while not waiting on the peer */
@@ -226,6 +231,9 @@ static void read_some(connection *c) {
     size_t kept = c->state == OPEN ? buffer_size(&c->input) : 0;
     bool in_place = kept >= LOOP_SCRATCH_SIZE / 4;
     size_t room = in_place ? MIN(MAX(kept, LOOP_SCRATCH_SIZE), LARGEST_READ) : LOOP_SCRATCH_SIZE;
+    /* To read past a large message would mean moving the next one to the front afterwards. */
+    if (in_place && c->message_size > kept)
+        room = MIN(LARGEST_READ, c->message_size - kept);
     char *into = in_place ? buffer_reserve(&c->input, room) : loop_scratch(c->loop);
     ssize_t size = recv(c->fd, into, room, 0);
     loop_forget_time(c->loop);
@@ -283,8 +291,9 @@ static void begin_lingering(connection *c) {
 }
 
 static void write_some(connection *c) {
-    bool had_output = buffer_size(&c->output) > 0;
-    ssize_t sent = had_output ? send_output(c) : 0;
+    bool had_output = buffer_size(&c->output) > 0 || c->wrote_through;
+    c->wrote_through = false;
+    ssize_t sent = buffer_size(&c->output) > 0 ? send_output(c) : 0;
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
         fail_connection(c, strerror(errno));
         return;
@@ -362,6 +371,26 @@ buffer *connection_output(connection *c) {
     loop_borrow_buffer(c->loop, &c->output);
     schedule_flush(c);
     return &c->output;
+}
+
+void connection_write(connection *c, slice bytes) {
+    buffer *output = connection_output(c);
+    size_t queued = buffer_size(output);
+    size_t sent = 0;
+    if (bytes.size >= WRITE_THROUGH_SIZE && !c->blocked && c->state == OPEN) {
+        struct iovec parts[] = {{buffer_data(output), queued}, {(char *)bytes.data, bytes.size}};
+        struct msghdr message = {.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)};
+        ssize_t result = sendmsg(c->fd, &message, MSG_NOSIGNAL);
+        sent = result > 0 ? (size_t)result : 0; /* the flush meets any error again */
+        c->wrote_through = true;
+    }
+    size_t from_queue = MIN(sent, queued);
+    buffer_consume(output, from_queue);
+    buffer_append_slice(output, slice_after(bytes, sent - from_queue));
+}
+
+void connection_expect_message(connection *c, size_t size) {
+    c->message_size = size;
 }
 
 size_t connection_unsent(const connection *c) {

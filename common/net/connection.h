@@ -35,7 +35,12 @@ void connection_finish(connection *c);
 
 /* Append to this, and it is sent at the end of the turn. Ask for it again in each callback. */
 buffer *connection_output(connection *c);
+/* Like appending, but large bytes go straight to the kernel, as far as it takes them. */
+void connection_write(connection *c, slice bytes);
 size_t connection_unsent(const connection *c);
+
+/* From `received`: the bytes that it leaves begin a message of this size. Only a hint. */
+void connection_expect_message(connection *c, size_t size);
 
 /* Back-pressure. While paused, `received` and `ended` are not called. Both are cheap, and may be
  * repeated. */

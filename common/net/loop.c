@@ -14,6 +14,8 @@ enum {
     LARGE_BUFFER = 64 * KIB,
     MOST_LARGE_BYTES = 8 * MIB,
     SPARES_KEPT_FOR = 1000,
+    LONG_DELAY = 100,
+    COARSE_CLOCK_TICK = 4,
 };
 
 typedef struct {
@@ -239,6 +241,8 @@ void timer_free(timer *t) {
 void timer_start(timer *t, millis delay) {
     delay = MAX(delay, 0);
     t->due = loop_now(t->loop) + delay;
+    /* A long timer is better a little late than woken twice: see on_timer(). */
+    delay += delay >= LONG_DELAY ? COARSE_CLOCK_TICK : 0;
     event_add(t->event, &(struct timeval){delay / 1000, delay % 1000 * 1000});
 }
 

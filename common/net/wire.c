@@ -66,7 +66,7 @@ static void fail_wire(void *context, const char *reason) {
 static size_t take_frames(void *context, slice input) {
     wire *w = context;
     slice rest = input;
-    frame next;
+    frame next = {0};
     frame_status status = FRAME_PARTIAL;
     w->in_handler = true;
     while (!w->closed && !w->paused && (status = frame_parse(rest, &next)) == FRAME_WHOLE) {
@@ -78,6 +78,8 @@ static size_t take_frames(void *context, slice input) {
         destroy(w);
     else if (status == FRAME_OVERSIZED)
         fail_wire(w, "the peer sent an oversized frame");
+    else if (status == FRAME_PARTIAL && !w->paused)
+        connection_expect_message(w->connection, FRAME_HEADER_SIZE + next.payload.size);
     return input.size - rest.size;
 }
 
