@@ -1,6 +1,7 @@
 #include "childnode/server/server.h"
 #include "common/program/program.h"
 
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 
@@ -47,6 +48,13 @@ static void on_interrupt(void *context) {
     server_quit(context);
 }
 
+/* A node that shares a core with a balancer would otherwise interrupt it at every request, and so
+ * get them in batches of a few. An operator's own choice of policy stands. */
+static void prefer_batches(void) {
+    if (sched_getscheduler(0) == SCHED_OTHER)
+        sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+}
+
 static int run(const program *self, const server_config *config) {
     loop *l = loop_new();
     server server;
@@ -55,6 +63,7 @@ static int run(const program *self, const server_config *config) {
     if (server_open(&server, l, config, &why)) {
         loop_on_signal(l, SIGTERM, on_terminate, &server);
         loop_on_signal(l, SIGINT, on_interrupt, &server);
+        prefer_batches();
         loop_run(l);
     } else {
         status = program_refuse(self, server.agent ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);

@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 
 #define IDLE_TICK 250
+#define BUSY_WINDOW 50
 #define SPARE_BUFFER (256 * KIB)
 
 node *node_new(const member_identity *identity, dataset *data, node_io io) {
@@ -122,6 +123,16 @@ static void tick(node *node) {
     node->tick_at = node->now + delay;
 }
 
+static bool yields_to_requests(node *node) {
+    millis window = node->now - node->counted_at;
+    if (window >= BUSY_WINDOW) {
+        node->is_busy = node->totals.requests - node->counted_requests >= (uint64_t)window;
+        node->counted_requests = node->totals.requests;
+        node->counted_at = node->now;
+    }
+    return node_favours_requests(node) && node->sliced_at == node->now;
+}
+
 millis node_work(node *node) {
     if (!node->ring)
         return IDLE_TICK;
@@ -134,6 +145,9 @@ millis node_work(node *node) {
             if (replica->ack_due)
                 sink_acknowledge(node, replica);
     }
+    if (yields_to_requests(node) && (node->chores_due || node->snapshots_due))
+        return 1;
+    node->sliced_at = node->now;
     if (node->chores_due)
         node->chores_due = memory_do_chores(node);
     millis snapshot = node->snapshots_due ? source_send_snapshots(node) : -1;

@@ -2,6 +2,9 @@
 #include "childnode/replication/state.h"
 
 #define SNAPSHOT_SLICE (64 * KIB)
+/* A busy node sends a slice a millisecond: small ones, unless the snapshot would take longer. */
+#define GENTLE_SLICE (16 * KIB)
+#define GENTLE_DURATION 4000
 /* A snapshot yields once this much waits to be sent, so that effects do not queue behind it. */
 #define SNAPSHOT_UNSENT_LIMIT (128 * KIB)
 
@@ -257,6 +260,8 @@ static int64_t snapshot_allowance(node *node) {
 }
 
 static void send_slice(node *node, const replica *replica, feed *feed, size_t budget) {
+    if (node_favours_requests(node))
+        budget = MIN(budget, MAX(GENTLE_SLICE, replica->load.bytes / GENTLE_DURATION));
     buffer *out = channel_output(node, feed->channel);
     message slice = compose(node, replica, FRAME_SNAPSHOT);
     size_t start = message_begin(out, &slice);

@@ -105,6 +105,11 @@ struct node {
     millis allowance_at;
     size_t snapshot_turn;
 
+    millis sliced_at; /* when a long job last had a slice */
+    bool is_busy;     /* it has lately served a request a millisecond, or more */
+    uint64_t counted_requests;
+    millis counted_at;
+
     bool news, acks_due, snapshots_due, chores_due;
     millis tick_at;
     node_totals totals;
@@ -125,6 +130,13 @@ static inline bool replica_is_serving(const node *node, const replica *replica) 
  */
 static inline millis node_lease_length(const node *node) {
     return node->ring->settings.failure_timeout * 15 / 16;
+}
+
+/* A busy node gives long jobs one slice a millisecond, which leaves its processor, and a snapshot's
+ * receiver's, mostly to requests. Once writes wait for the room that they make, speed comes first.
+ */
+static inline bool node_favours_requests(const node *node) {
+    return node->is_busy && !node->full_since;
 }
 
 /* Between ticks, while something waits on the time. */
