@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#define LARGE_VALUE (32 * KIB)
+
 bool call_fail(call *c, const char *message) {
     value_put_error(c->reply, message);
     return false;
@@ -126,4 +128,14 @@ void call_set_deadline(call *c, millis deadline) {
         call_delete(c);
     else if (deadline != c->item->deadline)
         call_commit(c, &(effect){.kind = EFFECT_DEADLINE, .deadline = deadline});
+}
+
+void call_reply_value(call *c) {
+    slice bytes = item_value(c->item);
+    if (c->lent && bytes.size >= LARGE_VALUE) {
+        value_put_bytes_head(c->reply, bytes.size);
+        *c->lent = bytes;
+    } else {
+        value_put_bytes(c->reply, bytes);
+    }
 }

@@ -13,6 +13,7 @@ typedef struct {
     arc span;
     millis wall;
     buffer *reply, *effects;
+    slice *lent; /* where a large value may be left uncopied: see dataset_read(). Else NULL */
 
     const command *command;
     decoder arguments; /* well formed, and as many as the command's arity asks */
@@ -58,6 +59,9 @@ bool call_select(call *c, slice key);
 /* The item is absent, or of this kind. */
 bool call_expect(call *c, block_kind kind);
 bool call_value_fits(call *c, uint64_t size);
+
+/* Ends the reply with the item's value. */
+void call_reply_value(call *c);
 
 /* Counts a hit or a miss, and returns whether it was a hit. */
 bool call_count_read(call *c);

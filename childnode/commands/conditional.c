@@ -38,7 +38,7 @@ void run_fetch(call *c) {
     value_put_integer(c->reply, (int64_t)it->version);
     value_put_integer(c->reply, it->deadline == NO_DEADLINE ? -1 : it->deadline - c->wall);
     if (result == RESULT_DONE && with_value)
-        value_put_bytes(c->reply, item_value(it));
+        call_reply_value(c);
     else
         value_put_integer(c->reply, it->value_size);
 }

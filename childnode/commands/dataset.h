@@ -26,6 +26,10 @@ void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
 void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
                      buffer *effects);
 
+/* The same for a request that only reads. If the values end in a large one, its bytes are not
+ * copied: they are returned, borrowed until the next call, and belong after `values`. */
+slice dataset_read(dataset *data, const request *request, arc span, millis wall, buffer *values);
+
 /* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does
  * not find the version that it names. While `filling` from a snapshot such a delta is skipped
  * instead: the snapshot has yet to bring that item. */

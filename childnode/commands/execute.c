@@ -87,17 +87,33 @@ static void run_command(call *c, size_t replied) {
         handlers[c->command->id](c);
 }
 
-void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
-                     buffer *effects) {
-    size_t start = buffer_size(values);
-    for (decoder in = {.rest = request->commands}; in.rest.size > 0;) {
-        call c = {.data = data, .span = span, .wall = wall, .reply = values, .effects = effects};
+static void run_commands(const call *blank, slice commands) {
+    size_t start = buffer_size(blank->reply);
+    for (decoder in = {.rest = commands}; in.rest.size > 0;) {
+        call c = *blank;
         if (!take_command(&in, &c)) {
             call_fail(&c, "ERR malformed command");
             return;
         }
-        run_command(&c, buffer_size(values) - start);
-        if (c.command && c.command->flags & COMMAND_WRITES)
-            store_settle(&data->items);
+        bool writes = c.command && c.command->flags & COMMAND_WRITES;
+        if (writes && blank->lent) {
+            call_fail(&c, "ERR a request that reads cannot write");
+            continue;
+        }
+        c.lent = in.rest.size == 0 ? blank->lent : NULL;
+        run_command(&c, buffer_size(c.reply) - start);
+        if (writes)
+            store_settle(&c.data->items);
     }
+}
+
+void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
+                     buffer *effects) {
+    run_commands(&(call){data, span, wall, values, effects, .lent = NULL}, request->commands);
+}
+
+slice dataset_read(dataset *data, const request *request, arc span, millis wall, buffer *values) {
+    slice lent = SLICE("");
+    run_commands(&(call){data, span, wall, values, .lent = &lent}, request->commands);
+    return lent;
 }

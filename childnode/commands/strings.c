@@ -84,7 +84,7 @@ static bool reply_with_string(call *c) {
     if (!call_expect(c, BLOCK_STRING))
         return false;
     if (call_count_read(c))
-        value_put_bytes(c->reply, item_value(c->item));
+        call_reply_value(c);
     else
         value_put_nil(c->reply);
     return true;

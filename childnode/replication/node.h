@@ -21,6 +21,8 @@ typedef struct {
     void (*close)(void *handle);
     /* Where to append bytes that are to be sent. */
     buffer *(*output)(void *handle);
+    /* Appends large bytes to that, and may spare their copy. */
+    void (*write)(void *handle, slice bytes);
     size_t (*unsent)(void *handle);
     void *context;
 } node_io;

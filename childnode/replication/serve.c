@@ -44,34 +44,46 @@ static void count_items(node *node, replica *replica, uint64_t before) {
     node->news |= was_below && replica->load.items >= limit;
 }
 
+static bool all_is_committed(const replica *replica) {
+    return replica->replies.count == 0 && replica->committed == replica->sequence;
+}
+
+/* The common case: nothing that it could see is in doubt, so the reply leaves at once. */
+static void run_settled_read(node *node, const replica *replica, channel *channel,
+                             const request *request) {
+    buffer *out = channel_output(node, channel);
+    size_t start = reply_begin(out, request->id, OUTCOME_DONE);
+    slice rest = dataset_read(node->data, request, replica->entry->span, node->wall, out);
+    frame_end_before(out, start, rest.size);
+    if (rest.size > 0)
+        node->io.write(channel->handle, rest);
+}
+
 static void run(node *node, replica *replica, channel *channel, const request *request) {
+    node->totals.requests++;
     bool writes = request->flags & REQUEST_WRITES;
+    if (!writes && all_is_committed(replica)) {
+        run_settled_read(node, replica, channel, request);
+        return;
+    }
     if (request->flags & REQUEST_GROWS)
         memory_make_room(node, replica, request->commands.size);
-    uint64_t items = writes ? dataset_count(node->data).items : 0;
-
-    /* Most replies need not wait, and are written straight to the connection. */
-    bool direct = replica->replies.count == 0 && replica->committed == replica->sequence &&
-                  !(writes && replica->feed_count);
-    buffer *out = direct ? channel_output(node, channel) : &node->scratch;
-    size_t start = reply_begin(out, request->id, OUTCOME_DONE);
-    dataset_execute(node->data, request, replica->entry->span, node->wall, out,
+    uint64_t items = dataset_count(node->data).items;
+    buffer *reply = &node->scratch;
+    size_t start = reply_begin(reply, request->id, OUTCOME_DONE);
+    dataset_execute(node->data, request, replica->entry->span, node->wall, reply,
                     source_effects(node, replica));
-    frame_end(out, start);
-    node->totals.requests++;
-
+    frame_end(reply, start);
     source_publish(node, replica, request->position);
-    if (writes)
-        count_items(node, replica, items);
-    if (direct)
-        return;
-    if (replica->replies.count == 0 && replica->committed == replica->sequence) {
-        buffer_append_slice(channel_output(node, channel), buffer_slice(out));
+    count_items(node, replica, items);
+
+    if (all_is_committed(replica)) {
+        buffer_append_slice(channel_output(node, channel), buffer_slice(reply));
     } else {
         record waiting = {replica->sequence, node->now, channel, request->position, 0, writes};
-        journal_push(&replica->replies, waiting, buffer_slice(out));
+        journal_push(&replica->replies, waiting, buffer_slice(reply));
     }
-    buffer_clear(out);
+    buffer_clear(reply);
 }
 
 static uint64_t client_bit(const request *request) {

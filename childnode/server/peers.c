@@ -65,12 +65,16 @@ static buffer *output(void *handle) {
     return wire_output(((peer *)handle)->wire);
 }
 
+static void write_through(void *handle, slice bytes) {
+    wire_write(((peer *)handle)->wire, bytes);
+}
+
 static size_t unsent(void *handle) {
     return wire_unsent(((peer *)handle)->wire);
 }
 
 node_io peers_io(server *server) {
-    return (node_io){dial, hang_up, output, unsent, server};
+    return (node_io){dial, hang_up, output, write_through, unsent, server};
 }
 
 void peers_accept(void *server, const http_request *request) {

@@ -230,6 +230,13 @@ buffer *wire_output(wire *w) {
     return w->opening ? &w->opening->frames : connection_output(w->connection);
 }
 
+void wire_write(wire *w, slice bytes) {
+    if (wire_established(w))
+        connection_write(w->connection, bytes);
+    else
+        buffer_append_slice(wire_output(w), bytes);
+}
+
 size_t wire_unsent(const wire *w) {
     return w->opening ? buffer_size(&w->opening->frames) : connection_unsent(w->connection);
 }

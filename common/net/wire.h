@@ -44,6 +44,8 @@ uint64_t wire_peer_token(const wire *w);
 /* Append whole frames to this, and they are sent at the end of the turn, or once the upgrade is
  * through. Ask for it again in each callback. */
 buffer *wire_output(wire *w);
+/* Like appending to that, but large bytes go straight to the kernel, as far as it takes them. */
+void wire_write(wire *w, slice bytes);
 size_t wire_unsent(const wire *w);
 
 /* Whether the upgrade went through. Until then, no byte of any frame has left this process. */

@@ -57,8 +57,13 @@ static inline size_t frame_begin(buffer *out, frame_type type) {
     return start;
 }
 
+/* For a payload whose last `rest` bytes the caller has yet to send. */
+static inline void frame_end_before(buffer *out, size_t start, size_t rest) {
+    patch_u32(out, start, (uint32_t)(buffer_size(out) + rest - start - FRAME_HEADER_SIZE));
+}
+
 static inline void frame_end(buffer *out, size_t start) {
-    patch_u32(out, start, (uint32_t)(buffer_size(out) - start - FRAME_HEADER_SIZE));
+    frame_end_before(out, start, 0);
 }
 
 /* Each end of a connection remembers the newest ring version that the other is known to have, in

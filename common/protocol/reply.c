@@ -36,6 +36,11 @@ void value_put_bytes(buffer *out, slice bytes) {
     put_bytes(out, bytes);
 }
 
+void value_put_bytes_head(buffer *out, size_t size) {
+    put_u8(out, VALUE_BYTES);
+    put_u32(out, (uint32_t)size);
+}
+
 void value_put_array(buffer *out, uint32_t count) {
     put_u8(out, VALUE_ARRAY);
     put_u32(out, count);

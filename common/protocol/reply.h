@@ -53,6 +53,8 @@ void value_put_status(buffer *out, const char *status);
 void value_put_error(buffer *out, const char *message);
 void value_put_integer(buffer *out, int64_t integer);
 void value_put_bytes(buffer *out, slice bytes);
+/* For a caller that sends the bytes themselves. */
+void value_put_bytes_head(buffer *out, size_t size);
 /* The count is the last four bytes put, for a caller that must patch_u32() it afterwards. */
 void value_put_array(buffer *out, uint32_t count);
 

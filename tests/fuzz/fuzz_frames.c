@@ -69,6 +69,10 @@ static buffer *output_of(void *handle) {
     return &end->output;
 }
 
+static void append_to(void *handle, slice bytes) {
+    buffer_append_slice(output_of(handle), bytes);
+}
+
 static size_t unsent_of(void *handle) {
     return buffer_size(output_of(handle));
 }
@@ -202,7 +206,7 @@ static void build_world(world *w) {
         member_add(&w->draft->nodes, &identity, MEMBER_ACTIVE);
         w->datasets[i] = dataset_new(identity.memory_limit, 1);
         w->nodes[i] = node_new(&identity, w->datasets[i],
-                               (node_io){dial_peer, close_end, output_of, unsent_of, w});
+                               (node_io){dial_peer, close_end, output_of, append_to, unsent_of, w});
     }
     pass_time(w, 1);
     publish_next_ring(w);

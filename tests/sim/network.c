@@ -105,13 +105,17 @@ static buffer *node_output(void *handle) {
     return network_output(handle);
 }
 
+static void node_write(void *handle, slice bytes) {
+    buffer_append_slice(network_output(handle), bytes);
+}
+
 static size_t node_unsent(void *handle) {
     const socket_end *end = handle;
     return buffer_size(&end->output) + (end->other ? buffer_size(&end->other->in_flight) : 0);
 }
 
 node_io network_node_io(process *p) {
-    return (node_io){node_dial, node_close, node_output, node_unsent, p};
+    return (node_io){node_dial, node_close, node_output, node_write, node_unsent, p};
 }
 
 static void deliver(socket_end *end) {

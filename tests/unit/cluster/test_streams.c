@@ -58,6 +58,10 @@ static buffer *output(void *handle) {
     return &((pipe_end *)handle)->output;
 }
 
+static void append(void *handle, slice bytes) {
+    buffer_append_slice(output(handle), bytes);
+}
+
 static size_t unsent(void *handle) {
     return buffer_size(output(handle));
 }
@@ -114,7 +118,7 @@ static rig *open_rig(void) {
         member_add(&r->draft->nodes, &identity, MEMBER_ACTIVE);
         host *h = &r->hosts[id];
         *h = (host){r, dataset_new(MIB, id), .link = {h}};
-        h->node = node_new(&identity, h->data, (node_io){dial, hang_up, output, unsent, h});
+        h->node = node_new(&identity, h->data, (node_io){dial, hang_up, output, append, unsent, h});
         h->link.channel = node_accept(h->node, &h->link, NODES + 1);
     }
     exchange(r);
