@@ -168,3 +168,23 @@ uint64_t dataset_version_clock(const dataset *data) {
 void dataset_observe_version(dataset *data, uint64_t version) {
     data->version_clock = MAX(data->version_clock, version);
 }
+
+void dataset_prefetch(const dataset *data, const slice *keys, size_t count) {
+    const directory *index = &data->items.index;
+    uint64_t orders[DATASET_PREFETCH_MOST];
+    const page *pages[DATASET_PREFETCH_MOST];
+    for (size_t i = 0; i < count; i++) {
+        orders[i] = keyspace_name(data, 0, keys[i]).order;
+        pages[i] = &index->pages[directory_search(index, orders[i])];
+        page_prefetch_slot(pages[i], orders[i]);
+    }
+    for (size_t i = 0; i < count; i++)
+        page_prefetch_item(pages[i], orders[i]);
+}
+
+slice dataset_first_key(slice effects) {
+    decoder in = {.rest = effects};
+    take_u8(&in); /* the kind */
+    take_u8(&in); /* the database */
+    return take_bytes(&in);
+}

@@ -30,6 +30,12 @@ void dataset_execute(dataset *data, const request *request, arc span, millis wal
  * copied: they are returned, borrowed until the next call, and belong after `values`. */
 slice dataset_read(dataset *data, const request *request, arc span, millis wall, buffer *values);
 
+/* Starts to load the items of these keys, so that their cache misses overlap. Only a hint. */
+#define DATASET_PREFETCH_MOST 32
+void dataset_prefetch(const dataset *data, const slice *keys, size_t count);
+/* The key of the first of these effects. */
+slice dataset_first_key(slice effects);
+
 /* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does
  * not find the version that it names. While `filling` from a snapshot such a delta is skipped
  * instead: the snapshot has yet to bring that item. */

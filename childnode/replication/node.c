@@ -1,6 +1,7 @@
 #include "childnode/replication/state.h"
 
 #include "common/base/alloc.h"
+#include "common/base/scan.h"
 
 #define IDLE_TICK 250
 #define BUSY_WINDOW 50
@@ -92,6 +93,28 @@ void node_receive(node *node, channel *channel, frame frame) {
             node_install_ring(node, newer);
         ring_release(newer);
     }
+}
+
+static slice key_of(frame frame) {
+    request request;
+    message message;
+    if (frame.type == FRAME_REQUEST && request_parse(frame.payload, &request))
+        return request_first_argument(&request);
+    if (frame.type == FRAME_EFFECTS && message_parse(frame, &message))
+        return dataset_first_key(message.body);
+    return SLICE("");
+}
+
+size_t node_preview(const node *node, slice frames) {
+    slice keys[DATASET_PREFETCH_MOST];
+    size_t count = 0;
+    for (frame next; count < COUNT_OF(keys) && frame_parse(frames, &next) == FRAME_WHOLE;) {
+        keys[count++] = key_of(next);
+        frames = slice_after(frames, FRAME_HEADER_SIZE + next.payload.size);
+    }
+    if (count > 1)
+        dataset_prefetch(node->data, keys, count);
+    return count;
 }
 
 static bool is_waiting(const replica *replica) {

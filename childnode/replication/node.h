@@ -47,6 +47,9 @@ member_id node_id(const node *node);
  * not run after those that follow them here. */
 channel *node_accept(node *node, void *handle, uint64_t token);
 void node_receive(node *node, channel *channel, frame frame);
+/* Looks ahead at bytes that are about to be received, to have their items in the processor's cache.
+ * Returns how many frames it looked at. */
+size_t node_preview(const node *node, slice frames);
 /* The connection is gone, or never came about. Frees the channel. */
 void node_channel_closed(node *node, channel *channel);
 

@@ -23,6 +23,11 @@ static void on_frame(void *context, frame frame) {
     }
 }
 
+static size_t on_preview(void *context, slice frames) {
+    const peer *self = context;
+    return node_preview(self->server->node, frames);
+}
+
 static void on_link_drained(void *context) {
     peer *self = context;
     if (self->paused)
@@ -48,7 +53,7 @@ static void *dial(void *context, channel *channel, const member *target) {
     server *server = context;
     peer *self = xmalloc(sizeof *self);
     *self = (peer){.server = server, .channel = channel};
-    wire_handlers handlers = {on_frame, on_stream_drained, on_closed, self};
+    wire_handlers handlers = {on_frame, on_stream_drained, on_closed, .context = self};
     self->wire = wire_dial(server->loop, target->identity.url, target->identity.token,
                            server->config->access.secret, server->identity.token, handlers);
     wire_set_patience(self->wire, node_ring(server->node)->settings.failure_timeout);
@@ -80,7 +85,7 @@ node_io peers_io(server *server) {
 void peers_accept(void *server, const http_request *request) {
     peer *self = xmalloc(sizeof *self);
     *self = (peer){.server = server};
-    wire_handlers handlers = {on_frame, on_link_drained, on_closed, self};
+    wire_handlers handlers = {on_frame, on_link_drained, on_closed, self, on_preview};
     self->wire = wire_accept(request, self->server->identity.token, handlers);
     if (self->wire)
         self->channel = node_accept(server_enter(server), self, wire_peer_token(self->wire));

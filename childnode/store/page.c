@@ -56,6 +56,23 @@ item *page_find(const page *p, const item_name *name) {
     return NULL;
 }
 
+void page_prefetch_slot(const page *p, uint64_t order) {
+    if (p->table)
+        __builtin_prefetch(&p->table->slots[home_of(p, slot_for(order, NULL))]);
+}
+
+void page_prefetch_item(const page *p, uint64_t order) {
+    if (!p->table)
+        return;
+    uint64_t marked = slot_for(order, NULL);
+    uint32_t i = home_of(p, marked);
+    while (p->table->slots[i] && (p->table->slots[i] ^ marked) >> SLOT_ADDRESS_BITS)
+        i = after(p, i);
+    const char *likely = (const char *)page_item(p, i);
+    for (size_t offset = 0; likely && offset <= 128; offset += 64)
+        __builtin_prefetch(likely + offset);
+}
+
 static void copy_slots(page *to, const page *from) {
     if (!from->table)
         return;

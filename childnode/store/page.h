@@ -43,6 +43,10 @@ static inline void page_note_deadline(page *p, millis deadline) {
 
 item *page_find(const page *p, const item_name *name);
 
+/* The two loads of a lookup, started early. The second waits for the first. */
+void page_prefetch_slot(const page *p, uint64_t order);
+void page_prefetch_item(const page *p, uint64_t order);
+
 /* Sizes the table for `count` items and some growth. `order` is any that the page covers. */
 void page_reserve(page *p, heap *memory, uint64_t order, uint32_t count);
 

@@ -1,12 +1,12 @@
 #include "common/cluster/agent.h"
 
 #include "common/base/alloc.h"
+#include "common/base/scan.h"
 #include "common/cluster/ring_json.h"
 #include "common/http/client.h"
 #include "common/http/request.h"
 #include "common/net/address.h"
 #include "common/program/log.h"
-#include "common/program/scan.h"
 
 #include <stdio.h>
 

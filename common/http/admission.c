@@ -1,5 +1,5 @@
+#include "common/base/scan.h"
 #include "common/http/peer.h"
-#include "common/program/scan.h"
 #include "common/program/units.h"
 
 enum {

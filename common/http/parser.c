@@ -1,6 +1,6 @@
 #include "common/http/parser.h"
 
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 
 enum {
     KEPT_CAPACITY = 16 * KIB

@@ -1,7 +1,7 @@
 #include "common/http/peer.h"
 
 #include "common/base/alloc.h"
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 
 enum {
     MOST_UNSENT = 1 * MIB,

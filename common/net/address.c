@@ -1,6 +1,6 @@
 #include "common/net/address.h"
 
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 #include "common/program/units.h"
 
 #include <arpa/inet.h>

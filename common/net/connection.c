@@ -1,7 +1,7 @@
 #include "common/net/connection.h"
 
 #include "common/base/alloc.h"
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 
 #include <errno.h>
 #include <event2/event.h>

@@ -1,9 +1,9 @@
 #include "common/net/wire.h"
 
 #include "common/base/alloc.h"
+#include "common/base/scan.h"
 #include "common/http/server.h"
 #include "common/net/dial.h"
-#include "common/program/scan.h"
 #include "common/program/units.h"
 
 #include <inttypes.h>
@@ -68,8 +68,13 @@ static size_t take_frames(void *context, slice input) {
     slice rest = input;
     frame next = {0};
     frame_status status = FRAME_PARTIAL;
+    size_t previewed = 0;
     w->in_handler = true;
     while (!w->closed && !w->paused && (status = frame_parse(rest, &next)) == FRAME_WHOLE) {
+        if (previewed == 0)
+            previewed =
+                w->handlers.preview ? w->handlers.preview(w->handlers.context, rest) : SIZE_MAX;
+        previewed--;
         rest = slice_after(rest, FRAME_HEADER_SIZE + next.payload.size);
         w->handlers.frame(w->handlers.context, next);
     }

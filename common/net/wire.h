@@ -23,6 +23,9 @@ typedef struct {
     /* The last call: the wire is freed when it returns. wire_established() still works here. */
     void (*closed)(void *context, const char *reason);
     void *context;
+    /* Optional. Shown the bytes of the frames that are next; returns how many frames it has seen,
+     * and is called again after those. */
+    size_t (*preview)(void *context, slice frames);
 } wire_handlers;
 
 /* Connects to the process at `url` whose identity is `token`, looking the name up afresh and trying

@@ -1,6 +1,6 @@
 #include "common/program/metrics.h"
 
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 #include "common/program/units.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 #include "common/program/options.h"
 
+#include "common/base/scan.h"
 #include "common/net/address.h"
-#include "common/program/scan.h"
 #include "common/program/units.h"
 
 #include <ctype.h>

@@ -1,7 +1,7 @@
 #include "common/program/units.h"
 
+#include "common/base/scan.h"
 #include "common/base/util.h"
-#include "common/program/scan.h"
 
 #include <inttypes.h>
 #include <stdio.h>

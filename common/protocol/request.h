@@ -29,6 +29,13 @@ typedef struct {
 void request_put(buffer *out, const request *request);
 bool request_parse(slice payload, request *out);
 
+/* The first argument of its first command, which for most commands is the key. */
+static inline slice request_first_argument(const request *request) {
+    decoder in = {.rest = request->commands};
+    take_raw(&in, 2 * sizeof(uint8_t) + sizeof(uint32_t));
+    return take_bytes(&in);
+}
+
 /* Starts a command. Follow it with put_bytes() for each argument. */
 static inline void request_put_command(buffer *out, uint8_t command, uint8_t database,
                                        uint32_t argument_count) {

@@ -1,7 +1,7 @@
 /* What an operator asks for. Each wish is answered when it is accepted, not when it is done. */
 #include "master/admin/handlers.h"
 
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 #include "common/program/units.h"
 #include "master/admin/survey.h"
 

@@ -2,8 +2,8 @@
 
 #include "common/base/alloc.h"
 #include "common/base/base64.h"
+#include "common/base/scan.h"
 #include "common/net/address.h"
-#include "common/program/scan.h"
 #include "common/program/units.h"
 
 #include <inttypes.h>

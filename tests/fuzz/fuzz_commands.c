@@ -1,7 +1,7 @@
 /* A link's commands and a stream's effects, into the dataset. The input is a line with a plan of
  * damage, and then a command on each line (script.h). */
 #include "childnode/commands/dataset.h"
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 #include "common/protocol/reply.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/script.h"

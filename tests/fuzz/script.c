@@ -1,6 +1,6 @@
 #include "tests/fuzz/script.h"
 
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 #include "common/program/units.h"
 #include "common/protocol/command.h"
 #include "common/protocol/request.h"

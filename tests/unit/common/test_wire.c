@@ -49,7 +49,8 @@ static void on_closed(void *context, const char *reason) {
 
 static void accept_wire(void *context, const http_request *asked) {
     (void)context;
-    far.wire = wire_accept(asked, ACCEPTOR, (wire_handlers){on_frame, on_drained, on_closed, &far});
+    far.wire = wire_accept(asked, ACCEPTOR,
+                           (wire_handlers){on_frame, on_drained, on_closed, .context = &far});
 }
 
 static void start(void) {
@@ -74,7 +75,7 @@ static void dial_host(const char *host, uint64_t token, const char *secret) {
     char url[64];
     snprintf(url, sizeof url, "http://%s:%u", host, http_server_address(server)->port);
     near.wire = wire_dial(the_loop, url, token, secret, DIALER,
-                          (wire_handlers){on_frame, on_drained, on_closed, &near});
+                          (wire_handlers){on_frame, on_drained, on_closed, .context = &near});
 }
 
 static void put_frame(wire_end *end, slice payload) {

@@ -1,7 +1,7 @@
 #include "tests/unit/store/fixture.h"
 
 #include "childnode/commands/effect.h"
-#include "common/program/scan.h"
+#include "common/base/scan.h"
 
 #include <stdarg.h>
 #include <stdio.h>
