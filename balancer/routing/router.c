@@ -6,6 +6,8 @@
 #include <malloc.h>
 
 #define SWEEP_INTERVAL 1000
+#define SWEEPS_AFTER_USE 3
+#define IDLE_SWEEP_INTERVAL 10000
 
 static const ring_settings settings_without_ring = {
     .failure_timeout = 2000,
@@ -36,9 +38,10 @@ static void drop_absent_links(router *r) {
 
 /* What a burst took is given back soon after it. */
 static void sweep(router *r) {
-    if (loop_now(r->loop) - r->swept < SWEEP_INTERVAL)
+    if (loop_now(r->loop) - r->swept < (r->used_lately ? SWEEP_INTERVAL : IDLE_SWEEP_INTERVAL))
         return;
     r->swept = loop_now(r->loop);
+    r->used_lately -= r->used_lately > 0;
     operation_pool_empty(&r->pool);
 #ifdef __GLIBC__
     malloc_trim(0);
@@ -63,6 +66,7 @@ void router_wake(router *r) {
     if (r->resting)
         timer_start(r->tick, ROUTER_TICK);
     r->resting = false;
+    r->used_lately = SWEEPS_AFTER_USE;
 }
 
 static void match_links_to_ring(router *r) {

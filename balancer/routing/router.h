@@ -31,6 +31,7 @@ typedef struct router {
     timer *tick;
     bool resting; /* nothing waits on the tick, so it is slow */
     millis swept;
+    unsigned used_lately; /* how many prompt sweeps are left */
 } router;
 
 /* `secret` is borrowed for good, and may be NULL. `token` is this process's identity. `changed` is

@@ -3,7 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/base/scan.h"
 
-#define IDLE_TICK 250
+#define IDLE_TICK 500
 #define BUSY_WINDOW 50
 #define SPARE_BUFFER (256 * KIB)
 
@@ -125,7 +125,7 @@ static bool is_waiting(const replica *replica) {
 }
 
 static void tick(node *node) {
-    millis delay = MIN(IDLE_TICK, ring_heartbeat_interval(node->ring) / 2 + 1);
+    millis delay = MIN(IDLE_TICK, ring_heartbeat_interval(node->ring));
     EACH_REPLICA (replica, node) {
         nudge_predecessor(node, replica);
         if (replica->is_source)

@@ -238,7 +238,7 @@ void source_tick(node *node, replica *replica) {
             continue;
         feed->channel->used_at = node->now;
         if (feed->state != FEED_OFFERED &&
-            node->now - feed->probed_at >= ring_heartbeat_interval(node->ring))
+            node->now - feed->probed_at > ring_heartbeat_interval(node->ring) / 2)
             send_empty(node, replica, feed, FRAME_PROBE);
     }
     node->news |= stalled && stalled != replica->stalled;

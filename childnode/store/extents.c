@@ -62,10 +62,27 @@ static void discard(char *address, size_t keep, size_t size) {
         madvise(address + from, to - from, MADV_DONTNEED);
 }
 
+static void *map_giant(extent_pool *pool, size_t size) {
+    extent mapped = {map_aligned(size, false), size};
+    buffer_append(&pool->giants, &mapped, sizeof mapped);
+    return mapped.address;
+}
+
+static void unmap_giant(extent_pool *pool, const void *address) {
+    extent *giants = (extent *)(void *)buffer_data(&pool->giants);
+    size_t last = buffer_size(&pool->giants) / sizeof(extent) - 1;
+    size_t at = last;
+    while (giants[at].address != address)
+        at--;
+    munmap(giants[at].address, giants[at].size);
+    giants[at] = giants[last];
+    buffer_truncate(&pool->giants, last * sizeof(extent));
+}
+
 static void release(extent_pool *pool, extent freed) {
     unsigned power = power_of(freed.size);
     if (power > EXTENT_REGION_POWER) {
-        munmap(freed.address, (size_t)1 << power);
+        unmap_giant(pool, freed.address);
         return;
     }
     /* Or the kernel would fill the hole again, to make the region one huge page. */
@@ -94,7 +111,7 @@ void *extent_allocate(extent_pool *pool, size_t size, bool dense) {
         }
     }
     if (power > EXTENT_REGION_POWER)
-        return map_aligned((size_t)1 << power, false);
+        return map_giant(pool, (size_t)1 << power);
     if (buffer_size(&pool->vacant[power]) == 0)
         add_region(pool, power, dense);
     return pop_address(&pool->vacant[power]);
@@ -123,9 +140,10 @@ bool extent_resize(extent_pool *pool, void *address, size_t size, size_t new_siz
 }
 
 void extent_pool_free(extent_pool *pool) {
-    for (size_t i = 0; i < pool->warm_count; i++)
-        if (pool->warm[i].size > REGION_SIZE)
-            release(pool, pool->warm[i]);
+    const extent *giants = (extent *)(void *)buffer_data(&pool->giants);
+    for (size_t i = 0; i < buffer_size(&pool->giants) / sizeof(extent); i++)
+        munmap(giants[i].address, giants[i].size);
+    buffer_free(&pool->giants);
     while (buffer_size(&pool->regions) > 0)
         munmap(pop_address(&pool->regions), REGION_SIZE);
     buffer_free(&pool->regions);

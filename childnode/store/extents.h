@@ -21,7 +21,8 @@ typedef struct {
 
 /* All zeros is empty. */
 typedef struct {
-    buffer regions;                         /* of addresses */
+    buffer regions; /* of addresses */
+    buffer giants;  /* of extents: those larger than a region, each mapped by itself */
     buffer vacant[EXTENT_REGION_POWER + 1]; /* of addresses, by power; none is resident */
     extent warm[EXTENT_WARM_COUNT];         /* freed lately and still resident, oldest first */
     size_t warm_count, warm_bytes;
@@ -40,5 +41,5 @@ void extent_free(extent_pool *pool, void *address, size_t size);
 /* False, with nothing changed, if the new size needs another extent. */
 bool extent_resize(extent_pool *pool, void *address, size_t size, size_t new_size);
 
-/* Every extent must have been freed. */
+/* Whatever is still allocated goes with it. */
 void extent_pool_free(extent_pool *pool);

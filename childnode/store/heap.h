@@ -58,5 +58,5 @@ typedef void heap_mover(void *context, const void *from, void *to);
 /* Moves blocks, for about `work` units (work.h). */
 void heap_compact(heap *memory, size_t work, heap_mover *moved, void *context);
 
-/* Every block must have been released. */
+/* Whatever is still allocated goes with it. */
 void heap_free(heap *memory);

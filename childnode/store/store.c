@@ -92,7 +92,7 @@ static void free_dropped_page(store *items, size_t *work) {
     size_t used = items->memory.used;
     if (items->freed == 0)
         page_prefetch(p);
-    while (items->freed<p->capacity && * work> 0) {
+    while (*work > 0 && items->freed < p->capacity) {
         item *it = page_item(p, items->freed++);
         if (it) {
             work_spend(work, work_for_bytes(item_size(it)));
@@ -134,8 +134,7 @@ void store_settle(store *items) {
 }
 
 void store_free(store *items) {
-    store_drop(items, WHOLE_RING);
-    store_tidy(items, SIZE_MAX);
+    buffer_free(&items->dropped);
     directory_free(&items->index);
     heap_free(&items->memory);
 }

@@ -4,10 +4,20 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 enum {
-    SMALLEST_CAPACITY = 256
+    SMALLEST_CAPACITY = 256,
+    HUGE_CAPACITY = 8 * MIB,
 };
+
+/* To fill a large buffer a small page at a time would hold up the loop, and so its heartbeats. */
+static void ask_for_huge_pages(const buffer *b) {
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t before = (uintptr_t)b->memory % page;
+    madvise(b->memory - before, before + b->capacity, MADV_HUGEPAGE);
+}
 
 void buffer_grow(buffer *b, size_t room) {
     size_t size = buffer_size(b);
@@ -21,6 +31,8 @@ void buffer_grow(buffer *b, size_t room) {
     }
     b->capacity = MAX(MAX(b->end + room, b->capacity + b->capacity / 2), SMALLEST_CAPACITY);
     b->memory = xrealloc(b->memory, b->capacity);
+    if (b->capacity >= HUGE_CAPACITY)
+        ask_for_huge_pages(b);
 }
 
 void buffer_append_unsigned(buffer *b, uint64_t number) {
