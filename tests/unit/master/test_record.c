@@ -42,6 +42,22 @@ START_TEST(record_reads_back_exactly) {
     buffer_free(&text);
 }
 
+/* As release 0.1.0 wrote it. Every later release must open it: never change this file. */
+extern const slice embedded_format_1_json;
+
+START_TEST(state_in_format_1_opens_whole) {
+    record state;
+    failure why;
+    ck_assert_msg(record_parse(embedded_format_1_json, &state, &why), "%s", why.text);
+    ck_assert_uint_eq(state.child_count, 3);
+    ck_assert_uint_eq(state.balancers[0].redis_port, 17379);
+    ck_assert_uint_eq(state.ring->nodes.count, 2);
+    ck_assert_uint_eq(state.ring->vnode_count, 2);
+    ck_assert_uint_eq(state.ring->vnodes[0].span.last, INT32_MAX);
+    ck_assert_uint_eq(state.ring->vnodes[0].copies[1].node, 2);
+    record_free(&state);
+}
+
 START_TEST(any_flipped_bit_or_truncation_is_refused) {
     buffer text = sample_with_pid(812);
     char *bytes = buffer_data(&text);
@@ -69,6 +85,7 @@ START_TEST(pid_that_would_signal_everyone_is_refused) {
 void add_tests(TCase *tests) {
     tcase_add_test(tests, record_reads_back_exactly);
     tcase_add_test(tests, any_flipped_bit_or_truncation_is_refused);
+    tcase_add_test(tests, state_in_format_1_opens_whole);
     tcase_add_test(tests, newer_format_is_not_called_damage);
     tcase_add_test(tests, pid_that_would_signal_everyone_is_refused);
 }
