@@ -32,7 +32,8 @@ static const struct {
     {ERROR_NOT_INTEGER, 409, "wrong_type",
      "the key's value is not a 64-bit integer: delete it, or count under another key"},
     {ERROR_OVERFLOW, 409, "overflow", "the counter would leave the range of a 64-bit integer"},
-    {ERROR_TOO_LARGE, 413, "too_large", "the value or list would be larger than --max-value"},
+    {ERROR_TOO_LARGE, 413, "too_large",
+     "the value or list would be larger than --max-value, or than its node's memory"},
 };
 
 static void write_node_error(http_ticket ticket, slice error) {
@@ -163,6 +164,14 @@ bool check_key(const http_request *request) {
     http_respond_error(request->ticket, 414, "key_too_long",
                        "the key has %zu bytes, and the limit is %zu", request->parameter.size,
                        KEY_MAX_SIZE);
+    return false;
+}
+
+bool check_unconditional(const http_request *request) {
+    if (!http_header(request, "If-Match").data && !http_header(request, "If-None-Match").data)
+        return true;
+    http_respond_error(request->ticket, 400, "bad_request",
+                       "If-Match and If-None-Match work only under /v1/keys");
     return false;
 }
 

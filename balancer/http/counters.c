@@ -14,7 +14,7 @@ static bool read_integer(const http_request *request, const char *name, int64_t 
 void handle_count(void *context, const http_request *request) {
     int64_t by = 1, at_least = INT64_MIN;
     millis ttl;
-    if (!check_key(request) || !read_integer(request, "by", &by) ||
+    if (!check_key(request) || !check_unconditional(request) || !read_integer(request, "by", &by) ||
         !read_integer(request, "at_least", &at_least) || !read_ttl(request, &ttl))
         return;
     operation *op = caller_prepare(context, request, COMMAND_COUNTER);

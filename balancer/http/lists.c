@@ -23,7 +23,7 @@ void handle_get_list(void *context, const http_request *request) {
 }
 
 void handle_push_element(void *context, const http_request *request) {
-    if (!check_key(request))
+    if (!check_key(request) || !check_unconditional(request))
         return;
     operation *op = caller_prepare(context, request, COMMAND_RPUSH);
     put_bytes(&op->commands, request->body);
@@ -31,7 +31,7 @@ void handle_push_element(void *context, const http_request *request) {
 }
 
 void handle_remove_elements(void *context, const http_request *request) {
-    if (!check_key(request))
+    if (!check_key(request) || !check_unconditional(request))
         return;
     slice element = http_query(request, "value");
     if (!element.data) {

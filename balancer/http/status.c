@@ -12,7 +12,8 @@ static const ring *require_ring(const http_door *door, const http_request *reque
     if (router_ready(r))
         return r->ring;
     http_respond_error(request->ticket, 503, "no_ring",
-                       "this balancer has yet to hear of any node; is the master running?");
+                       "this balancer has yet to hear of any node; is the master running, and has "
+                       "a node joined it?");
     return NULL;
 }
 

@@ -30,6 +30,9 @@ void dataset_execute(dataset *data, const request *request, arc span, millis wal
  * copied: they are returned, borrowed until the next call, and belong after `values`. */
 slice dataset_read(dataset *data, const request *request, arc span, millis wall, buffer *values);
 
+/* The memory of the item that a request's first command would overwrite; 0 if there is none. */
+size_t dataset_overwritten(dataset *data, const request *request);
+
 /* Starts to load the items of these keys, so that their cache misses overlap. Only a hint. */
 #define DATASET_PREFETCH_MOST 32
 void dataset_prefetch(const dataset *data, const slice *keys, size_t count);

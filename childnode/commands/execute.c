@@ -117,3 +117,24 @@ slice dataset_read(dataset *data, const request *request, arc span, millis wall,
     run_commands(&(call){data, span, wall, values, .lent = &lent}, request->commands);
     return lent;
 }
+
+size_t dataset_overwritten(dataset *data, const request *request) {
+    decoder in = {.rest = request->commands};
+    call c = {.data = data};
+    if (!take_command(&in, &c) || !c.command || c.left == 0)
+        return 0;
+    switch (c.command->id) {
+    case COMMAND_STORE:
+    case COMMAND_SET:
+    case COMMAND_SETEX:
+    case COMMAND_PSETEX:
+    case COMMAND_GETSET:
+    case COMMAND_MSET:
+        break;
+    default:
+        return 0;
+    }
+    item_name name = keyspace_name(data, c.name.database, call_take(&c));
+    const item *old = store_find(&data->items, &name);
+    return old ? item_cost(old) : 0;
+}

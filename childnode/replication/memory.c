@@ -59,12 +59,11 @@ void memory_count_waiting_write(const node *node, const replica *replica, arc_lo
         /* All that is here has one position. A cut can still part it from the write. */
         uint32_t resident = 0;
         dataset_sample(node->data, replica->entry->span, 1, note_position, &resident);
-        if (resident == write->position)
-            return;
         uint32_t between = (uint32_t)(((uint64_t)resident + write->position) / 2);
-        bool resident_first = resident < write->position;
-        load->balance =
-            (arc_cut){between, resident_first ? load->items : 1, resident_first ? load->bytes : 0};
+        if (resident < write->position)
+            load->balance = (arc_cut){between, load->items, load->bytes};
+        else if (resident > write->position)
+            load->balance = (arc_cut){between, .items = 1};
     }
     load->bytes += write->size;
     if (load->median.items && write->position <= load->median.position)
@@ -87,12 +86,21 @@ void memory_watch(node *node) {
     }
 }
 
-bool memory_holds_write(node *node, const replica *replica, size_t size) {
+/* About how much more memory a write needs. The lookup is spared while there is room anyway. No
+ * room is made for what is larger than the node: the dataset refuses that. */
+static size_t growth_of(const node *node, const request *write) {
+    size_t size = write->commands.size;
+    if (excess_with(node, size) == 0 || size > node->identity.memory_limit)
+        return 0;
+    return size - MIN(size, dataset_overwritten(node->data, write));
+}
+
+bool memory_holds_write(node *node, const replica *replica, const request *write) {
     EACH_FEED (feed, replica)
         if (feed->is_full)
             return true;
-    /* No growth makes room for what is larger than a node. The dataset refuses it. */
-    if (excess_with(node, size) == 0 || size > node->identity.memory_limit)
+    size_t size = growth_of(node, write);
+    if (size == 0 || excess_with(node, size) == 0)
         return false;
     note_full(node);
     return memory_awaits_room(node);
@@ -142,8 +150,9 @@ static replica *pick_victim(node *node, const replica *target) {
 
 /* A write pays for itself twice over at most. Any excess beyond that came in by a stream, and is
  * shared out among all the copies here, so that follower copies do not crowd out the primaries. */
-void memory_make_room(node *node, replica *target, size_t size) {
-    if (size > node->identity.memory_limit)
+void memory_make_room(node *node, replica *target, const request *write) {
+    size_t size = growth_of(node, write);
+    if (size == 0)
         return;
     uint64_t excess = excess_with(node, size);
     uint64_t owed = MIN(excess, 2 * (uint64_t)size);

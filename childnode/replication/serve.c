@@ -31,8 +31,7 @@ static bool can_run(node *node, const replica *replica, const request *request) 
         return false;
     if (!(request->flags & REQUEST_WRITES))
         return true;
-    if ((request->flags & REQUEST_GROWS) &&
-        memory_holds_write(node, replica, request->commands.size))
+    if ((request->flags & REQUEST_GROWS) && memory_holds_write(node, replica, request))
         return false;
     return quorum_allows_write(node, replica);
 }
@@ -67,7 +66,7 @@ static void run(node *node, replica *replica, channel *channel, const request *r
         return;
     }
     if (request->flags & REQUEST_GROWS)
-        memory_make_room(node, replica, request->commands.size);
+        memory_make_room(node, replica, request);
     uint64_t items = dataset_count(node->data).items;
     buffer *reply = &node->scratch;
     size_t start = reply_begin(reply, request->id, OUTCOME_DONE);

@@ -197,11 +197,11 @@ void sink_receive(node *node, replica *replica, channel *channel, const message 
 void sink_acknowledge(node *node, replica *replica);
 
 /* memory.c: staying within the limit */
-/* Whether a write of `size` bytes must wait for the cluster to grow. */
-bool memory_holds_write(node *node, const replica *replica, size_t size);
+/* Whether a write must wait for the cluster to grow. */
+bool memory_holds_write(node *node, const replica *replica, const request *write);
 /* Adds the write that waits for room, if there is one, so that the master plans for it too. */
 void memory_count_waiting_write(const node *node, const replica *replica, arc_load *load);
-void memory_make_room(node *node, replica *target, size_t size);
+void memory_make_room(node *node, replica *target, const request *write);
 void memory_evict(node *node, replica *replica, uint64_t bytes);
 uint64_t memory_excess_share(const node *node, const replica *replica);
 bool memory_awaits_room(const node *node);

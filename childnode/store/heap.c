@@ -209,5 +209,9 @@ void heap_compact(heap *memory, size_t work, heap_mover *moved, void *context) {
 }
 
 void heap_free(heap *memory) {
+    /* The sanitizer would remember the holes, and hold them against the next mapping there. */
+    void *const *regions = (void *)buffer_data(&memory->extents.regions);
+    for (size_t i = 0; i < buffer_size(&memory->extents.regions) / sizeof *regions; i++)
+        ASAN_UNPOISON_MEMORY_REGION(regions[i], (size_t)1 << EXTENT_REGION_POWER);
     extent_pool_free(&memory->extents);
 }

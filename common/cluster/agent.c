@@ -96,7 +96,8 @@ static bool take_answer(agent *self, const http_result *result, failure *why) {
 static millis recover(agent *self, const http_result *result, const failure *why) {
     const char *failed = self->masters[self->current].text;
     bool round_over = ++self->failures % (self->master_count + 1) == 0;
-    if (round_over && !self->warned) {
+    /* A master that is stopping us is gone for a moment first, which is not worth a word. */
+    if (round_over && !self->warned && !agent_in_touch(self, 4 * interval(self))) {
         log_warn("no answer from the master at %s: %s; still trying", failed, why->text);
         self->warned = true;
     }

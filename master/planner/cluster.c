@@ -93,11 +93,11 @@ static void lay_first_entries(cluster *c) {
 }
 
 static void plan_start(cluster *c) {
-    c->due = true;
     if (c->active < c->policy.nodes && c->supply > 0)
         c->wanted = MAX(c->wanted, MIN(c->policy.nodes - c->active, c->supply));
     else if (c->active > 0)
         lay_first_entries(c);
+    c->due |= c->wanted > 0;
 }
 
 static bool everything_is_known(const cluster *c) {

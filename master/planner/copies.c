@@ -115,10 +115,11 @@ void plan_copies(cluster *c) {
         if (!vnode_is_idle(c, entry))
             continue;
         member *draining = draining_holder(c, entry);
-        if (entry->copy_count < c->policy.copies && has_candidate(c, entry))
-            repair(c, entry);
-        else if (draining)
+        /* A repair first would take the node that the drain has just been given. */
+        if (draining)
             drain(c, entry, draining);
+        else if (entry->copy_count < c->policy.copies && has_candidate(c, entry))
+            repair(c, entry);
         else if (entry->copy_count > c->policy.copies)
             change_drop(c, entry, fullest_follower(c, entry));
         else

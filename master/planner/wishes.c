@@ -22,7 +22,8 @@ wish_result cluster_add_node(cluster *cluster, member_id id, failure *why) {
     if (id && !node)
         return WISH_NOT_FOUND;
     if (!node && cluster->supply <= cluster->asked_for) {
-        fail(why, "no node is on stand-by, and none can be spawned now; start one with --master");
+        fail(why, "no node is on stand-by, and none can be spawned now; name a drained one, or "
+                  "start one with --master");
         return WISH_REFUSED;
     }
     if (node && (node->dead || profile_of(cluster, node)->beat.leaving ||
@@ -74,7 +75,7 @@ static bool can_split(const cluster *c, const vnode *entry, failure *why) {
     if (!vnode_is_idle(c, entry) || notes->split_wanted)
         return fail(why, "it is being moved or repaired; try again when the cluster has settled");
     if (notes->load.items < 2)
-        return fail(why, "it has %" PRIu64 " items, and a split needs two", notes->load.items);
+        return fail(why, "it has fewer than the two items that a split needs");
     if (notes->load.median.items == 0)
         return fail(why, "all its items share one position, as keys with one {tag} do");
     if (growth_empty_node(c) || growth_possible(c))

@@ -97,6 +97,12 @@ def test_listing_fills_its_pages_and_shows_each_key_once(http, resp):
     assert len(http.request("GET", "/v1/keys?prefix=&suffix=&cursor=&limit=").json()["keys"]) == 300
 
 
+def test_condition_on_a_counter_or_list_is_refused_not_ignored(http, resp):
+    for method, target in ("POST", "counters/c"), ("POST", "lists/c"), ("DELETE", "lists/c?value="):
+        assert http.request(method, f"/v1/{target}", headers={"If-Match": '"1"'}).status == 400
+    assert resp.call("EXISTS", "c") == 0
+
+
 def test_counter_adds_and_serves_as_a_clock(http, resp):
     def count(query=""):
         return http.request("POST", f"/v1/counters/c?{query}")

@@ -48,3 +48,21 @@ def test_small_follower_stays_near_its_limit_under_a_flood(sandbox):
         load(cluster, make_items(40_000, 10, prefix=f"flood{batch}"))
         assert cluster.node(small.id)["memory_used"] < 2 * MIB + 3 * MIB
     cluster.wait_for(lambda view: max(n["memory_used"] for n in view["nodes"]) <= 2 * MIB)
+
+
+def test_overwriting_a_large_value_needs_no_room_for_two(sandbox):
+    cluster = sandbox.cluster(nodes=1, max_nodes=1, copies=1, node_memory="8M")
+    items = make_items(100)
+    for fill in b"a", b"b":
+        items["large"] = fill * 4 * MIB
+        load(cluster, {"large": items["large"]} if fill == b"b" else items)
+    assert_holds(cluster, items)
+
+
+def test_draining_the_only_node_spawns_one_other(sandbox):
+    cluster = sandbox.cluster(nodes=1, copies=2)
+    items = make_items(100)
+    load(cluster, items)
+    cluster.drain(cluster.nodes()[0]["id"])
+    assert [node["id"] for node in wait_tidy(cluster, copies=1)["nodes"]] == ["n2"]
+    assert_holds(cluster, items)
