@@ -35,8 +35,8 @@ bool memory_awaits_room(const node *node) {
 
 static const record *waiting_write(const node *node, const replica *replica) {
     const record *front = journal_front(&replica->held);
-    return front && front->writes && node->full_since && excess_with(node, front->size) > 0 ? front
-                                                                                            : NULL;
+    bool waits = front && front->writes && node->full_since && excess_with(node, front->size) > 0;
+    return waits ? front : NULL;
 }
 
 static bool any_write_waits(const node *node) {
@@ -106,9 +106,9 @@ bool memory_holds_write(node *node, const replica *replica, const request *write
     return memory_awaits_room(node);
 }
 
-static uint64_t evict(node *node, replica *replica, uint64_t bytes, unsigned most) {
+static uint64_t evict(node *node, replica *replica, uint64_t bytes) {
     uint64_t freed = 0;
-    for (unsigned count = 0; freed < bytes && count < most; count++) {
+    for (unsigned count = 0; freed < bytes && count < EVICTIONS_PER_SLICE; count++) {
         size_t size = dataset_evict(node->data, replica->entry->span, node->wall,
                                     source_effects(node, replica));
         if (size == 0) {
@@ -128,7 +128,7 @@ static bool may_remove(const node *node, const replica *replica) {
 
 void memory_evict(node *node, replica *replica, uint64_t bytes) {
     if (may_remove(node, replica))
-        evict(node, replica, bytes, EVICTIONS_PER_SLICE);
+        evict(node, replica, bytes);
 }
 
 /* Drawn by item count, so that every item stands the same chance of being sampled. Nothing else of
@@ -157,7 +157,7 @@ void memory_make_room(node *node, replica *target, const request *write) {
     uint64_t excess = excess_with(node, size);
     uint64_t owed = MIN(excess, 2 * (uint64_t)size);
     for (replica *victim; owed > 0 && (victim = pick_victim(node, target));) {
-        uint64_t freed = evict(node, victim, owed, EVICTIONS_PER_SLICE);
+        uint64_t freed = evict(node, victim, owed);
         owed -= MIN(owed, freed);
     }
 }
