@@ -131,6 +131,8 @@ static member *emptiest_node(const cluster *c) {
 
 static void restart_empty(cluster *c, vnode *entry) {
     const member *heir = emptiest_node(c);
+    if (!heir && c->wanted == 0)
+        heir = growth_request(c);
     if (!heir)
         return;
     edit_begin(c, entry);

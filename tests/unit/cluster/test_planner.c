@@ -36,6 +36,7 @@ static void count_losses(void *context, const cluster_event *event) {
 
 static void open_scene(scene *s, unsigned copies, uint64_t floor) {
     cluster_policy policy = {.settings = {1, WRITE_ACK_MAJORITY, TIMEOUT, 10 * TIMEOUT, MIB},
+                             .max_nodes = NODES,
                              .vnodes = 1,
                              .copies = copies,
                              .lost_after = LOST_AFTER};
@@ -169,6 +170,20 @@ START_TEST(a_silent_sole_copy_is_given_up_only_if_the_balancers_agree) {
 }
 END_TEST
 
+START_TEST(lost_keys_get_a_new_node_when_none_is_active) {
+    scene s;
+    open_scene(&s, 1, 0);
+    failure why;
+    s.nodes[1].silent = true;
+    cluster_set_supply(s.cluster, 1);
+    for (member_id id = 1; id <= NODES; id++)
+        ck_assert_int_eq(cluster_remove_node(s.cluster, id, s.now, &why), WISH_ACCEPTED);
+    pass(&s, LOST_AFTER + TIMEOUT);
+    ck_assert_uint_eq(cluster_nodes_wanted(s.cluster), 1);
+    cluster_free(s.cluster);
+}
+END_TEST
+
 START_TEST(a_master_that_was_paused_blames_nobody) {
     scene s;
     open_scene(&s, 2, 0);
@@ -189,5 +204,6 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, a_minority_is_promoted_only_after_lost_after_and_with_a_warning);
     tcase_add_test(tests, a_follower_behind_the_last_failover_is_not_trusted);
     tcase_add_test(tests, a_silent_sole_copy_is_given_up_only_if_the_balancers_agree);
+    tcase_add_test(tests, lost_keys_get_a_new_node_when_none_is_active);
     tcase_add_test(tests, a_master_that_was_paused_blames_nobody);
 }
