@@ -41,7 +41,7 @@ void balancer_stop(balancer *b) {
         resp_door_drain(b->resp, on_door_drained, b);
 }
 
-static void on_new_ring(void *context) {
+static void on_routing_news(void *context) {
     balancer *b = context;
     http_server_set_max_value(b->http->server, b->router->settings.max_value);
     /* The master calls a change settled only when every balancer has reported it. */
@@ -97,12 +97,13 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
         .config = *config,
         .identity = {.token = random_identity(),
                      .ticket = config->ticket,
-                     .pid = (uint32_t)getpid()},
+                     .pid = (uint32_t)getpid(),
+                     .protocol = PROTOCOL_LATEST},
         .started = loop_now(l),
         .clients = {.limit = config->max_clients},
         .last_call = timer_new(l, leave, b),
     };
-    b->router = router_new(l, config->access.secret, b->identity.token, on_new_ring, b);
+    b->router = router_new(l, config->access.secret, b->identity.token, on_routing_news, b);
     b->agent = agent_new(l, config->masters, config->access.secret,
                          (agent_owner){describe, install, on_answer, current_ring, b}, why);
     if (!b->agent)

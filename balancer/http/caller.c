@@ -51,7 +51,7 @@ static void write_node_error(http_ticket ticket, slice error) {
 /* Counts the request. False, having answered it, if no node did. */
 static bool conclude(caller *c, http_ticket ticket, operation_fate fate, int64_t started) {
     balancer *b = c->door->balancer;
-    count_request(&b->http_counts, fate, loop_now_micros(b->loop) - started);
+    count_request(&b->http_counts, fate, loop_steady_micros(b->loop) - started);
     if (fate == FATE_NOT_APPLIED)
         http_respond_error(ticket, 503, "unavailable", FATE_NOT_APPLIED_TEXT);
     else if (fate == FATE_UNKNOWN)
@@ -140,7 +140,7 @@ void caller_walk(http_door *door, const http_request *request, const walk_plan *
     c->walk = walk_new(plan);
     c->write_walk = write;
     c->walk_ticket = request->ticket;
-    c->walk_started = loop_now_micros(door->balancer->loop);
+    c->walk_started = loop_steady_micros(door->balancer->loop);
     carry_on(c);
 }
 

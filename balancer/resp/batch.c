@@ -30,7 +30,7 @@ static bool is_walk(const batch_part *part) {
 
 batch *batch_new(session *s, door_counts *counts) {
     batch *b = xmalloc(sizeof *b);
-    *b = (batch){.session = s, .counts = counts, .started = loop_now_micros(s->router->loop)};
+    *b = (batch){.session = s, .counts = counts, .started = loop_steady_micros(s->router->loop)};
     return b;
 }
 
@@ -171,7 +171,7 @@ bool batch_feed(batch *b) {
 /* Replying */
 
 static void count(const batch *b, operation_fate fate) {
-    count_request(b->counts, fate, loop_now_micros(b->session->router->loop) - b->started);
+    count_request(b->counts, fate, loop_steady_micros(b->session->router->loop) - b->started);
 }
 
 static void put_result(resp_writer w, operation_fate fate, slice result) {

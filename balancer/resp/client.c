@@ -21,7 +21,7 @@ static size_t write_reply(resp_client *c, const operation *op, note asked, slice
     balancer *b = c->door->balancer;
     resp_writer w = {connection_output(c->connection), asked.resp3};
     size_t before = buffer_size(w.out);
-    count_request(&b->resp_counts, op->fate, loop_now_micros(b->loop) - op->started);
+    count_request(&b->resp_counts, op->fate, loop_steady_micros(b->loop) - op->started);
     if (op->fate == FATE_ANSWERED) {
         count_resp_lookup(&b->resp_counts, asked.what, values);
         resp_put_value(w, &(decoder){.rest = values});

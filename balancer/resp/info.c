@@ -11,7 +11,7 @@ static uint64_t memory_limit(const balancer *b) {
     uint64_t total = 0;
     for (size_t i = 0; current && i < current->nodes.count; i++) {
         const member *node = &current->nodes.members[i];
-        if (node->state == MEMBER_ACTIVE && !node->dead)
+        if (node->state == MEMBER_ACTIVE && !member_is_down(node))
             total += node->identity.memory_limit;
     }
     return total;

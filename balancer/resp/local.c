@@ -4,7 +4,6 @@
 
 #include <fnmatch.h>
 #include <stdio.h>
-#include <sys/time.h>
 
 static void run_ping(const local_call *call) {
     if (call->count > 1)
@@ -20,11 +19,12 @@ static void run_echo(const local_call *call) {
 }
 
 static void run_time(const local_call *call) {
-    struct timeval now;
-    gettimeofday(&now, NULL);
+    const balancer *b = call->client->door->balancer;
+    uint64_t now = (uint64_t)agent_time(b->agent).cluster;
+    uint64_t micros = (uint64_t)loop_steady_micros(b->loop) % 1000;
     resp_put_array(call->reply, 2);
-    resp_put_number_text(call->reply, (uint64_t)now.tv_sec);
-    resp_put_number_text(call->reply, (uint64_t)now.tv_usec);
+    resp_put_number_text(call->reply, now / 1000);
+    resp_put_number_text(call->reply, now % 1000 * 1000 + micros);
 }
 
 static local_handler run_client_help, run_command_help, run_config_help;
@@ -47,7 +47,7 @@ const local_command local_commands[] = {
     {"quit", -1, LOGIN | AT_ONCE, run_quit, "Closes the connection."},
     {"reset", 1, LOGIN | AT_ONCE, run_reset, "Makes the connection as good as new."},
     {"info", -1, 0, run_info, "Describes this balancer."},
-    {"time", 1, 0, run_time, "Tells this balancer's time."},
+    {"time", 1, 0, run_time, "Tells the cluster's time."},
     {"client", -2, CONTAINER, NULL, "Commands about this connection."},
     {"client|id", 2, 0, run_client_id, "Tells this connection's number."},
     {"client|setname", 3, 0, run_client_setname, "Names this connection."},

@@ -22,6 +22,15 @@ millis link_ping_interval(const ring_settings *settings) {
     return MIN(shorter / 4, LONGEST_PING_INTERVAL);
 }
 
+bool link_is_broken(const node_link *link) {
+    const router *r = link->router;
+    if (link->gone || link->node.dead || link->node.state == MEMBER_DRAINED)
+        return false;
+    if (!link->answering && (link->redial_delay > 0 || link->node.unreachable))
+        return true;
+    return loop_now(r->loop) - link->heard >= r->settings.failure_timeout * 3 / 4;
+}
+
 static size_t *budget_of(node_link *link, const operation *op) {
     return operation_writes(op) ? &link->write_bytes : &link->read_bytes;
 }
@@ -187,7 +196,8 @@ static void keep_alive(node_link *link) {
     millis now = loop_now(link->router->loop), interval = link_ping_interval(settings);
     /* Closing leaves writes in doubt, so silence alone does it only after they have timed out. */
     wire_set_patience(link->wire, settings->request_timeout + 3 * (interval + ROUTER_TICK));
-    millis bearable = link->node.dead ? settings->failure_timeout : settings->request_timeout;
+    millis bearable =
+        member_is_down(&link->node) ? settings->failure_timeout : settings->request_timeout;
     if (now - link->heard >= bearable)
         link->answering = false;
     if (now - MAX(link->heard, link->pinged) >= interval)
@@ -207,8 +217,8 @@ void link_tick(node_link *link) {
     hang_up_if_drained(link);
     if (link->wire && wire_established(link->wire))
         keep_alive(link);
-    else if (link->node.dead && link->node.state != MEMBER_DRAINED)
-        /* the master wipes nothing while a balancer can reach a copy */
+    else if (link->node.state != MEMBER_DRAINED)
+        /* a dead node too: the master wipes nothing while a balancer can reach a copy */
         link_want(link);
     abandon(link, has_expired);
     session_wake_all(&link->waiting);
@@ -221,15 +231,18 @@ void link_follow_ring(node_link *link, const member *node) {
         return;
     if (node->dead && !link->node.dead)
         link->answering = false; /* until it shows that only the master has lost it */
+    if (link->node.state == MEMBER_DRAINED)
+        link->heard = loop_now(link->router->loop);
     link->node = *node;
-    if (node->dead)
+    if (member_is_down(node))
         abandon(link, has_another_primary);
     hang_up_if_drained(link);
 }
 
 node_link *link_new(router *r, const member *node) {
     node_link *link = xmalloc(sizeof *link);
-    *link = (node_link){.router = r, .node = *node, .gone = node->exited};
+    *link =
+        (node_link){.router = r, .node = *node, .gone = node->exited, .heard = loop_now(r->loop)};
     TAILQ_INIT(&link->waiting);
     return link;
 }

@@ -1,5 +1,6 @@
 /* The link to one node: its wire, the operations in flight on it, and the sessions that wait for
- * it. The router owns one for each node of the ring. It is dialled when first wanted. */
+ * it. The router owns one for each node of the ring. It is kept open even when idle, since the
+ * master counts on every balancer to tell it which nodes cannot be reached. */
 #pragma once
 
 #include "balancer/routing/flight.h"
@@ -34,6 +35,9 @@ void link_send(node_link *link, operation *op);
 
 /* The router has a new ring, in which this is `node`: NULL if it is absent. */
 void link_follow_ring(node_link *link, const member *node);
+
+/* Whether the ring calls its node alive, and yet that does not answer. */
+bool link_is_broken(const node_link *link);
 
 millis link_ping_interval(const ring_settings *settings);
 

@@ -52,13 +52,18 @@ static void on_tick(void *context) {
     router *r = context;
     drop_absent_links(r);
     bool idle = true;
+    size_t unreachable = 0;
     for (node_link *link = r->links; link; link = link->next) {
         link_tick(link);
         idle &= link->flight.count == 0 && TAILQ_EMPTY(&link->waiting);
+        unreachable += link_is_broken(link);
     }
+    if (unreachable != r->unreachable)
+        r->changed(r->context);
+    r->unreachable = unreachable;
     session_wake_all(&r->unroutable);
     sweep(r);
-    r->resting = idle && TAILQ_EMPTY(&r->unroutable);
+    r->resting = idle && unreachable == 0 && TAILQ_EMPTY(&r->unroutable);
     timer_start(r->tick, r->resting ? link_ping_interval(&r->settings) : ROUTER_TICK);
 }
 
@@ -115,6 +120,7 @@ void router_install(router *r, ring *next) {
     free_links(strangers);
     wake_waiters(r->links);
     session_wake_all(&r->unroutable);
+    router_wake(r);
     r->changed(r->context);
 }
 
@@ -123,10 +129,12 @@ void router_describe(const router *r, heartbeat *beat) {
         return;
     beat->cluster = r->ring->cluster;
     beat->ring_version = r->ring->version;
-    beat->reachable = xcalloc(r->ring->nodes.count, sizeof *beat->reachable);
-    for (const node_link *link = r->links; link; link = link->next)
+    for (const node_link *link = r->links; link; link = link->next) {
         if (link->node.dead && link->answering && !link->gone)
-            beat->reachable[beat->reachable_count++] = link->node.id;
+            member_list_add(&beat->reachable, link->node.id);
+        if (link_is_broken(link))
+            member_list_add(&beat->unreachable, link->node.id);
+    }
 }
 
 router *router_new(loop *l, const char *secret, uint64_t token, loop_callback *changed,

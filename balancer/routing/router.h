@@ -28,6 +28,7 @@ typedef struct router {
     operation_pool pool;
     uint32_t last_session;
     uint64_t retries;
+    size_t unreachable; /* how many live nodes were out of reach at the last tick */
     timer *tick;
     bool resting; /* nothing waits on the tick, so it is slow */
     millis swept;
@@ -35,7 +36,7 @@ typedef struct router {
 } router;
 
 /* `secret` is borrowed for good, and may be NULL. `token` is this process's identity. `changed` is
- * called after each new ring. */
+ * called when router_describe() has news. */
 router *router_new(loop *loop, const char *secret, uint64_t token, loop_callback *changed,
                    void *context);
 /* After every session is closed. */
@@ -56,5 +57,5 @@ static inline struct node_link *router_link(const router *r, const vnode *entry)
     return r->primaries[entry - r->ring->vnodes];
 }
 
-/* Fills in the ring's version, and the dead nodes that answer. */
+/* Fills in the ring's version, and the nodes that it is wrong about. */
 void router_describe(const router *r, heartbeat *beat);

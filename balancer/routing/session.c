@@ -217,7 +217,7 @@ void session_close(session *s) {
 operation *session_prepare(session *s) {
     operation *op = operation_take(&s->router->pool);
     op->session = s;
-    op->started = loop_now_micros(s->router->loop);
+    op->started = loop_steady_micros(s->router->loop);
     return op;
 }
 

@@ -169,6 +169,10 @@ void dataset_observe_version(dataset *data, uint64_t version) {
     data->version_clock = MAX(data->version_clock, version);
 }
 
+void dataset_skip_versions(dataset *data, millis wall, uint64_t count) {
+    data->version_clock = keyspace_next_version(data, wall) + count;
+}
+
 void dataset_prefetch(const dataset *data, const slice *keys, size_t count) {
     const directory *index = &data->items.index;
     uint64_t orders[DATASET_PREFETCH_MOST];

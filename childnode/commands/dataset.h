@@ -85,3 +85,4 @@ dataset_totals dataset_count(const dataset *data);
  * highest version seen, whichever is greater. Applying effects advances it too. */
 uint64_t dataset_version_clock(const dataset *data);
 void dataset_observe_version(dataset *data, uint64_t version);
+void dataset_skip_versions(dataset *data, millis wall, uint64_t count);

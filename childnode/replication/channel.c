@@ -41,7 +41,24 @@ void channel_share_ring(node *node, channel *channel) {
                          &channel->known_version);
 }
 
-void node_channel_closed(node *node, channel *channel) {
+static void set_unreachable(node *node, member_id peer, bool unreachable) {
+    member_list *list = &node->unreachable;
+    if (unreachable == member_list_has(list, peer))
+        return;
+    node->news = true;
+    if (unreachable)
+        member_list_add(list, peer);
+    else
+        member_list_remove(list, peer);
+}
+
+void channel_heard(node *node, channel *channel) {
+    if (channel->peer && !channel->answered)
+        set_unreachable(node, channel->peer, false);
+    channel->answered = true;
+}
+
+static void forget(node *node, channel *channel) {
     EACH_REPLICA (replica, node) {
         journal_forget_channel(&replica->held, channel);
         journal_forget_channel(&replica->replies, channel);
@@ -53,13 +70,37 @@ void node_channel_closed(node *node, channel *channel) {
     free(channel);
 }
 
+void node_channel_closed(node *node, channel *channel) {
+    if (channel->peer && !channel->answered)
+        set_unreachable(node, channel->peer, true);
+    forget(node, channel);
+}
+
 void channel_close(node *node, channel *channel) {
     void *handle = channel->handle;
-    node_channel_closed(node, channel);
+    forget(node, channel);
     node->io.close(handle);
 }
 
-void channels_close_unused(node *node) {
+/* No stream would try them again, since the master gives no copy to a node that is out of reach. */
+static void redial_unreachable(node *node) {
+    if (node->now < node->redial_at)
+        return;
+    node->redial_at = node->now + ring_heartbeat_interval(node->ring);
+    for (size_t i = node->unreachable.count; i-- > 0;) {
+        member_id id = node->unreachable.ids[i];
+        const member *peer = member_find(&node->ring->nodes, id);
+        if (!peer || peer->dead || peer->state == MEMBER_DRAINED) {
+            set_unreachable(node, id, false);
+            continue;
+        }
+        buffer *out = channel_output(node, channel_to(node, id, 0));
+        frame_end(out, frame_begin(out, FRAME_PING));
+    }
+}
+
+void channels_tick(node *node) {
+    redial_unreachable(node);
     millis patience = node->ring->settings.failure_timeout / 2;
     for (channel *each = LIST_FIRST(&node->channels), *next; each; each = next) {
         next = LIST_NEXT(each, siblings);

@@ -28,13 +28,20 @@ void node_free(node *node) {
     ring_release(node->ring);
     buffer_free(&node->effects);
     buffer_free(&node->scratch);
+    member_list_free(&node->unreachable);
     free(node->replicas);
     free(node);
 }
 
-void node_set_time(node *node, millis steady, millis wall) {
-    node->now = steady;
-    node->wall = wall;
+void node_set_time(node *node, moment now) {
+    /* After a pause its leases are older than its timers know. */
+    if (now.steady - now.awake != node->steady - node->now) {
+        node->news = true;
+        node->tick_at = 0;
+    }
+    node->now = now.awake;
+    node->steady = now.steady;
+    node->wall = now.cluster;
 }
 
 ring *node_ring(const node *node) {
@@ -79,6 +86,7 @@ static void receive_message(node *node, channel *channel, frame frame) {
 }
 
 void node_receive(node *node, channel *channel, frame frame) {
+    channel_heard(node, channel);
     channel->is_link |= frame.type == FRAME_REQUEST || frame.type == FRAME_PING;
     if (frame.type == FRAME_REQUEST) {
         serve_request(node, channel, frame.payload);
@@ -141,7 +149,7 @@ static void tick(node *node) {
     }
     buffer_trim(&node->effects, SPARE_BUFFER);
     buffer_trim(&node->scratch, SPARE_BUFFER);
-    channels_close_unused(node);
+    channels_tick(node);
     node->chores_due = true;
     node->tick_at = node->now + delay;
 }
@@ -218,6 +226,8 @@ void node_describe(node *node, heartbeat *beat) {
     };
     EACH_REPLICA (replica, node)
         beat->copies[beat->copy_count++] = describe_copy(node, replica);
+    for (size_t i = 0; i < node->unreachable.count; i++)
+        member_list_add(&beat->unreachable, node->unreachable.ids[i]);
     node->news = false;
 }
 

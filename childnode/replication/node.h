@@ -32,9 +32,9 @@ node *node_new(const member_identity *identity, dataset *data, node_io io);
 /* Closes every channel, and drops every item. */
 void node_free(node *node);
 
-/* Call this before any of the functions below. For a frame, `steady` must have been read after the
+/* Call this before any of the functions below. For a frame, the time must have been read after the
  * frame arrived: a process that was paused in between would otherwise trust a lapsed lease. */
-void node_set_time(node *node, millis steady, millis wall);
+void node_set_time(node *node, moment now);
 
 /* Ignores a ring that does not supersede its own. */
 void node_install_ring(node *node, ring *ring);
@@ -63,7 +63,7 @@ bool node_waits_for_output(const node *node);
 bool node_has_news(const node *node);
 /* The caller frees the heartbeat's arrays. */
 void node_describe(node *node, heartbeat *beat);
-/* The master answered a heartbeat that left at `asked`. */
+/* The master answered a heartbeat that left at `asked`, by the steady clock. */
 void node_answered(node *node, const heartbeat_answer *answer, millis asked);
 /* Whether the master has retired it, and the balancers are done with it. */
 bool node_may_exit(const node *node);

@@ -71,10 +71,11 @@ bool quorum_confirms(const node *node, const replica *replica) {
 }
 
 bool quorum_leased(const node *node, const replica *replica) {
-    if (node->now < node->master_lease_until || node->ring->settings.write_ack == WRITE_ACK_PRIMARY)
+    if (node->steady < node->master_lease_until ||
+        node->ring->settings.write_ack == WRITE_ACK_PRIMARY)
         return true;
     EACH_FEED (feed, replica)
-        if (counts(feed) && node->now >= feed->vouched_until)
+        if (counts(feed) && node->steady >= feed->vouched_until)
             return false;
     return true;
 }

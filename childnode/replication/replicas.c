@@ -4,8 +4,12 @@
 #include "childnode/replication/state.h"
 
 #include "common/base/alloc.h"
+#include "common/base/random.h"
 
 #include <assert.h>
+
+/* A minute of versions, or as many writes. */
+#define VERSION_LEAP 60000000
 
 typedef struct {
     replica *replicas;
@@ -121,6 +125,21 @@ static bool starts_as_source(const node *node, const replica *replica) {
     return replica->complete && entry->phase != VNODE_FENCED && source == node->id;
 }
 
+/* The former primary may have given out versions that never reached this node. It had them from a
+ * clock that was near this one, so a leap passes them all. Its random part keeps two failovers in a
+ * row apart. */
+static void leap_past_lost_versions(node *node, uint64_t old_version) {
+    EACH_REPLICA (replica, node) {
+        const vnode *entry = replica->entry;
+        if (vnode_primary(entry) == node->id && entry->epoch > old_version &&
+            entry->phase != VNODE_HANDOVER) {
+            dataset_skip_versions(node->data, node->wall,
+                                  VERSION_LEAP + random_below(&node->random, VERSION_LEAP));
+            return;
+        }
+    }
+}
+
 void replicas_rebuild(node *node, ring *ring) {
     struct ring *old_ring = node->ring;
     holdings old = {node->replicas, node->replica_count, old_ring ? old_ring->version : 0};
@@ -145,6 +164,7 @@ void replicas_rebuild(node *node, ring *ring) {
             source_start(node, made);
     }
 
+    leap_past_lost_versions(node, old.version);
     for (size_t i = 0; i < old.count; i++)
         drop_what_moved_on(node, old.replicas[i].entry->span);
     for (size_t i = 0; i < old.count; i++) {

@@ -18,7 +18,7 @@ static message compose(const node *node, const replica *replica, frame_type type
         .position = replica->entry->span.last,
         .version = replica->entry->version,
         .sequence = replica->sequence,
-        .stamp = node->now,
+        .stamp = node->steady,
         .stable = replica->backlog_floor,
     };
 }
@@ -149,7 +149,7 @@ static void take_progress(node *node, replica *replica, feed *feed, const messag
     }
     feed->attested = true;
     feed->acked = message->sequence;
-    feed->vouched_until = MIN(message->stamp, node->now) + node_lease_length(node);
+    feed->vouched_until = MIN(message->stamp, node->steady) + node_lease_length(node);
 }
 
 static void attach(node *node, replica *replica, feed *feed, const message *message) {
@@ -214,7 +214,7 @@ static bool is_stalled(const node *node, const feed *feed) {
     if (feed->state == FEED_FILLING || feed->state == FEED_LIVE)
         return false;
     return feed->state == FEED_LOST ||
-           node->now - feed->heard_at > node->ring->settings.failure_timeout;
+           node->now - feed->heard_at > silence_limit(&node->ring->settings);
 }
 
 /* Writes that a quorum has acknowledged do not wait on a backlog for a copy that is gone. */

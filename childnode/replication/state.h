@@ -15,6 +15,7 @@ struct channel {
     bool is_link;           /* a balancer has used it */
     uint64_t known_version; /* see frame_share_ring() */
     millis used_at;         /* when a stream last needed it, if this node dialed it */
+    bool answered;          /* a frame has come in on it */
 };
 
 typedef enum {
@@ -41,7 +42,8 @@ typedef struct feed {
     bool is_full;             /* writes that need memory wait for it */
     uint64_t evicted_through; /* its excess is old news until it has acknowledged this */
 
-    millis heard_at, probed_at, retry_at, vouched_until;
+    millis heard_at, probed_at, retry_at;
+    millis vouched_until; /* by the steady clock */
 } feed;
 
 /* This node's copy of one virtual node. */
@@ -85,17 +87,22 @@ struct node {
     dataset *data;
     node_io io;
     ring *ring;
-    millis now, wall;
+    millis now;    /* by the awake clock, as every time here is unless it says otherwise */
+    millis steady; /* for leases */
+    millis wall;   /* the cluster's clock, for items */
 
     replica *replicas; /* by position */
     size_t replica_count;
     LIST_HEAD(, channel) channels;
+    member_list unreachable; /* peers that it dialed in vain; it keeps trying them */
+    millis redial_at;
 
     /* One counter numbers the effects of all its virtual nodes, so that two can be merged. */
     uint64_t sequence;
     buffer effects, scratch;
 
-    millis master_lease_until, relief_until;
+    millis master_lease_until; /* by the steady clock */
+    millis relief_until;
     millis retired_at; /* when the master first told it to exit; else 0 */
     millis full_since; /* 0 while there is room */
     bool over_threshold;
@@ -154,7 +161,10 @@ static inline buffer *channel_output(node *node, channel *channel) {
 channel *channel_to(node *node, member_id peer, uint64_t version);
 void channel_share_ring(node *node, channel *channel);
 void channel_close(node *node, channel *channel);
-void channels_close_unused(node *node);
+/* A frame has come in. */
+void channel_heard(node *node, channel *channel);
+/* Closes those that no stream needs, and tries the unreachable peers again. */
+void channels_tick(node *node);
 
 /* replicas.c: which copies the node holds */
 replica *replica_at(const node *node, uint32_t position); /* NULL if it holds none there */

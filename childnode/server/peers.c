@@ -56,7 +56,7 @@ static void *dial(void *context, channel *channel, const member *target) {
     wire_handlers handlers = {on_frame, on_stream_drained, on_closed, .context = self};
     self->wire = wire_dial(server->loop, target->identity.url, target->identity.token,
                            server->config->access.secret, server->identity.token, handlers);
-    wire_set_patience(self->wire, node_ring(server->node)->settings.failure_timeout);
+    wire_set_patience(self->wire, silence_limit(&node_ring(server->node)->settings));
     return self;
 }
 
@@ -83,10 +83,16 @@ node_io peers_io(server *server) {
 }
 
 void peers_accept(void *server, const http_request *request) {
+    /* A peer's ring would put it to work before it knows the cluster's time. */
+    const ring *ring = node_ring(((const struct server *)server)->node);
+    if (!ring) {
+        http_respond_error(request->ticket, 503, "not_ready", "no master has answered this node");
+        return;
+    }
     peer *self = xmalloc(sizeof *self);
     *self = (peer){.server = server};
     wire_handlers handlers = {on_frame, on_link_drained, on_closed, self, on_preview};
-    self->wire = wire_accept(request, self->server->identity.token, handlers);
+    self->wire = wire_accept(request, self->server->identity.token, ring->protocol, handlers);
     if (self->wire)
         self->channel = node_accept(server_enter(server), self, wire_peer_token(self->wire));
     else

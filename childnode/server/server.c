@@ -12,14 +12,14 @@
 
 node *server_enter(server *self) {
     loop_defer(self->loop, &self->work);
-    node_set_time(self->node, loop_now(self->loop), loop_wall(self->loop));
+    node_set_time(self->node, agent_time(self->agent));
     return self->node;
 }
 
 static void work(void *context) {
     server *self = context;
     millis now = loop_now(self->loop);
-    node_set_time(self->node, now, loop_wall(self->loop));
+    node_set_time(self->node, agent_time(self->agent));
     millis delay = node_work(self->node);
     if (node_has_news(self->node))
         agent_hurry(self->agent);
@@ -116,7 +116,8 @@ bool server_open(server *self, loop *l, const server_config *config, failure *wh
         .loop = l,
         .identity = {.ticket = config->ticket,
                      .pid = (uint32_t)getpid(),
-                     .memory_limit = config->memory},
+                     .memory_limit = config->memory,
+                     .protocol = PROTOCOL_LATEST},
         .work = {.run = work, .context = self},
     };
     agent_owner owner = {describe, install, answered, current_ring, self};

@@ -14,7 +14,7 @@ typedef struct {
     bool standby;
 } server_config;
 
-typedef struct {
+typedef struct server {
     const server_config *config;
     loop *loop;
     member_identity identity;

@@ -46,6 +46,16 @@ void json_add_hex(cJSON *object, const char *name, uint64_t number) {
     cJSON_AddStringToObject(object, name, text);
 }
 
+void json_add_count(cJSON *object, const char *name, uint64_t count) {
+    if (count)
+        json_add_number(object, name, MIN(count, JSON_LARGEST));
+}
+
+void json_add_flag(cJSON *object, const char *name, bool flag) {
+    if (flag)
+        cJSON_AddTrueToObject(object, name);
+}
+
 cJSON *json_append_object(cJSON *array) {
     cJSON *object = cJSON_CreateObject();
     cJSON_AddItemToArray(array, object);

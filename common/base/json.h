@@ -17,6 +17,9 @@ void json_print(const cJSON *json, buffer *out);
 
 void json_add_number(cJSON *object, const char *name, uint64_t number);
 void json_add_hex(cJSON *object, const char *name, uint64_t number);
+/* These two leave out what is zero or false, for json_optional_number() and json_flag(). */
+void json_add_count(cJSON *object, const char *name, uint64_t count);
+void json_add_flag(cJSON *object, const char *name, bool flag);
 /* Appends a new object to an array, and returns it. */
 cJSON *json_append_object(cJSON *array);
 

@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/scan.h"
+#include "common/cluster/cluster_clock.h"
 #include "common/cluster/ring_json.h"
 #include "common/http/client.h"
 #include "common/http/request.h"
@@ -27,7 +28,9 @@ struct agent {
     bool warned;
 
     http_call *call;
-    millis asked, answered_at;
+    millis asked; /* by the steady clock */
+    millis answered_at;
+    cluster_clock clock;
     bool hurried;
     void (*said_goodbye)(void *context);
 };
@@ -68,15 +71,32 @@ static bool follow_redirect(agent *self, const char *location) {
     return true;
 }
 
+moment agent_time(const agent *agent) {
+    loop *l = agent->loop;
+    millis steady = loop_steady(l), wall = agent->clock.is_set ? 0 : loop_wall(l);
+    return (moment){loop_now(l), steady, cluster_clock_read(&agent->clock, steady, wall)};
+}
+
+static bool explain_refusal(const http_result *result, failure *why) {
+    if (result->status == 401 || result->status == 403)
+        return fail(why, "it refuses this process (check --secret-file and the master's URL)");
+    cJSON *body = json_parse(result->body, why);
+    const char *message = cJSON_GetStringValue(cJSON_GetObjectItemCaseSensitive(body, "message"));
+    fail(why, "%s%s%s", result->error, message ? ": " : "", message ? message : "");
+    cJSON_Delete(body);
+    return false;
+}
+
 static bool take_answer(agent *self, const http_result *result, failure *why) {
     heartbeat_answer answer;
     ring *offered;
-    if (result->status == 401 || result->status == 403)
-        return fail(why, "it refuses this process (check --secret-file and the master's URL)");
     if (result->status != 200)
-        return fail(why, "%s", result->error);
+        return explain_refusal(result, why);
     if (!heartbeat_answer_parse(result->body, &answer, &offered, why))
         return false;
+    if (answer.cluster_time)
+        cluster_clock_correct(&self->clock, answer.cluster_time, self->asked,
+                              loop_steady(self->loop), loop_wall(self->loop));
 
     const char *others = http_result_header(result, MASTERS_HEADER);
     if (others)
@@ -121,7 +141,7 @@ static void on_result(void *context, const http_result *result) {
         self->failures = 0;
         self->warned = false;
         if (!self->hurried)
-            delay = MAX(self->asked + interval(self) - loop_now(self->loop), 0);
+            delay = MAX(self->asked + interval(self) - loop_steady(self->loop), 0);
     } else {
         delay = recover(self, result, &why);
     }
@@ -132,10 +152,13 @@ static void on_result(void *context, const http_result *result) {
 static void send_heartbeat(void *context) {
     agent *self = context;
     self->hurried = false;
-    self->asked = loop_now(self->loop);
+    self->asked = loop_steady(self->loop);
+    loop_set_pulse(self->loop, interval(self));
     heartbeat beat = {0};
     self->owner.describe(self->owner.context, &beat);
     beat.gone = self->said_goodbye != NULL;
+    beat.wall = loop_wall(self->loop);
+    beat.cluster_time = self->clock.is_set ? agent_time(self).cluster : 0;
     cJSON *json = heartbeat_to_json(&beat);
     buffer body = {0};
     json_print(json, &body);
@@ -200,12 +223,16 @@ void agent_say_goodbye(agent *agent, void (*done)(void *context)) {
 }
 
 bool agent_take_push(agent *agent, const http_request *request, failure *why) {
+    const ring *current = agent->owner.current(agent->owner.context);
     ring *pushed = ring_parse(request->body, why);
     if (!pushed)
         return false;
-    const ring *current = agent->owner.current(agent->owner.context);
+    if (!current) {
+        ring_release(pushed);
+        return fail(why, "no master has answered this process yet");
+    }
     /* Only the answer to our own heartbeat can move us to another cluster. */
-    bool foreign = current && current->cluster != pushed->cluster;
+    bool foreign = current->cluster != pushed->cluster;
     slice masters = http_header(request, MASTERS_HEADER);
     if (masters.data && !foreign)
         remember_all(agent, masters, why);

@@ -5,17 +5,6 @@
 
 static const char *const role_names[] = {"node", "balancer"};
 
-/* What is zero or false is left out, to keep a large cluster's heartbeats small. */
-static void add_count(cJSON *object, const char *name, uint64_t count) {
-    if (count)
-        json_add_number(object, name, MIN(count, JSON_LARGEST));
-}
-
-static void add_flag(cJSON *object, const char *name, bool flag) {
-    if (flag)
-        cJSON_AddTrueToObject(object, name);
-}
-
 static uint64_t count_of(json_reader in, const char *name) {
     return json_optional_number(in, name, JSON_LARGEST);
 }
@@ -24,9 +13,9 @@ static void write_cut(cJSON *parent, const char *name, const arc_cut *cut) {
     if (cut->items == 0)
         return;
     cJSON *object = cJSON_AddObjectToObject(parent, name);
-    add_count(object, "position", cut->position);
-    add_count(object, "items", cut->items);
-    add_count(object, "bytes", cut->bytes);
+    json_add_count(object, "position", cut->position);
+    json_add_count(object, "items", cut->items);
+    json_add_count(object, "bytes", cut->bytes);
 }
 
 static arc_cut read_cut(json_reader parent, const char *name) {
@@ -41,16 +30,16 @@ static arc_cut read_cut(json_reader parent, const char *name) {
 static void write_copy(const copy_report *copy, cJSON *object) {
     json_add_number(object, "position", copy->position);
     json_add_number(object, "version", copy->version);
-    add_flag(object, "complete", copy->complete);
+    json_add_flag(object, "complete", copy->complete);
     json_add_hex(object, "sequence", copy->sequence);
-    add_count(object, "vouched_ago_ms", (uint64_t)copy->vouched_ago);
-    add_count(object, "items", copy->load.items);
-    add_count(object, "bytes", copy->load.bytes);
+    json_add_count(object, "vouched_ago_ms", (uint64_t)copy->vouched_ago);
+    json_add_count(object, "items", copy->load.items);
+    json_add_count(object, "bytes", copy->load.bytes);
     write_cut(object, "median", &copy->load.median);
     write_cut(object, "balance", &copy->load.balance);
-    add_flag(object, "confirmed", copy->confirmed);
+    json_add_flag(object, "confirmed", copy->confirmed);
     json_add_member(object, "stalled", 'n', copy->stalled);
-    add_count(object, "pause_ms", (uint64_t)copy->pause);
+    json_add_count(object, "pause_ms", (uint64_t)copy->pause);
 }
 
 static copy_report read_copy(json_reader in) {
@@ -68,28 +57,45 @@ static copy_report read_copy(json_reader in) {
     };
 }
 
+static void write_nodes(const member_list *nodes, cJSON *array) {
+    for (size_t i = 0; i < nodes->count; i++)
+        json_add_member(json_append_object(array), "node", 'n', nodes->ids[i]);
+}
+
+static member_list read_nodes(json_reader in, const char *name) {
+    const cJSON *array = json_has(in, name) ? json_array(in, name) : NULL;
+    member_list nodes = {xcalloc((size_t)cJSON_GetArraySize(array), sizeof(member_id)), 0};
+    const cJSON *item;
+    cJSON_ArrayForEach (item, array) {
+        nodes.ids[nodes.count++] = json_member(json_enter(in, item), "node", 'n');
+    }
+    return nodes;
+}
+
 cJSON *heartbeat_to_json(const heartbeat *beat) {
     cJSON *json = cJSON_CreateObject();
     cJSON_AddStringToObject(json, "role", role_names[beat->is_balancer]);
     member_identity_to_json(&beat->identity, json);
     json_add_hex(json, "cluster", beat->cluster);
     json_add_number(json, "ring_version", beat->ring_version);
-    add_flag(json, "leaving", beat->leaving);
-    add_flag(json, "gone", beat->gone);
-    add_flag(json, "standby", beat->standby);
-    add_count(json, "items", beat->items);
-    add_count(json, "memory_used", beat->memory_used);
+    json_add_flag(json, "leaving", beat->leaving);
+    json_add_flag(json, "gone", beat->gone);
+    json_add_flag(json, "standby", beat->standby);
+    json_add_count(json, "items", beat->items);
+    json_add_count(json, "memory_used", beat->memory_used);
     json_add_hex(json, "version_clock", beat->version_clock);
-    add_count(json, "requests", beat->activity.requests);
-    add_count(json, "hits", beat->activity.hits);
-    add_count(json, "misses", beat->activity.misses);
-    add_count(json, "evictions", beat->activity.evictions);
+    json_add_count(json, "requests", beat->activity.requests);
+    json_add_count(json, "hits", beat->activity.hits);
+    json_add_count(json, "misses", beat->activity.misses);
+    json_add_count(json, "evictions", beat->activity.evictions);
     cJSON *copies = cJSON_AddArrayToObject(json, "copies");
     for (size_t i = 0; i < beat->copy_count; i++)
         write_copy(&beat->copies[i], json_append_object(copies));
-    cJSON *reachable = cJSON_AddArrayToObject(json, "reachable");
-    for (size_t i = 0; i < beat->reachable_count; i++)
-        json_add_member(json_append_object(reachable), "node", 'n', beat->reachable[i]);
+    write_nodes(&beat->reachable, cJSON_AddArrayToObject(json, "reachable"));
+    if (beat->unreachable.count > 0)
+        write_nodes(&beat->unreachable, cJSON_AddArrayToObject(json, "unreachable"));
+    json_add_count(json, "wall_ms", (uint64_t)MAX(beat->wall, 0));
+    json_add_count(json, "cluster_time_ms", (uint64_t)MAX(beat->cluster_time, 0));
     return json;
 }
 
@@ -100,11 +106,8 @@ static void read_lists(json_reader in, heartbeat *beat) {
     cJSON_ArrayForEach (item, copies) {
         beat->copies[beat->copy_count++] = read_copy(json_enter(in, item));
     }
-    const cJSON *reachable = json_array(in, "reachable");
-    beat->reachable = xcalloc((size_t)cJSON_GetArraySize(reachable), sizeof *beat->reachable);
-    cJSON_ArrayForEach (item, reachable) {
-        beat->reachable[beat->reachable_count++] = json_member(json_enter(in, item), "node", 'n');
-    }
+    beat->reachable = read_nodes(in, "reachable");
+    beat->unreachable = read_nodes(in, "unreachable");
 }
 
 bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
@@ -122,6 +125,8 @@ bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
         .version_clock = json_hex(in, "version_clock"),
         .activity = {count_of(in, "requests"), count_of(in, "hits"), count_of(in, "misses"),
                      count_of(in, "evictions")},
+        .wall = (millis)count_of(in, "wall_ms"),
+        .cluster_time = (millis)count_of(in, "cluster_time_ms"),
     };
     member_identity_from_json(in, &beat->identity);
     read_lists(in, beat);
@@ -134,10 +139,10 @@ bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
 
 void heartbeat_free(heartbeat *beat) {
     free(beat->copies);
-    free(beat->reachable);
     beat->copies = NULL;
-    beat->reachable = NULL;
-    beat->copy_count = beat->reachable_count = 0;
+    beat->copy_count = 0;
+    member_list_free(&beat->reachable);
+    member_list_free(&beat->unreachable);
 }
 
 void heartbeat_answer_print(const heartbeat_answer *answer, slice ring, buffer *out) {
@@ -145,8 +150,9 @@ void heartbeat_answer_print(const heartbeat_answer *answer, slice ring, buffer *
     json_add_hex(json, "cluster", answer->cluster);
     json_add_number(json, "ring_version", answer->ring_version);
     json_add_hex(json, "version_clock", answer->version_clock);
-    add_flag(json, "relief", answer->relief);
-    add_flag(json, "retire", answer->retire);
+    json_add_flag(json, "relief", answer->relief);
+    json_add_flag(json, "retire", answer->retire);
+    json_add_count(json, "cluster_time_ms", (uint64_t)MAX(answer->cluster_time, 0));
     json_print(json, out);
     cJSON_Delete(json);
     if (ring.size == 0)
@@ -169,6 +175,7 @@ bool heartbeat_answer_parse(slice text, heartbeat_answer *answer, ring **ring, f
         .version_clock = json_hex(in, "version_clock"),
         .relief = json_flag(in, "relief"),
         .retire = json_flag(in, "retire"),
+        .cluster_time = (millis)count_of(in, "cluster_time_ms"),
     };
     if (ok && json_has(in, "ring")) {
         *ring = ring_from_json(json_field(in, "ring"), why);

@@ -46,9 +46,11 @@ typedef struct {
     copy_report *copies; /* by position */
     size_t copy_count;
 
-    /* Balancers: the nodes that the ring calls dead, but that answer this balancer. */
-    member_id *reachable;
-    size_t reachable_count;
+    member_list reachable;   /* from a balancer: nodes that the ring calls dead, but that answer */
+    member_list unreachable; /* nodes that the ring calls alive, but that do not */
+
+    /* Its time of day, and the cluster's clock at that moment. 0 for one that it does not tell. */
+    millis wall, cluster_time;
 } heartbeat;
 
 typedef struct {
@@ -57,6 +59,7 @@ typedef struct {
     uint64_t version_clock;
     bool relief; /* if this node fills up, room will come: it should hold writes, not evict */
     bool retire; /* its work is done, and it should exit */
+    millis cluster_time; /* 0 if the master does not know it */
 } heartbeat_answer;
 
 cJSON *heartbeat_to_json(const heartbeat *beat);

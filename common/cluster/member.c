@@ -41,10 +41,35 @@ void member_remove(member_table *table, member_id id) {
 }
 
 const char *member_state_name(const member *member) {
-    return member->dead ? "dead" : member_state_names[member->state];
+    if (member_is_down(member))
+        return member->dead ? "dead" : "unreachable";
+    return member_state_names[member->state];
 }
 
-static slice url_without_port(const char *url) {
+bool member_list_has(const member_list *list, member_id id) {
+    for (size_t i = 0; i < list->count; i++)
+        if (list->ids[i] == id)
+            return true;
+    return false;
+}
+
+void member_list_add(member_list *list, member_id id) {
+    list->ids = xrealloc(list->ids, (list->count + 1) * sizeof *list->ids);
+    list->ids[list->count++] = id;
+}
+
+void member_list_remove(member_list *list, member_id id) {
+    for (size_t i = list->count; i-- > 0;)
+        if (list->ids[i] == id)
+            list->ids[i] = list->ids[--list->count];
+}
+
+void member_list_free(member_list *list) {
+    free(list->ids);
+    *list = (member_list){0};
+}
+
+slice url_without_port(const char *url) {
     const char *colon = strrchr(url, ':');
     return colon ? (slice){url, (size_t)(colon - url)} : slice_of(url);
 }

@@ -7,6 +7,13 @@
 /* Shown as "n3" for a node and "b1" for a balancer. Never 0, and never used twice in a cluster. */
 typedef uint32_t member_id;
 
+/* What processes can say to each other. docs/architecture.md lists what each protocol adds. */
+enum {
+    PROTOCOL_FIRST = 1,
+    PROTOCOL_FLOW_CONTROL = 2,
+    PROTOCOL_LATEST = 2,
+};
+
 #define MEMBER_URL_SIZE 280
 #define SMALLEST_NODE_MEMORY MIB
 #define LARGEST_NODE_MEMORY (MIB * MIB)
@@ -28,13 +35,16 @@ typedef struct {
     uint64_t memory_limit;       /* nodes only */
     char url[MEMBER_URL_SIZE];   /* http://host:port */
     char redis[MEMBER_URL_SIZE]; /* balancers only: host:port, or empty */
+    unsigned protocol;           /* the highest that it speaks */
 } member_identity;
 
 typedef struct member {
     member_id id;
     member_state state;
-    bool dead;   /* silent for too long; it keeps its state, in case it returns */
-    bool exited; /* dead, and known never to return */
+    bool dead;        /* silent for too long; it keeps its state, in case it returns */
+    bool exited;      /* dead, and known never to return */
+    bool removed;     /* exited on the operator's word alone, so it may yet be using its lease */
+    bool unreachable; /* it sends heartbeats, but most of those who need it cannot reach it */
     member_identity identity;
 } member;
 
@@ -44,6 +54,17 @@ typedef struct {
     member_id last_id;
 } member_table;
 
+/* Owns its array. All zeros is empty. */
+typedef struct {
+    member_id *ids;
+    size_t count;
+} member_list;
+
+bool member_list_has(const member_list *list, member_id id);
+void member_list_add(member_list *list, member_id id);
+void member_list_remove(member_list *list, member_id id);
+void member_list_free(member_list *list);
+
 /* These return NULL if there is no such member. Adding or removing one moves the others. */
 member *member_find(const member_table *table, member_id id);
 member *member_find_token(const member_table *table, uint64_t token);
@@ -51,10 +72,15 @@ member *member_find_token(const member_table *table, uint64_t token);
 member *member_add(member_table *table, const member_identity *identity, member_state state);
 void member_remove(member_table *table, member_id id);
 
-/* The state as users see it: one of member_state_names, or "dead". */
+static inline bool member_is_down(const member *member) {
+    return member->dead || member->unreachable;
+}
+
+/* The state as users see it: one of member_state_names, "dead" or "unreachable". */
 const char *member_state_name(const member *member);
 
-/* Whether two members' URLs name the same host. */
+/* Processes are on the same host if this much of their URLs is equal. */
+slice url_without_port(const char *url);
 bool member_same_host(const member *a, const member *b);
 
 typedef struct {

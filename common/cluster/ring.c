@@ -6,7 +6,8 @@ const char *const write_ack_names[3] = {"primary", "majority", "all"};
 
 ring *ring_new(uint64_t cluster, ring_settings settings) {
     ring *created = xmalloc(sizeof *created);
-    *created = (ring){.cluster = cluster, .settings = settings, .references = 1};
+    *created = (ring){
+        .cluster = cluster, .protocol = PROTOCOL_FIRST, .settings = settings, .references = 1};
     return created;
 }
 
@@ -18,6 +19,8 @@ static member_table clone_members(member_table table) {
 ring *ring_clone(const ring *original) {
     ring *clone = ring_new(original->cluster, original->settings);
     clone->version = original->version;
+    clone->protocol = original->protocol;
+    clone->nodes_asked_for = original->nodes_asked_for;
     clone->nodes = clone_members(original->nodes);
     clone->balancers = clone_members(original->balancers);
     clone->vnodes = xmemdup(original->vnodes, original->vnode_count * sizeof(vnode));

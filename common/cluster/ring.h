@@ -62,14 +62,20 @@ typedef struct vnode {
     member_id giver, taker; /* of the move under way, else 0. A repair has no giver */
     unsigned copy_count;
     vnode_copy copies[MAX_VNODE_COPIES]; /* the first is the primary */
+
+    /* Only masters read these two, so they change without a new `version`. */
+    bool split_wanted; /* by the operator */
+    bool mixed_acks;   /* some copy may lack writes that were answered under another --write-ack */
 } vnode;
 
 typedef struct ring {
     uint64_t cluster; /* random; rings of different clusters are not comparable */
     uint64_t version;
+    unsigned protocol; /* every member speaks it, and nobody sends anything above it */
     ring_settings settings;
     member_table nodes, balancers;
-    vnode *vnodes; /* by position; none until the first nodes have joined */
+    unsigned nodes_asked_for; /* by the operator, and yet to join */
+    vnode *vnodes;            /* by position; none until the first nodes have joined */
     size_t vnode_count;
 
     unsigned references;
@@ -90,6 +96,12 @@ bool ring_supersedes(const ring *offered, const ring *current);
 
 static inline millis ring_heartbeat_interval(const ring *ring) {
     return MAX(ring->settings.failure_timeout / 4, 1);
+}
+
+/* A process that pauses for the failure timeout has been silent for a heartbeat interval more, and
+ * its next word takes a moment to arrive. Only a longer silence is a failure. */
+static inline millis silence_limit(const ring_settings *settings) {
+    return settings->failure_timeout * 4 / 3;
 }
 
 static inline member_id vnode_primary(const vnode *vnode) {

@@ -23,6 +23,17 @@ member_id json_member(json_reader object, const char *name, char kind) {
     return id;
 }
 
+/* The first protocol had no such field. */
+static void add_protocol(cJSON *object, unsigned protocol) {
+    if (protocol > PROTOCOL_FIRST)
+        json_add_number(object, "protocol", protocol);
+}
+
+static unsigned read_protocol(json_reader object, unsigned most) {
+    unsigned protocol = (unsigned)json_optional_number(object, "protocol", most);
+    return MAX(protocol, PROTOCOL_FIRST);
+}
+
 /* --- Writing. What is zero or false is left out, as most fields of most entries are. --- */
 
 void member_identity_to_json(const member_identity *identity, cJSON *object) {
@@ -35,6 +46,7 @@ void member_identity_to_json(const member_identity *identity, cJSON *object) {
         json_add_number(object, "memory_limit", identity->memory_limit);
     if (identity->redis[0])
         cJSON_AddStringToObject(object, "redis", identity->redis);
+    add_protocol(object, identity->protocol);
 }
 
 static void write_settings(const ring_settings *settings, cJSON *object) {
@@ -53,10 +65,10 @@ static void write_members(const member_table *table, char kind, cJSON *array) {
         cJSON *object = json_append_object(array);
         json_add_member(object, "id", kind, member->id);
         cJSON_AddStringToObject(object, "state", member_state_names[member->state]);
-        if (member->dead)
-            cJSON_AddTrueToObject(object, "dead");
-        if (member->exited)
-            cJSON_AddTrueToObject(object, "exited");
+        json_add_flag(object, "dead", member->dead);
+        json_add_flag(object, "exited", member->exited);
+        json_add_flag(object, "removed", member->removed);
+        json_add_flag(object, "unreachable", member->unreachable);
         member_identity_to_json(&member->identity, object);
     }
 }
@@ -71,6 +83,8 @@ static void write_vnode(const vnode *vnode, cJSON *object) {
     json_add_member(object, "predecessor", 'n', vnode->predecessor);
     json_add_member(object, "giver", 'n', vnode->giver);
     json_add_member(object, "taker", 'n', vnode->taker);
+    json_add_flag(object, "split_wanted", vnode->split_wanted);
+    json_add_flag(object, "mixed_acks", vnode->mixed_acks);
     cJSON *copies = cJSON_AddArrayToObject(object, "copies");
     for (unsigned i = 0; i < vnode->copy_count; i++) {
         cJSON *copy = json_append_object(copies);
@@ -86,6 +100,8 @@ slice ring_text(ring *ring) {
     cJSON *json = cJSON_CreateObject();
     json_add_hex(json, "cluster", ring->cluster);
     json_add_number(json, "version", ring->version);
+    add_protocol(json, ring->protocol);
+    json_add_count(json, "nodes_asked_for", ring->nodes_asked_for);
     write_settings(&ring->settings, cJSON_AddObjectToObject(json, "settings"));
     json_add_number(json, "last_node", ring->nodes.last_id);
     json_add_number(json, "last_balancer", ring->balancers.last_id);
@@ -112,6 +128,7 @@ void member_identity_from_json(json_reader object, member_identity *identity) {
         .ticket = json_has(object, "ticket") ? json_hex(object, "ticket") : 0,
         .pid = (uint32_t)json_number(object, "pid", INT32_MAX),
         .memory_limit = json_optional_number(object, "memory_limit", JSON_LARGEST),
+        .protocol = read_protocol(object, UINT16_MAX),
     };
     json_text(object, "url", identity->url, sizeof identity->url);
     require(object, strncmp(identity->url, "http://", 7) == 0, "\"url\" must start with http://");
@@ -147,6 +164,8 @@ static member_table read_members(json_reader in, const char *name, const char *l
             json_choice(object, "state", member_state_names, COUNT_OF(member_state_names));
         member->dead = json_flag(object, "dead");
         member->exited = json_flag(object, "exited");
+        member->removed = json_flag(object, "removed");
+        member->unreachable = json_flag(object, "unreachable");
         member_identity_from_json(object, &member->identity);
         require(in, previous < member->id && member->id <= table.last_id,
                 "members must be listed in the order of their ids");
@@ -184,6 +203,8 @@ static void read_vnode(json_reader in, const ring *ring, uint64_t first, vnode *
     vnode->predecessor = json_member(in, "predecessor", 'n');
     vnode->giver = json_member(in, "giver", 'n');
     vnode->taker = json_member(in, "taker", 'n');
+    vnode->split_wanted = json_flag(in, "split_wanted");
+    vnode->mixed_acks = json_flag(in, "mixed_acks");
     read_copies(in, ring, vnode);
     if (vnode->predecessor || vnode->phase == VNODE_HANDOVER)
         require(in,
@@ -211,6 +232,8 @@ ring *ring_from_json(const cJSON *json, failure *why) {
     uint64_t cluster = json_hex(in, "cluster");
     ring *ring = ring_new(cluster, read_settings(json_enter(in, json_field(in, "settings"))));
     ring->version = json_number(in, "version", JSON_LARGEST);
+    ring->protocol = read_protocol(in, PROTOCOL_LATEST);
+    ring->nodes_asked_for = (unsigned)json_optional_number(in, "nodes_asked_for", INT32_MAX);
     ring->nodes = read_members(in, "nodes", "last_node", 'n');
     ring->balancers = read_members(in, "balancers", "last_balancer", 'b');
     read_vnodes(in, ring);

@@ -34,6 +34,7 @@ static const struct {
     STATUS(412, "Precondition Failed"),
     STATUS(413, "Content Too Large"),
     STATUS(414, "URI Too Long"),
+    STATUS(426, "Upgrade Required"),
     STATUS(431, "Request Header Fields Too Large"),
     STATUS(500, "Internal Server Error"),
     STATUS(503, "Service Unavailable"),

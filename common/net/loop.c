@@ -16,6 +16,7 @@ enum {
     SPARES_KEPT_FOR = 1000,
     LONG_DELAY = 100,
     COARSE_CLOCK_TICK = 4,
+    LONGEST_PULSE = 500,
 };
 
 typedef struct {
@@ -41,6 +42,9 @@ struct loop {
 
     int64_t now_micros; /* these two are 0 until they are asked for */
     millis wall;
+    awake_clock awake;
+    timer *pulse;
+    millis pulse_interval;
 
     buffer_stack spares;
     timer *spare_timer;
@@ -86,6 +90,17 @@ static void free_spares(void *context) {
     spares->bytes = 0;
 }
 
+static void pulse(void *context) {
+    loop *l = context;
+    awake_clock_pulse(&l->awake, loop_steady(l), l->pulse_interval);
+    timer_start(l->pulse, l->pulse_interval);
+}
+
+void loop_set_pulse(loop *l, millis interval) {
+    l->pulse_interval = MIN(interval, LONGEST_PULSE);
+    pulse(l);
+}
+
 loop *loop_new(void) {
     event_set_log_callback(log_from_libevent);
     struct event_config *config = must(event_config_new());
@@ -97,6 +112,8 @@ loop *loop_new(void) {
     list_clear(&l->tasks);
     list_clear(&l->flushes);
     l->spare_timer = timer_new(l, free_spares, &l->spares);
+    l->pulse = timer_new(l, pulse, l);
+    loop_set_pulse(l, LONGEST_PULSE);
     return l;
 }
 
@@ -114,6 +131,7 @@ void loop_free(loop *l) {
         event_base_loop(l->events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
         evdns_base_free(l->resolver, 0);
     }
+    timer_free(l->pulse);
     timer_free(l->spare_timer);
     free_spares(&l->spares);
     event_base_free(l->events);
@@ -183,14 +201,18 @@ void loop_forget_time(loop *l) {
     l->now_micros = l->wall = 0;
 }
 
-int64_t loop_now_micros(loop *l) {
+int64_t loop_steady_micros(loop *l) {
     if (!l->now_micros)
         l->now_micros = clock_steady_micros();
     return l->now_micros;
 }
 
+millis loop_steady(loop *l) {
+    return loop_steady_micros(l) / 1000;
+}
+
 millis loop_now(loop *l) {
-    return loop_now_micros(l) / 1000;
+    return awake_clock_read(&l->awake, loop_steady(l));
 }
 
 millis loop_wall(loop *l) {

@@ -22,9 +22,13 @@ void loop_turn(loop *l);
 
 /* The clocks, cached. They are read again after each wake-up and each read from a socket, so they
  * are never older than the request in hand, even if the process was paused in mid-turn. */
-millis loop_now(loop *l);
-int64_t loop_now_micros(loop *l);
+millis loop_now(loop *l); /* the awake clock (clock.h), which timers also run on */
+millis loop_steady(loop *l);
+int64_t loop_steady_micros(loop *l);
 millis loop_wall(loop *l);
+
+/* The loop wakes this often. It is also the most that a pause can add to loop_now(). */
+void loop_set_pulse(loop *l, millis interval);
 
 /* Calls `callback` from the loop whenever the signal arrives, until the loop is freed. */
 void loop_on_signal(loop *l, int signal, loop_callback *callback, void *context);

@@ -9,7 +9,10 @@
 #include <inttypes.h>
 
 #define UPGRADE_NAME "ringcache"
+/* The lowest protocol that the dialer speaks, and the highest. The first release knows only the
+ * former, and refuses any but 1. */
 #define VERSION_HEADER "Ringcache-Protocol"
+#define LATEST_HEADER "Ringcache-Latest-Protocol"
 #define TO_HEADER "Ringcache-To"
 #define FROM_HEADER "Ringcache-From"
 
@@ -170,8 +173,9 @@ wire *wire_dial(loop *l, const char *url, uint64_t token, const char *secret, ui
     buffer_printf(&o->request,
                   "GET " WIRE_PATH " HTTP/1.1\r\nHost: %s\r\n"
                   "Connection: Upgrade\r\nUpgrade: " UPGRADE_NAME "\r\n" VERSION_HEADER
-                  ": %d\r\n" TO_HEADER ": %" PRIu64 "\r\n" FROM_HEADER ": %" PRIu64 "\r\n",
-                  address_format(&where).text, PROTOCOL_VERSION, token, own_token);
+                  ": %d\r\n" LATEST_HEADER ": %d\r\n" TO_HEADER ": %" PRIu64 "\r\n" FROM_HEADER
+                  ": %" PRIu64 "\r\n",
+                  address_format(&where).text, PROTOCOL_FIRST, PROTOCOL_LATEST, token, own_token);
     if (secret)
         buffer_printf(&o->request, "Authorization: Bearer %s\r\n", secret);
     buffer_append_slice(&o->request, SLICE("\r\n"));
@@ -181,17 +185,23 @@ wire *wire_dial(loop *l, const char *url, uint64_t token, const char *secret, ui
     return w;
 }
 
-static bool check_upgrade(const http_request *request, uint64_t own_token, uint64_t *from) {
-    uint64_t version;
-    uint64_t to;
+static bool check_upgrade(const http_request *request, uint64_t own_token, unsigned protocol,
+                          uint64_t *from) {
+    uint64_t version, to, latest = PROTOCOL_FIRST;
+    parse_unsigned(http_header(request, LATEST_HEADER), &latest);
     if (!slice_is_word(http_header(request, "Upgrade"), UPGRADE_NAME) ||
         !parse_unsigned(http_header(request, VERSION_HEADER), &version))
         http_respond_error(request->ticket, 400, "not_an_upgrade",
                            "this route only opens links between ringcache processes");
-    else if (version != PROTOCOL_VERSION)
+    else if (version != PROTOCOL_FIRST)
         http_respond_error(request->ticket, 400, "wrong_protocol",
-                           "this process speaks link protocol %d, not %" PRIu64, PROTOCOL_VERSION,
+                           "this process speaks link protocol %d, not %" PRIu64, PROTOCOL_FIRST,
                            version);
+    else if (latest < protocol)
+        http_respond_error(request->ticket, 400, "wrong_protocol",
+                           "the cluster has moved to protocol %u, and the caller speaks protocol "
+                           "%" PRIu64 "; upgrade it",
+                           protocol, latest);
     else if (!parse_unsigned(http_header(request, FROM_HEADER), from) ||
              !parse_unsigned(http_header(request, TO_HEADER), &to) || to != own_token)
         http_respond_error(request->ticket, 409, "wrong_process",
@@ -201,9 +211,10 @@ static bool check_upgrade(const http_request *request, uint64_t own_token, uint6
     return false;
 }
 
-wire *wire_accept(const http_request *request, uint64_t own_token, wire_handlers handlers) {
+wire *wire_accept(const http_request *request, uint64_t own_token, unsigned protocol,
+                  wire_handlers handlers) {
     uint64_t from;
-    if (!check_upgrade(request, own_token, &from))
+    if (!check_upgrade(request, own_token, protocol, &from))
         return NULL;
     wire *w = xmalloc(sizeof *w);
     *w = (wire){

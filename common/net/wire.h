@@ -33,9 +33,10 @@ typedef struct {
 wire *wire_dial(loop *l, const char *url, uint64_t token, const char *secret, uint64_t own_token,
                 wire_handlers handlers);
 
-/* Answers the request. If it is not an upgrade to this version, meant for `own_token`, the answer
- * is an error and the result is NULL. */
-wire *wire_accept(const struct http_request *request, uint64_t own_token, wire_handlers handlers);
+/* Answers the request. If it is not an upgrade meant for `own_token`, from a process that speaks
+ * `protocol`, the answer is an error and the result is NULL. */
+wire *wire_accept(const struct http_request *request, uint64_t own_token, unsigned protocol,
+                  wire_handlers handlers);
 
 /* Closes and frees it now, after one try at writing what is unsent. No handler is called again.
  * Takes NULL. */

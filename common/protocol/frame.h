@@ -9,7 +9,6 @@
 #include "common/base/codec.h"
 #include "common/cluster/ring.h"
 
-#define PROTOCOL_VERSION 1
 #define FRAME_HEADER_SIZE 5
 #define FRAME_MAX_PAYLOAD (1100 * MIB)
 

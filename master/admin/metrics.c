@@ -1,12 +1,13 @@
 /* The master's /metrics. Only the leader describes the cluster, so that sums over masters hold. */
 #include "master/admin/handlers.h"
 
-#define STATE_DEAD COUNT_OF(member_state_names)
+static const char *const node_states[] = {"active",  "standby", "draining",
+                                          "drained", "dead",    "unreachable"};
 
 typedef struct {
     uint64_t leader, ring_version, settled, vnodes, short_of_copies, moves, items;
-    uint64_t nodes[STATE_DEAD + 1];
-    uint64_t balancers, max_nodes;
+    uint64_t nodes[COUNT_OF(node_states)];
+    uint64_t balancers, max_nodes, protocol, clock_skew;
     leader_counts counts;
 } figures;
 
@@ -18,6 +19,9 @@ static const metric nodes_metric = {"nodes", METRIC_GAUGE, 0, "Child nodes, by s
 
 static const metric cluster_metrics[] = {
     {"ring_version", METRIC_GAUGE, AT(ring_version), "The version of the ring in use."},
+    {"protocol", METRIC_GAUGE, AT(protocol), "The protocol that every member speaks."},
+    {"clock_skew_seconds", METRIC_GAUGE_MILLIS, AT(clock_skew),
+     "How far the worst time of day of any process is from the cluster's clock."},
     {"settled", METRIC_GAUGE, AT(settled), "1 if no change is under way or due."},
     {"balancers", METRIC_GAUGE, AT(balancers), "Live balancers."},
     {"max_nodes", METRIC_GAUGE, AT(max_nodes), "The most nodes that the cluster grows to."},
@@ -50,13 +54,16 @@ static void gather(const admin *a, figures *f) {
     const cluster *cluster = leader_cluster(a->leader);
     const ring *ring = cluster_ring(cluster);
     f->ring_version = ring->version;
+    f->protocol = ring->protocol;
+    f->clock_skew = (uint64_t)cluster_largest_skew(cluster);
     f->settled = leader_settled(a->leader);
     f->max_nodes = a->config->policy.max_nodes;
     f->vnodes = ring->vnode_count;
     f->counts = leader_count(a->leader);
     for (size_t i = 0; i < ring->nodes.count; i++) {
         const member *node = &ring->nodes.members[i];
-        f->nodes[node->dead ? STATE_DEAD : node->state] += !node->exited;
+        for (size_t state = 0; state < COUNT_OF(node_states) && !node->exited; state++)
+            f->nodes[state] += strcmp(node_states[state], member_state_name(node)) == 0;
     }
     for (size_t i = 0; i < ring->balancers.count; i++)
         f->balancers += !ring->balancers.members[i].dead;
@@ -74,7 +81,7 @@ static void write_cluster(const admin *a, figures *f, buffer *out) {
     metrics_write(out, cluster_metrics, COUNT_OF(cluster_metrics), f);
     metric_write_heading(out, &nodes_metric);
     for (size_t state = 0; state < COUNT_OF(f->nodes); state++) {
-        metric_label label = {"state", state == STATE_DEAD ? "dead" : member_state_names[state]};
+        metric_label label = {"state", node_states[state]};
         metric_write_sample(out, &nodes_metric, &f->nodes[state], &label, 1);
     }
 }

@@ -18,6 +18,7 @@ static cJSON *add_member(cJSON *array, char kind, const member *m) {
     json_add_number(object, "pid", m->identity.pid);
     cJSON_AddStringToObject(object, "state", member_state_name(m));
     cJSON_AddBoolToObject(object, "spawned", m->identity.ticket != 0);
+    json_add_number(object, "protocol", m->identity.protocol);
     return object;
 }
 
@@ -103,6 +104,7 @@ static cJSON *draw(const leader *leader, const survey *samples, uint64_t sample_
     const ring *ring = cluster_ring(cluster);
     cJSON *json = cJSON_CreateObject();
     json_add_number(json, "version", ring->version);
+    json_add_number(json, "protocol", ring->protocol);
     cJSON_AddBoolToObject(json, "settled", leader_settled(leader));
 
     cJSON *nodes = cJSON_AddArrayToObject(json, "nodes");

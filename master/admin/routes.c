@@ -63,7 +63,11 @@ static void get_ready(void *context, const http_request *request) {
 static void answer_heartbeat(const admin *a, heartbeat *beat, http_ticket ticket) {
     buffer body = {0};
     buffer header = {0};
-    leader_hear(a->leader, beat, &body);
+    failure why;
+    if (!leader_hear(a->leader, beat, &body, &why)) {
+        http_respond_error(ticket, 426, "too_old", "%s", why.text);
+        return;
+    }
     if (buffer_size(&a->store->other_masters) > 0) {
         buffer_printf(&header, MASTERS_HEADER ": %s", address_url(&a->config->advertised).text);
         buffer_append_slice(&header, buffer_slice(&a->store->other_masters));

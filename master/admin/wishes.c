@@ -1,4 +1,4 @@
-/* What an operator asks for. Each wish is answered when it is accepted, not when it is done. */
+/* What an operator asks for. Each wish is answered when it is stored, not when it is done. */
 #include "master/admin/handlers.h"
 
 #include "common/base/scan.h"
@@ -11,15 +11,12 @@
 #define REFRESH_TIMEOUT 1000
 
 static void answer(leader *leader, http_ticket ticket, wish_result result, const failure *why) {
-    if (result == WISH_NOT_FOUND) {
+    if (result == WISH_NOT_FOUND)
         http_respond_error(ticket, 404, "not_found", "%s", why->text);
-    } else if (result == WISH_REFUSED) {
+    else if (result == WISH_REFUSED)
         http_respond_error(ticket, 409, "refused", "%s", why->text);
-    } else {
-        leader_step(leader);
-        http_respond(ticket,
-                     &(http_response){202, CONTENT_JSON, .body = SLICE("{\"accepted\":true}\n")});
-    }
+    else
+        leader_confirm_wish(leader, ticket);
 }
 
 /* NULL, having answered 404, if `name` is no member's. */
@@ -49,7 +46,7 @@ static void hear_refreshed(leader *leader, const survey *refreshed, const member
     if (!json || !heartbeat_from_json(json, &beat, &unused))
         return;
     if (beat.identity.token == node->identity.token)
-        leader_hear(leader, &beat, NULL);
+        leader_hear(leader, &beat, NULL, &unused);
     else
         heartbeat_free(&beat);
 }
@@ -89,14 +86,16 @@ void add_node(void *context, const http_request *request) {
 
 static void remove_refreshed(void *context, const survey *refreshed, http_ticket ticket,
                              uint64_t subject) {
-    leader *leader = require_still_leader(context, ticket);
+    const admin *a = context;
+    leader *leader = require_still_leader(a, ticket);
     if (!leader)
         return;
+    millis now = loop_now(http_server_loop(a->server));
     cluster *cluster = leader_cluster(leader);
     member_id id = (member_id)subject;
     hear_refreshed(leader, refreshed, member_find(&cluster_ring(cluster)->nodes, id));
     failure why;
-    answer(leader, ticket, cluster_remove_node(cluster, id, clock_steady(), &why), &why);
+    answer(leader, ticket, cluster_remove_node(cluster, id, now, &why), &why);
 }
 
 void remove_node(void *context, const http_request *request) {

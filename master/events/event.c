@@ -2,6 +2,7 @@
 
 #include "common/cluster/ring_json.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -11,6 +12,7 @@ enum {
     HAS_LOAD = 1 << 1,
     HAS_DURATION = 1 << 2,
     HAS_PAUSE = 1 << 3,
+    HAS_SKEW = 1 << 4,
 };
 
 static const struct {
@@ -30,9 +32,13 @@ static const struct {
     [EVENT_MOVE_FAILED] = {"move_failed", LOG_LEVEL_WARN, HAS_POSITION},
     [EVENT_FAILOVER] = {"failover", LOG_LEVEL_WARN, HAS_POSITION | HAS_DURATION},
     [EVENT_DATA_LOST] = {"data_lost", LOG_LEVEL_ERROR, HAS_POSITION},
+    [EVENT_COPY_DROPPED] = {"copy_dropped", LOG_LEVEL_WARN, HAS_POSITION},
+    [EVENT_NODE_UNREACHABLE] = {"node_unreachable", LOG_LEVEL_WARN, 0},
+    [EVENT_CLOCK_SKEW] = {"clock_skew", LOG_LEVEL_WARN, HAS_SKEW},
     [EVENT_AT_CAPACITY] = {"at_capacity", LOG_LEVEL_WARN, 0},
     [EVENT_LEADER_CHANGED] = {"leader_changed", LOG_LEVEL_INFO, 0},
     [EVENT_SPAWN_FAILED] = {"spawn_failed", LOG_LEVEL_WARN, 0},
+    [EVENT_STATE_STORE_FAILED] = {"state_store_failed", LOG_LEVEL_ERROR, 0},
 };
 
 const char *event_name(unsigned type) {
@@ -55,6 +61,12 @@ static void add_time(cJSON *json, millis wall_time) {
 static void add_details(cJSON *json, const cluster_event *event) {
     unsigned fields = types[event->type].fields;
     json_add_member(json, "node", 'n', event->node);
+    json_add_member(json, "balancer", 'b', event->balancer);
+    if (fields & HAS_SKEW) {
+        char skew[24];
+        snprintf(skew, sizeof skew, "%" PRId64, event->skew);
+        cJSON_AddRawToObject(json, "skew_ms", skew);
+    }
     if (fields & HAS_POSITION)
         json_add_number(json, "position", event->position);
     json_add_member(json, "from", 'n', event->from);

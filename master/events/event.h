@@ -8,6 +8,7 @@
 enum {
     EVENT_LEADER_CHANGED = EVENT_AT_CAPACITY + 1, /* reason: the new leader's URL */
     EVENT_SPAWN_FAILED,                           /* reason */
+    EVENT_STATE_STORE_FAILED,                     /* reason */
     EVENT_TYPE_COUNT,
 };
 

@@ -5,9 +5,11 @@
 #include "common/cluster/ring_json.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #define LONGEST_TICK 200
 #define SAVE_RETRY_DELAY 100
+#define REFUSAL_LOG_INTERVAL 10000
 
 struct leader {
     leader_options options;
@@ -25,6 +27,9 @@ struct leader {
     int64_t save_began;
     timer *save_retry;
     bool save_failing;
+    buffer wishes;        /* the tickets of those that are not yet stored */
+    size_t wishes_saving; /* how many of them `record` holds */
+    millis next_refusal_log;
 
     loop_callback *stopped;
     void *stopped_context;
@@ -66,6 +71,27 @@ static void on_spawn_failure(void *context, const failure *why, bool fatal) {
         add_own_event(context, EVENT_SPAWN_FAILED, why->text);
 }
 
+static size_t count_wishes(const leader *l) {
+    return buffer_size(&l->wishes) / sizeof(http_ticket);
+}
+
+/* `trouble` is NULL if they are stored. */
+static void answer_wishes(leader *l, size_t count, const char *trouble) {
+    for (http_ticket ticket; count > 0; count--) {
+        memcpy(&ticket, buffer_data(&l->wishes), sizeof ticket);
+        buffer_consume(&l->wishes, sizeof ticket);
+        if (trouble)
+            http_respond_error(ticket, 503, "not_stored",
+                               "%s; this may yet be carried out, so see /v1/cluster before you "
+                               "ask again",
+                               trouble);
+        else
+            http_respond(ticket, &(http_response){202, CONTENT_JSON,
+                                                  .body = SLICE("{\"accepted\":true}\n")});
+    }
+    l->wishes_saving = 0;
+}
+
 static void attempt_save(void *context) {
     leader *l = context;
     l->options.store->methods->save(l->options.store, buffer_slice(&l->record));
@@ -78,18 +104,23 @@ static void begin_save(leader *l, ring *newest) {
     record_print(&state, &l->record);
     record_free(&state);
     l->saving = true;
+    l->wishes_saving = count_wishes(l);
     l->save_began = clock_steady_micros();
     attempt_save(l);
 }
 
 static void retry_save(leader *l, const failure *why) {
     l->counts.save_failures++;
+    answer_wishes(l, count_wishes(l), why->text);
     if (!cluster_ring(l->cluster) && !l->options.store->shared)
         give_up(l, why);
     if (l->halted)
         return;
-    if (!l->save_failing)
-        log_error("%s; the ring cannot change until that is mended", why->text);
+    if (!l->save_failing) {
+        failure consequence;
+        fail(&consequence, "%s; the ring cannot change until that is mended", why->text);
+        add_own_event(l, EVENT_STATE_STORE_FAILED, consequence.text);
+    }
     l->save_failing = true;
     timer_start(l->save_retry, SAVE_RETRY_DELAY);
 }
@@ -107,6 +138,7 @@ void leader_saved(leader *l, const failure *why) {
         cluster_published(l->cluster, l->draft);
     ring_release(l->draft);
     l->draft = NULL;
+    answer_wishes(l, l->wishes_saving, NULL);
     if (!l->halted)
         provisioner_recorded(l->provisioner);
     wake(l);
@@ -119,6 +151,8 @@ static void carry_out(leader *l) {
     provisioner_tend(l->provisioner, newest);
     if (l->draft || provisioner_changed(l->provisioner))
         begin_save(l, newest);
+    else
+        answer_wishes(l, count_wishes(l), NULL);
 }
 
 /* A resumed cluster is serving already, and may be in the middle of a long move. So it waits only
@@ -141,7 +175,12 @@ static void check_stopped(leader *l) {
     done(l->stopped_context);
 }
 
-void leader_step(leader *l) {
+static void tell_time(const leader *l) {
+    cluster_set_clocks(l->cluster, loop_steady(l->options.loop), loop_wall(l->options.loop));
+}
+
+static void run_step(void *context) {
+    leader *l = context;
     provisioner_report(l->provisioner);
     if (l->halted || !state_store_leads(l->options.store)) {
         check_stopped(l);
@@ -149,6 +188,7 @@ void leader_step(leader *l) {
     }
     int64_t began = clock_steady_micros();
     millis now = loop_now(l->options.loop);
+    tell_time(l);
     cluster_plan(l->cluster, now);
     histogram_record(&l->counts.plan_time, clock_steady_micros() - began);
     if (!l->saving)
@@ -157,8 +197,9 @@ void leader_step(leader *l) {
     check_ready(l, now);
 }
 
-static void run_step(void *context) {
-    leader_step(context);
+void leader_confirm_wish(leader *l, http_ticket ticket) {
+    buffer_append(&l->wishes, &ticket, sizeof ticket);
+    wake(l);
 }
 
 /* Leaves `state` empty if there is nothing to resume. */
@@ -206,8 +247,10 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
     };
     if (l->resumed)
         journal_continue_from(options->journal, state.last_event);
-    l->cluster =
-        cluster_new(&config->policy, state.ring, random_identity(), l->elected_at, on_event, l);
+    cluster_policy policy = config->policy;
+    snprintf(policy.url, sizeof policy.url, "%s", address_url(&config->advertised).text);
+    loop_set_pulse(loop, policy.settings.failure_timeout / 4);
+    l->cluster = cluster_new(&policy, state.ring, random_identity(), l->elected_at, on_event, l);
     l->pusher = pusher_new(loop, l->cluster, config->program->secret, wake, l);
     provisioner_options hands = {
         .loop = loop,
@@ -231,6 +274,8 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
 void leader_free(leader *l) {
     if (!l)
         return;
+    answer_wishes(l, count_wishes(l), "this master no longer leads");
+    buffer_free(&l->wishes);
     loop_cancel(&l->step);
     timer_free(l->tick);
     timer_free(l->save_retry);
@@ -268,7 +313,22 @@ bool leader_settled(const leader *l) {
     return !l->saving && cluster_settled(l->cluster) && provisioner_settled(l->provisioner);
 }
 
-void leader_hear(leader *l, heartbeat *beat, buffer *out) {
+static void log_refusal(leader *l, const failure *why) {
+    millis now = loop_now(l->options.loop);
+    if (now < l->next_refusal_log)
+        return;
+    l->next_refusal_log = now + REFUSAL_LOG_INTERVAL;
+    log_warn("%s", why->text);
+}
+
+bool leader_hear(leader *l, heartbeat *beat, buffer *out, failure *why) {
+    if (!cluster_accepts(l->cluster, &beat->identity, why)) {
+        if (!beat->gone)
+            log_refusal(l, why);
+        heartbeat_free(beat);
+        return false;
+    }
+    tell_time(l);
     uint64_t their_cluster = beat->cluster;
     uint64_t their_version = beat->ring_version;
     heartbeat_answer answer = cluster_hear(l->cluster, beat, loop_now(l->options.loop));
@@ -278,6 +338,7 @@ void leader_hear(leader *l, heartbeat *beat, buffer *out) {
     if (out)
         heartbeat_answer_print(&answer, behind ? ring_text(cluster_ring(l->cluster)) : SLICE(""),
                                out);
+    return true;
 }
 
 cluster *leader_cluster(const leader *l) {

@@ -45,14 +45,15 @@ bool leader_in_office(const leader *leader);
 bool leader_ready(const leader *leader);
 bool leader_settled(const leader *leader);
 
-/* Takes over the heartbeat's arrays, and appends the answer unless `out` is NULL. */
-void leader_hear(leader *leader, heartbeat *beat, buffer *out);
+/* Takes over the heartbeat's arrays, and appends the answer unless `out` is NULL. False if the
+ * sender is too old for the cluster. */
+bool leader_hear(leader *leader, heartbeat *beat, buffer *out, failure *why);
 
-/* For operators' questions and wishes. Follow a wish with leader_step(), so that the cluster is
- * known to be unsettled by the time the wish is answered. */
+/* For operators' questions and wishes. */
 cluster *leader_cluster(const leader *leader);
 provisioner *leader_provisioner(const leader *leader);
-void leader_step(leader *leader);
+/* Answers the request for a wish that has been made, once a successor would find it stored. */
+void leader_confirm_wish(leader *leader, http_ticket ticket);
 
 /* Of this term. */
 typedef struct {

@@ -91,6 +91,7 @@ static void finish_move(cluster *c, vnode *entry) {
 
 vnode *change_split(cluster *c, vnode *entry, arc_cut cut) {
     edit_begin(c, entry);
+    entry->split_wanted = false;
     ring *draft = c->draft;
     size_t index = (size_t)(entry - draft->vnodes);
     size_t shifted = draft->vnode_count++ - index;
@@ -182,6 +183,7 @@ static void commit_merge(cluster *c, vnode *first) {
     first->epoch = MAX(first->epoch, second->epoch);
     first->floor = MAX(first->floor, second->floor);
     first->phase = VNODE_SERVING;
+    first->mixed_acks |= second->mixed_acks;
     EACH_COPY (copy, first)
         copy->since = MAX(copy->since, vnode_copy_on(second, copy->node)->since);
     notes[0] = (vnode_notes){.load = {.items = notes[0].load.items + notes[1].load.items,
@@ -240,8 +242,8 @@ static void advance(cluster *c, vnode *entry) {
     const copy_report *report = vnode_is_busy(entry) ? confirmation(c, entry) : NULL;
     if (!report || entry->phase == VNODE_FENCED)
         return;
-    /* A dead taker must not be made the primary. plan_failover() ends that move. */
-    if (vnode_count_copies(entry, COPY_JOINING) && node_of(c, entry->taker)->dead)
+    /* A taker that is down must not be made the primary. plan_failover() ends that move. */
+    if (vnode_count_copies(entry, COPY_JOINING) && member_is_down(node_of(c, entry->taker)))
         return;
     edit_begin(c, entry);
     if (entry->phase == VNODE_HANDOVER)

@@ -9,7 +9,8 @@ static roster roster_of(member_table *table, uint64_t version, millis now) {
     roster made = {table, xcalloc(table->count, sizeof(profile))};
     /* An earlier master may have vouched for any of them a moment ago. */
     for (size_t i = 0; i < table->count; i++)
-        made.profiles[i] = (profile){.heard_at = now, .concerned = version, .needed = version};
+        made.profiles[i] =
+            (profile){.heard_at = now, .agreed_at = now, .concerned = version, .needed = version};
     return made;
 }
 
@@ -26,6 +27,9 @@ cluster *cluster_new(const cluster_policy *policy, ring *stored, uint64_t identi
         .heard_anyone_at = now,
         .needed_at = now,
         .split_at = now,
+        .elected_at = now,
+        .clock_tended_at = now,
+        .resumed = stored != NULL,
         .lease = MAX(policy->settings.failure_timeout, draft->settings.failure_timeout),
         .draft = draft,
         .published = stored ? ring_retain(stored) : NULL,
@@ -37,12 +41,15 @@ cluster *cluster_new(const cluster_policy *policy, ring *stored, uint64_t identi
         .notes = xcalloc(draft->vnode_count, sizeof(vnode_notes)),
     };
     c->policy.settings.hash_seed = draft->settings.hash_seed;
+    bool acks_differ = draft->settings.write_ack != policy->settings.write_ack;
     draft->settings = c->policy.settings;
-    draft->version++;
+    c->first_version = ++draft->version;
     EACH_MEMBER (node, &c->nodes)
         profile_of(c, node)->concerned = draft->version;
-    EACH_VNODE (entry, draft)
+    EACH_VNODE (entry, draft) {
         *notes_of(c, entry) = (vnode_notes){.moving_since = now, .fenced_at = now};
+        entry->mixed_acks |= acks_differ;
+    }
     survey(c);
     if (!c->starting && c->active < policy->nodes)
         c->owed = policy->nodes - c->active;
@@ -100,6 +107,26 @@ static void plan_start(cluster *c) {
     c->due |= c->wanted > 0;
 }
 
+static unsigned lowest_protocol(const roster *roster, unsigned lowest) {
+    EACH_MEMBER (each, roster)
+        if (!each->exited)
+            lowest = MIN(lowest, each->identity.protocol);
+    return lowest;
+}
+
+/* Not before the first entries are laid, so that a fresh cluster can be made of older processes. */
+static void raise_protocol(cluster *c) {
+    if (c->draft->protocol == PROTOCOL_LATEST)
+        return;
+    unsigned spoken = lowest_protocol(&c->balancers, lowest_protocol(&c->nodes, PROTOCOL_LATEST));
+    if (spoken <= c->draft->protocol)
+        return;
+    c->draft->protocol = spoken;
+    EACH_MEMBER (node, &c->nodes)
+        profile_of(c, node)->concerned = c->draft->version;
+    c->dirty = c->due = true;
+}
+
 static bool everything_is_known(const cluster *c) {
     EACH_VNODE (entry, c->draft)
         if (!vnode_is_idle(c, entry))
@@ -121,12 +148,15 @@ void cluster_plan(cluster *cluster, millis now) {
     cluster->due = false;
     cluster->wanted = 0;
     members_review(cluster);
+    reachability_review(cluster);
+    timekeeping_review(cluster);
     survey(cluster);
     growth_fill_vacancies(cluster);
     if (cluster->draft->vnode_count == 0) {
         plan_start(cluster);
         return;
     }
+    raise_protocol(cluster);
     changes_advance(cluster);
     plan_failover(cluster);
     if (!cluster->awaits_room && growth_empty_node(cluster))

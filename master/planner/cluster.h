@@ -19,21 +19,25 @@ typedef struct {
     unsigned nodes, max_nodes, vnodes, copies;
     uint64_t node_memory; /* of a node that is yet to be spawned */
     millis lost_after, shrink_after;
+    char url[MEMBER_URL_SIZE]; /* the master's own, which tells its host */
 } cluster_policy;
 
 typedef enum {
-    EVENT_NODE_JOINED,   /* node */
-    EVENT_NODE_LEFT,     /* node */
-    EVENT_NODE_FAILED,   /* node, reason */
-    EVENT_NODE_RETURNED, /* node */
-    EVENT_OVERLOAD,      /* node, position, items, bytes, reason */
-    EVENT_UNSPLITTABLE,  /* node, position, items, bytes, reason */
-    EVENT_MOVE_STARTED,  /* position, from (0 for a repair), to, items, bytes, reason */
-    EVENT_MOVE_FINISHED, /* position, from, to, items, bytes, duration, pause */
-    EVENT_MOVE_FAILED,   /* position, from, to, reason */
-    EVENT_FAILOVER,      /* position, from, to, duration */
-    EVENT_DATA_LOST,     /* position, reason */
-    EVENT_AT_CAPACITY,   /* reason */
+    EVENT_NODE_JOINED,      /* node */
+    EVENT_NODE_LEFT,        /* node */
+    EVENT_NODE_FAILED,      /* node, reason */
+    EVENT_NODE_RETURNED,    /* node */
+    EVENT_OVERLOAD,         /* node, position, items, bytes, reason */
+    EVENT_UNSPLITTABLE,     /* node, position, items, bytes, reason */
+    EVENT_MOVE_STARTED,     /* position, from (0 for a repair), to, items, bytes, reason */
+    EVENT_MOVE_FINISHED,    /* position, from, to, items, bytes, duration, pause */
+    EVENT_MOVE_FAILED,      /* position, from, to, reason */
+    EVENT_FAILOVER,         /* position, from, to, duration */
+    EVENT_DATA_LOST,        /* position, reason */
+    EVENT_COPY_DROPPED,     /* node, position, reason */
+    EVENT_NODE_UNREACHABLE, /* node, reason */
+    EVENT_CLOCK_SKEW,       /* node, or balancer, or neither for the master; skew, reason */
+    EVENT_AT_CAPACITY,      /* reason */
 } cluster_event_type;
 
 typedef struct {
@@ -43,6 +47,8 @@ typedef struct {
     uint64_t items, bytes;
     millis duration, pause;
     const char *reason; /* a string constant */
+    member_id balancer;
+    millis skew;
 } cluster_event;
 
 typedef void cluster_listener(void *context, const cluster_event *event);
@@ -53,6 +59,13 @@ cluster *cluster_new(const cluster_policy *policy, ring *stored, uint64_t identi
 void cluster_free(cluster *cluster);
 
 /* --- What the master learns --- */
+
+/* Every `now` is by the awake clock (clock.h). Give the other two before each heartbeat and plan.
+ */
+void cluster_set_clocks(cluster *cluster, millis steady, millis wall);
+
+/* False for a process that is too old for the ring's protocol. It must not be heard. */
+bool cluster_accepts(const cluster *cluster, const member_identity *process, failure *why);
 
 /* Takes over the heartbeat's arrays. Send the published ring along with the answer if the sender
  * has another cluster's ring, or a version below the answer's. */
@@ -94,7 +107,7 @@ typedef enum {
     WISH_REFUSED,
 } wish_result;
 
-/* `id` names a stand-by or drained node; 0 takes any stand-by node, or else a spawned one. */
+/* Makes that node active, whatever it is now; 0 takes any stand-by node, or else a spawned one. */
 wish_result cluster_add_node(cluster *cluster, member_id id, failure *why);
 /* Drains a live node. A dead one is declared gone for good. */
 wish_result cluster_remove_node(cluster *cluster, member_id id, millis now, failure *why);
@@ -107,6 +120,9 @@ wish_result cluster_split(cluster *cluster, uint32_t position, failure *why);
 
 /* No change is under way or due, as of the last plan, and every live balancer has the ring. */
 bool cluster_settled(const cluster *cluster);
+
+/* How far the worst time of day of any process is from the cluster's clock. */
+millis cluster_largest_skew(const cluster *cluster);
 
 /* A member's latest heartbeat, borrowed; NULL if this master has heard none. */
 const heartbeat *cluster_heartbeat(const cluster *cluster, bool is_balancer, member_id id);

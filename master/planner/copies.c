@@ -7,7 +7,7 @@ static bool has_candidate(const cluster *c, const vnode *entry) {
     unsigned holders = 0;
     EACH_COPY (copy, entry)
         holders += node_is_active(node_of(c, copy->node));
-    return c->active > holders;
+    return c->active > holders && entry->copy_count < MAX_VNODE_COPIES;
 }
 
 /* Whether the entry, cut into pieces, would fit on the nodes that could take it. */
@@ -109,18 +109,28 @@ static member_id fullest_follower(const cluster *c, const vnode *entry) {
     return fullest ? fullest->id : 0;
 }
 
+/* An unreachable node keeps a copy only while the entry cannot do without it. Another copy is what
+ * lets plan_failover() take it away. */
+static unsigned reachable_copies(const cluster *c, const vnode *entry) {
+    unsigned count = 0;
+    EACH_COPY (copy, entry)
+        count += !node_of(c, copy->node)->unreachable;
+    return count;
+}
+
 void plan_copies(cluster *c) {
     for (size_t i = 0; i < c->draft->vnode_count; i++) {
         vnode *entry = &c->draft->vnodes[i];
         if (!vnode_is_idle(c, entry))
             continue;
         member *draining = draining_holder(c, entry);
+        unsigned copies = reachable_copies(c, entry);
         /* A repair first would take the node that the drain has just been given. */
         if (draining)
             drain(c, entry, draining);
-        else if (entry->copy_count < c->policy.copies && has_candidate(c, entry))
+        else if (copies < c->policy.copies && has_candidate(c, entry))
             repair(c, entry);
-        else if (entry->copy_count > c->policy.copies)
+        else if (copies > c->policy.copies)
             change_drop(c, entry, fullest_follower(c, entry));
         else
             continue;

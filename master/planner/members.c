@@ -27,17 +27,26 @@ static void announce(const cluster *c, cluster_event_type type, const member *no
     cluster_announce(c, (cluster_event){.type = type, .node = node->id, .reason = reason});
 }
 
-static void mark_dead(cluster *c, roster *roster, member *member, const char *reason) {
-    bool was_active = node_is_active(member);
-    member->dead = true;
-    note_change(c, roster, member);
-    if (!is_nodes(c, roster))
+/* Call it while the node still counts as it did. */
+static void count_departure(cluster *c, const member *node) {
+    if (!node_is_active(node))
         return;
-    bool idle = member->state == MEMBER_DRAINED || member->state == MEMBER_STANDBY;
-    announce(c, member->exited && idle ? EVENT_NODE_LEFT : EVENT_NODE_FAILED, member, reason);
-    c->active -= was_active;
-    bool missed = member->identity.ticket || c->active < MAX(c->policy.copies, c->policy.nodes);
-    c->owed += was_active && missed && c->draft->vnode_count > 0;
+    c->active--;
+    bool missed = node->identity.ticket || c->active < MAX(c->policy.copies, c->policy.nodes);
+    c->owed += missed && c->draft->vnode_count > 0;
+}
+
+static void mark_dead(cluster *c, roster *roster, member *member, const char *reason) {
+    if (is_nodes(c, roster)) {
+        /* A drained node may have said goodbye to a master that had no time to store it. */
+        bool expected =
+            member->state == MEMBER_DRAINED || (member->state == MEMBER_STANDBY && member->exited);
+        announce(c, expected ? EVENT_NODE_LEFT : EVENT_NODE_FAILED, member, reason);
+        count_departure(c, member);
+    }
+    member->dead = true;
+    member->unreachable = false;
+    note_change(c, roster, member);
 }
 
 void member_mark_exited(cluster *c, roster *roster, member *member, const char *reason) {
@@ -57,8 +66,31 @@ static void count_arrival(cluster *c, const member *node) {
     c->active++;
     if (c->owed > 0)
         c->owed--;
-    else if (c->asked_for > 0)
-        c->asked_for--;
+    else if (c->draft->nodes_asked_for > 0)
+        c->draft->nodes_asked_for--;
+}
+
+void member_set_unreachable(cluster *c, member *node, bool unreachable) {
+    if (unreachable) {
+        count_departure(c, node);
+        announce(c, EVENT_NODE_UNREACHABLE, node,
+                 "it sends heartbeats, but others cannot connect to it; check its --advertise, "
+                 "and the network");
+    } else {
+        count_arrival(c, node);
+        announce(c, EVENT_NODE_RETURNED, node, "it can be reached again");
+    }
+    node->unreachable = unreachable;
+    note_change(c, &c->nodes, node);
+}
+
+bool cluster_accepts(const cluster *cluster, const member_identity *process, failure *why) {
+    unsigned needed = cluster->draft->protocol;
+    return process->protocol >= needed ||
+           fail(why,
+                "the process at %s speaks protocol %u, and this cluster has moved to protocol %u; "
+                "upgrade that process",
+                process->url, process->protocol, needed);
 }
 
 static member *admit(cluster *c, roster *roster, const heartbeat *beat) {
@@ -69,7 +101,8 @@ static member *admit(cluster *c, roster *roster, const heartbeat *beat) {
     member *joined =
         member_add(roster->table, &beat->identity, beat->standby ? MEMBER_STANDBY : MEMBER_ACTIVE);
     roster->profiles = xrealloc(roster->profiles, roster->table->count * sizeof(profile));
-    *profile_in(roster, joined) = (profile){.needed = c->published ? c->published->version : 0};
+    *profile_in(roster, joined) =
+        (profile){.needed = c->published ? c->published->version : 0, .agreed_at = c->now};
     note_change(c, roster, joined);
     if (is_nodes(c, roster)) {
         count_arrival(c, joined);
@@ -92,6 +125,9 @@ static void take_heartbeat(cluster *c, roster *roster, member *sender, heartbeat
     known->heard_at = c->heard_anyone_at = c->now;
     known->version = MAX(known->version, beat->ring_version);
     c->version_clock = MAX(c->version_clock, beat->version_clock);
+    /* A master of the first release stores its members without this. */
+    sender->identity.protocol = beat->identity.protocol;
+    timekeeping_hear(c, known, beat);
     if (beat->gone) {
         member_mark_exited(c, roster, sender, "it was stopped");
         return;
@@ -157,6 +193,7 @@ heartbeat_answer cluster_hear(cluster *cluster, heartbeat *beat, millis now) {
             complete_answer(cluster, roster, sender, &answer);
     }
     answer.version_clock = cluster->version_clock;
+    answer.cluster_time = timekeeping_now(cluster);
     heartbeat_free(beat);
     return answer;
 }
@@ -205,7 +242,7 @@ static void review(cluster *c, roster *roster, bool deaf) {
         profile *known = &roster->profiles[i];
         if (deaf && !each->exited)
             known->heard_at = c->now;
-        if (!each->dead && c->now - known->heard_at > c->policy.settings.failure_timeout)
+        if (!each->dead && c->now - known->heard_at > silence_limit(&c->policy.settings))
             mark_dead(c, roster, each, "it fell silent");
         else if (can_forget(c, roster, each))
             forget(roster, i); /* not worth a version of its own */

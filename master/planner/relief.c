@@ -43,16 +43,22 @@ static const member *new_home(cluster *c, const vnode *entry, round_state *round
     return NULL;
 }
 
+static void forget_split_wish(cluster *c, vnode *entry) {
+    c->dirty |= entry->split_wanted;
+    entry->split_wanted = false;
+}
+
 static void relieve_items(cluster *c, vnode *entry, round_state *round) {
     vnode_notes *notes = notes_of(c, entry);
     uint64_t limit = c->draft->settings.max_items;
     bool overloaded = limit && notes->load.items >= limit;
     notes->overloaded &= overloaded;
-    if ((!overloaded && !notes->split_wanted) || vnode_is_busy(entry))
+    if ((!overloaded && !entry->split_wanted) || vnode_is_busy(entry))
         return;
     arc_cut median = notes->load.median;
-    notes->split_wanted &= !notes->fresh || median.items > 0;
-    if (notes->fresh && !notes->split_wanted && !is_fair(median.items, notes->load.items, 4)) {
+    if (notes->fresh && median.items == 0)
+        forget_split_wish(c, entry);
+    if (notes->fresh && !entry->split_wanted && !is_fair(median.items, notes->load.items, 4)) {
         if (overloaded && notes->load.items > 1)
             report_unsplittable(c, entry, vnode_primary(entry));
         return;
@@ -65,13 +71,13 @@ static void relieve_items(cluster *c, vnode *entry, round_state *round) {
         announce(c, EVENT_OVERLOAD, entry, vnode_primary(entry), "items");
     notes->overloaded = overloaded;
 
-    const char *reason = notes->split_wanted ? "split" : "overload";
+    const char *reason = entry->split_wanted ? "split" : "overload";
     const member *taker = new_home(c, entry, round);
     if (taker) {
         vnode *half = change_split(c, entry, median);
         change_add(c, half, taker->id, vnode_primary(half), reason);
     } else if (!growth_empty_node(c) && !growth_possible(c)) {
-        notes->split_wanted = false;
+        forget_split_wish(c, entry);
     }
 }
 

@@ -18,7 +18,7 @@ static member *spare_node(const cluster *c) {
         if (node_is_active(node) && node->identity.ticket &&
             (!spare || profile_of(c, node)->weight <= profile_of(c, spare)->weight))
             spare = node;
-    if (!spare || !growth_can_replace(c, spare, LOW_PERCENT, false))
+    if (!spare || !growth_can_replace(c, spare, LOW_PERCENT, ON_ACTIVE_NODES))
         return NULL;
     uint64_t items = 0;
     EACH_VNODE (entry, c->draft)

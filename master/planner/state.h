@@ -3,6 +3,14 @@
 
 #include "master/planner/cluster.h"
 
+/* What is known of one process's time of day. */
+typedef struct {
+    bool known;
+    millis offset;       /* from the master's steady clock */
+    millis skewed_since; /* 0 while it is near the cluster's clock */
+    bool announced;
+} wall_clock;
+
 /* A drain may fill a node this far. */
 #define FULL_PERCENT 95
 
@@ -15,11 +23,14 @@ typedef struct {
     uint64_t concerned; /* the newest draft that it needs */
     uint64_t needed;    /* the newest published ring that it needs */
     bool retire;
+    wall_clock clock;
 
     /* Nodes: */
-    bool shrinking;  /* drained because it is not needed, so its drain does not grow the cluster */
-    bool overloaded; /* by memory, and the event has gone out */
-    bool stuck;      /* overloaded, and no move would help */
+    bool doubted;     /* most of its witnesses cannot reach it just now */
+    millis agreed_at; /* when they last agreed with the ring about that */
+    bool shrinking;   /* drained because it is not needed, so its drain does not grow the cluster */
+    bool overloaded;  /* by memory, and the event has gone out */
+    bool stuck;       /* overloaded, and no move would help */
     unsigned failed_moves;
     millis shunned_until; /* it takes no new copy until then */
 
@@ -34,8 +45,11 @@ typedef struct {
 /* What this master knows of a ring entry, beyond the ring. */
 typedef struct {
     arc_load load;
-    bool fresh; /* the load was reported under the entry's present version */
-    bool split_wanted, overloaded, unsplittable; /* the last two: the event has gone out */
+    bool fresh;                    /* the load was reported under the entry's present version */
+    bool overloaded, unsplittable; /* the event has gone out */
+    /* With `mixed_acks`: the primary's sequence number, once it had the present --write-ack. */
+    bool acks_changed;
+    uint64_t acks_changed_at;
     millis moving_since, fenced_at, pause;
 } vnode_notes;
 
@@ -52,6 +66,14 @@ struct cluster {
     millis now, planned_at, heard_anyone_at;
     millis lease; /* the longest that any primary's may be */
     uint64_t version_clock;
+    uint64_t first_version; /* that this master made, which has its settings */
+
+    /* Timekeeping */
+    millis steady, elected_at, clock_tended_at;
+    bool knows_time, resumed;
+    millis time_offset; /* of the cluster's clock from `steady` */
+    millis largest_skew;
+    wall_clock own_clock;
 
     ring *draft; /* its version is the next to be published */
     ring *published;
@@ -61,9 +83,9 @@ struct cluster {
 
     /* Growth */
     unsigned supply;
-    unsigned asked_for, owed; /* by the operator; in place of dead nodes */
-    unsigned wanted;          /* from the provisioner, as of the last plan */
-    bool awaits_room;         /* an empty node is meant for an overload */
+    unsigned owed;    /* in place of nodes that are down */
+    unsigned wanted;  /* from the provisioner, as of the last plan */
+    bool awaits_room; /* an empty node is meant for an overload */
     bool at_capacity;
 
     /* Evening out */
@@ -84,6 +106,7 @@ struct cluster {
     /* From survey(), over the nodes that are live and active: */
     unsigned active;
     uint64_t total_bytes, total_limit;
+    unsigned stranded; /* and the spawned nodes that would be active, if they could be reached */
 };
 
 #define EACH_VNODE(each, ring)                                                                     \
@@ -112,7 +135,7 @@ static inline vnode_notes *notes_of(const cluster *c, const vnode *entry) {
 }
 
 static inline bool node_is_active(const member *node) {
-    return !node->dead && node->state == MEMBER_ACTIVE;
+    return !member_is_down(node) && node->state == MEMBER_ACTIVE;
 }
 
 static inline void cluster_announce(const cluster *c, cluster_event event) {
@@ -123,6 +146,17 @@ static inline void cluster_announce(const cluster *c, cluster_event event) {
 void members_review(cluster *c);
 void member_set_state(cluster *c, member *node, member_state state);
 void member_mark_exited(cluster *c, roster *roster, member *member, const char *reason);
+
+void member_set_unreachable(cluster *c, member *node, bool unreachable);
+
+/* reachability.c: nodes that the master hears, and others cannot reach */
+void reachability_review(cluster *c);
+
+/* timekeeping.c: the cluster's clock */
+void timekeeping_hear(cluster *c, profile *sender, const heartbeat *beat);
+void timekeeping_review(cluster *c);
+/* 0 while a master that resumes has yet to learn it from a member. */
+millis timekeeping_now(const cluster *c);
 
 /* survey.c: how the data lies */
 void survey(cluster *c);
@@ -171,9 +205,17 @@ member *growth_standby(const cluster *c);
 /* An active node that holds nothing. */
 member *growth_empty_node(const cluster *c);
 void growth_fill_vacancies(cluster *c);
-/* Whether every copy would fit below `percent` on the other nodes, and on those that could be had.
- */
-bool growth_can_replace(const cluster *c, const member *node, unsigned percent, bool may_grow);
+/* Whether the operator could put this drained node back to work. */
+bool growth_could_return(const cluster *c, const member *node);
+
+typedef enum {
+    ON_ACTIVE_NODES,
+    ON_NEW_NODES_TOO,
+    ON_DRAINED_NODES_TOO,
+} growth_scope;
+
+/* Whether every copy would fit below `percent` without this node. */
+bool growth_can_replace(const cluster *c, const member *node, unsigned percent, growth_scope scope);
 
 /* The steps of a plan, in their order. */
 void plan_failover(cluster *c);

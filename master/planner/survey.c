@@ -62,9 +62,10 @@ void survey(cluster *c) {
             notes->load = report->load;
         survey_count(c, entry, +1);
     }
-    c->active = 0;
+    c->active = c->stranded = 0;
     c->total_bytes = c->total_limit = 0;
     EACH_MEMBER (node, &c->nodes) {
+        c->stranded += node->unreachable && node->state == MEMBER_ACTIVE && node->identity.ticket;
         if (!node_is_active(node))
             continue;
         c->active++;
@@ -97,7 +98,7 @@ bool node_would_crowd(const cluster *c, const vnode *entry, const member *node, 
 
 bool node_may_take(const cluster *c, const vnode *entry, const member *node) {
     return node_is_active(node) && !vnode_copy_on(entry, node->id) &&
-           c->now >= profile_of(c, node)->shunned_until;
+           c->now >= profile_of(c, node)->shunned_until && !profile_of(c, node)->doubted;
 }
 
 uint64_t node_room(const cluster *c, const member *node, unsigned percent) {

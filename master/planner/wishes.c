@@ -1,6 +1,8 @@
 /* What an operator may ask for. Each wish is checked here, and carried out by the next plans. */
 #include "master/planner/state.h"
 
+#include "common/base/scan.h"
+
 #include <inttypes.h>
 
 static wish_result accept_wish(cluster *c) {
@@ -21,23 +23,49 @@ wish_result cluster_add_node(cluster *cluster, member_id id, failure *why) {
     member *node = id ? find_member(&cluster->nodes, 'n', id, why) : growth_standby(cluster);
     if (id && !node)
         return WISH_NOT_FOUND;
-    if (!node && cluster->supply <= cluster->asked_for) {
+    if (!node && cluster->supply <= cluster->draft->nodes_asked_for) {
         fail(why, "no node is on stand-by, and none can be spawned now; name a drained one, or "
                   "start one with --master");
         return WISH_REFUSED;
     }
-    if (node && (node->dead || profile_of(cluster, node)->beat.leaving ||
-                 (node->state != MEMBER_STANDBY && node->state != MEMBER_DRAINED) ||
-                 (node->state == MEMBER_DRAINED && node->identity.ticket))) {
-        fail(why, "%s is %s; only a stand-by or drained node that is staying can be added",
-             member_name_of('n', node->id).text, member_state_name(node));
+    if (node && member_is_down(node)) {
+        fail(why, "%s is %s, so it cannot be put to work", member_name_of('n', node->id).text,
+             member_state_name(node));
         return WISH_REFUSED;
     }
-    if (node)
+    if (node && (profile_of(cluster, node)->beat.leaving ||
+                 (node->state == MEMBER_DRAINED && !growth_could_return(cluster, node)))) {
+        fail(why, "%s is %s, and about to exit", member_name_of('n', node->id).text,
+             member_state_name(node));
+        return WISH_REFUSED;
+    }
+    if (!node) {
+        cluster->draft->nodes_asked_for++;
+        cluster->dirty = true;
+    } else if (node->state != MEMBER_ACTIVE) {
         member_set_state(cluster, node, MEMBER_ACTIVE);
-    else
-        cluster->asked_for++;
+    }
     return accept_wish(cluster);
+}
+
+static void explain_lack_of_room(const cluster *c, const member *node, failure *why) {
+    buffer drained = {0};
+    if (growth_can_replace(c, node, FULL_PERCENT, ON_DRAINED_NODES_TOO))
+        EACH_MEMBER (other, &c->nodes)
+            if (growth_could_return(c, other))
+                buffer_printf(&drained, "%s%s", buffer_size(&drained) ? ", " : "",
+                              member_name_of('n', other->id).text);
+    member_name name = member_name_of('n', node->id);
+    if (buffer_size(&drained) == 0)
+        fail(why,
+             "the data of %s does not fit on the other nodes, nor on any that can be had; add one",
+             name.text);
+    else
+        fail(why,
+             "the data of %s does not fit on the other active nodes; it would with the drained "
+             "%.*s, which POST /v1/nodes puts back to work",
+             name.text, SLICE_QUOTE(buffer_slice(&drained)));
+    buffer_free(&drained);
 }
 
 wish_result cluster_remove_node(cluster *cluster, member_id id, millis now, failure *why) {
@@ -47,12 +75,11 @@ wish_result cluster_remove_node(cluster *cluster, member_id id, millis now, fail
         return WISH_NOT_FOUND;
     survey(cluster);
     if (node->dead) {
+        node->removed = true;
         member_mark_exited(cluster, &cluster->nodes, node, "the operator removed it");
     } else if (node->state == MEMBER_ACTIVE &&
-               !growth_can_replace(cluster, node, FULL_PERCENT, true)) {
-        fail(why,
-             "the data of %s does not fit on the other nodes, nor on any that can be had; add one",
-             member_name_of('n', id).text);
+               !growth_can_replace(cluster, node, FULL_PERCENT, ON_NEW_NODES_TOO)) {
+        explain_lack_of_room(cluster, node, why);
         return WISH_REFUSED;
     } else if (node->state != MEMBER_DRAINED) {
         member_set_state(cluster, node, MEMBER_DRAINING);
@@ -72,7 +99,7 @@ wish_result cluster_remove_balancer(cluster *cluster, member_id id, failure *why
 
 static bool can_split(const cluster *c, const vnode *entry, failure *why) {
     const vnode_notes *notes = notes_of(c, entry);
-    if (!vnode_is_idle(c, entry) || notes->split_wanted)
+    if (!vnode_is_idle(c, entry) || entry->split_wanted)
         return fail(why, "it is being moved or repaired; try again when the cluster has settled");
     if (notes->load.items < 2)
         return fail(why, "it has fewer than the two items that a split needs");
@@ -86,7 +113,7 @@ static bool can_split(const cluster *c, const vnode *entry, failure *why) {
 }
 
 wish_result cluster_split(cluster *cluster, uint32_t position, failure *why) {
-    const vnode *entry = ring_owner(cluster->draft, position);
+    vnode *entry = ring_owner(cluster->draft, position);
     if (!entry || entry->span.last != position) {
         fail(why, "no virtual node is at position %" PRIu32 "; see /v1/cluster", position);
         return WISH_NOT_FOUND;
@@ -94,6 +121,6 @@ wish_result cluster_split(cluster *cluster, uint32_t position, failure *why) {
     survey(cluster);
     if (!can_split(cluster, entry, why))
         return WISH_REFUSED;
-    notes_of(cluster, entry)->split_wanted = true;
+    entry->split_wanted = cluster->dirty = true;
     return accept_wish(cluster);
 }

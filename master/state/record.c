@@ -55,7 +55,8 @@ void record_print(const record *state, buffer *out) {
     buffer body = {0};
     print_state(state, &body);
     buffer_printf(out, "{\"format\":%d,\"checksum\":\"%016" PRIx64 "\"," STATE_MEMBER,
-                  RECORD_FORMAT, (uint64_t)XXH3_64bits(buffer_data(&body), buffer_size(&body)));
+                  state->ring->protocol == PROTOCOL_FIRST ? 1 : RECORD_FORMAT,
+                  (uint64_t)XXH3_64bits(buffer_data(&body), buffer_size(&body)));
     buffer_append_slice(out, buffer_slice(&body));
     buffer_append_slice(out, SLICE("}\n"));
     buffer_free(&body);
@@ -124,14 +125,15 @@ bool record_parse(slice text, record *state, failure *why) {
     uint64_t format = json_number(envelope, "format", JSON_LARGEST);
     if (ok && format == 0)
         ok = fail(&cause, "there is no format 0");
-    if (format == RECORD_FORMAT)
+    if (ok && format <= RECORD_FORMAT)
         read_state(envelope, text, state);
     cJSON_Delete(json);
     if (state->ring)
         return true;
     record_free(state);
     if (format > RECORD_FORMAT)
-        return fail(why, "has format %" PRIu64 ", from a newer release; this one reads format %d",
+        return fail(why,
+                    "has format %" PRIu64 ", from a newer release; this one reads up to format %d",
                     format, RECORD_FORMAT);
     return fail(why, "is damaged: %s", cause.text);
 }

@@ -5,7 +5,9 @@
 #include "common/cluster/ring.h"
 #include "master/provision/process.h"
 
-#define RECORD_FORMAT 1
+/* Format 2 is laid out as format 1 is. It is written once the ring's protocol is 2, so that a
+ * master of the first release cannot take over and lower that. */
+#define RECORD_FORMAT 2
 
 typedef enum {
     CHILD_NODE,

@@ -2,6 +2,7 @@
 #include "tests/sim/world.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 static const process *process_of(const world *w, member_id node) {
     return process_by_token(w, member_find(&w->stored->nodes, node)->identity.token);
@@ -35,6 +36,15 @@ static void audit_copies(world *w, const vnode *entry, unsigned expected) {
     buffer_free(&copy);
 }
 
+/* A few processes have a wrong time of day, and must not let that show. */
+static void audit_clock(world *w, const member *node) {
+    process *holder = process_by_token(w, node->identity.token);
+    millis error = process_time(holder).cluster - process_wall(w->processes[0]);
+    if (!holder->exited && llabs(error) > 1000)
+        world_fail(w, "n%u's view of the cluster's clock is off by %" PRId64 " ms", node->id,
+                   error);
+}
+
 static void audit_holdings(world *w, const member *node) {
     const process *holder = process_of(w, node->id);
     if (holder->exited)
@@ -53,6 +63,9 @@ void audit_settled(world *w) {
     for (size_t i = 0; i < ring->nodes.count; i++) {
         const member *node = &ring->nodes.members[i];
         active += !node->dead && node->state == MEMBER_ACTIVE;
+        if (node->unreachable)
+            world_fail(w, "n%u is still called unreachable", node->id);
+        audit_clock(w, node);
         audit_holdings(w, node);
     }
     for (size_t i = 0; i < ring->vnode_count; i++)

@@ -28,6 +28,8 @@ typedef struct balancer {
     client *clients;
     unsigned client_count;
     uint32_t last_id;
+    millis *answered_at; /* when each node last answered a ping, by its id */
+    size_t known_nodes;
 } balancer;
 
 #define EACH_CLIENT(each, b)                                                                       \
@@ -49,6 +51,7 @@ void balancer_free(balancer *b) {
     EACH_CLIENT (c, b)
         buffer_free(&c->op.commands);
     ring_release(b->ring);
+    free(b->answered_at);
     free(b->clients);
     free(b);
 }
@@ -76,7 +79,7 @@ void balancer_install(balancer *b, ring *ring) {
         if (!c->sent_on || vnode_primary(ring_owner(ring, c->op.position)) == c->sent_on->node)
             continue;
         const member *asked = member_find(&ring->nodes, c->sent_on->node);
-        if (!asked || asked->dead)
+        if (!asked || member_is_down(asked))
             abandon(b, c);
     }
 }
@@ -166,6 +169,22 @@ static void close_finished_links(balancer *b) {
     }
 }
 
+static bool answers_pings(const balancer *b, const member *node) {
+    const process *p = process_by_token(b->process->world, node->identity.token);
+    return process_runs(p) && network_reaches(b->process, p) && network_reaches(p, b->process);
+}
+
+static void ping_nodes(balancer *b) {
+    const member_table *nodes = &b->ring->nodes;
+    millis now = process_time(b->process).awake;
+    b->answered_at = xrealloc(b->answered_at, (nodes->last_id + 1) * sizeof(millis));
+    while (b->known_nodes <= nodes->last_id)
+        b->answered_at[b->known_nodes++] = now;
+    for (size_t i = 0; i < nodes->count; i++)
+        if (answers_pings(b, &nodes->members[i]))
+            b->answered_at[nodes->members[i].id] = now;
+}
+
 void balancer_step(balancer *b) {
     world *w = b->process->world;
     if (!b->ring || b->ring->vnode_count == 0)
@@ -194,18 +213,20 @@ bool balancer_is_idle(const balancer *b) {
     return true;
 }
 
-void balancer_describe(const balancer *b, heartbeat *beat) {
+void balancer_describe(balancer *b, heartbeat *beat) {
     const process *self = b->process;
     *beat = (heartbeat){.is_balancer = true, .identity = self->identity};
     if (!b->ring)
         return;
     beat->cluster = b->ring->cluster;
     beat->ring_version = b->ring->version;
-    beat->reachable = xcalloc(b->ring->nodes.count, sizeof(member_id));
+    ping_nodes(b);
     for (size_t i = 0; i < b->ring->nodes.count; i++) {
         const member *node = &b->ring->nodes.members[i];
-        const process *p = process_by_token(self->world, node->identity.token);
-        if (node->dead && process_runs(p) && network_reaches(self, p) && network_reaches(p, self))
-            beat->reachable[beat->reachable_count++] = node->id;
+        millis silence = process_time(b->process).awake - b->answered_at[node->id];
+        if (node->dead && silence == 0)
+            member_list_add(&beat->reachable, node->id);
+        if (!node->dead && silence >= b->ring->settings.failure_timeout * 3 / 4)
+            member_list_add(&beat->unreachable, node->id);
     }
 }

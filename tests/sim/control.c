@@ -31,6 +31,14 @@ static void post(letter draft) {
     TAILQ_INSERT_TAIL(&w->mail, posted, siblings);
 }
 
+millis control_master_time(world *w) {
+    process *master = w->processes[0];
+    moment now = process_time(master);
+    if (w->cluster)
+        cluster_set_clocks(w->cluster, now.steady, process_wall(master));
+    return now.awake;
+}
+
 static void discard(world *w, letter *gone) {
     TAILQ_REMOVE(&w->mail, gone, siblings);
     heartbeat_free(&gone->beat);
@@ -59,6 +67,8 @@ static void send_heartbeat(world *w, process *p, bool gone) {
     beat.beat.leaving = p->leaving;
     beat.beat.standby = p->standby;
     beat.beat.gone = gone;
+    beat.beat.wall = process_wall(p);
+    beat.beat.cluster_time = p->cluster_clock.is_set ? process_time(p).cluster : 0;
     w->totals.heartbeats++;
     if (w->measures_costs) {
         buffer text = {0};
@@ -85,7 +95,7 @@ static void hear(world *w, letter *in) {
     letter out = {.kind = ANSWER, .from = in->to, .to = in->from};
     out.asked = in->asked;
     out.deadline = in->deadline;
-    out.answer = cluster_hear(w->cluster, &in->beat, w->now);
+    out.answer = cluster_hear(w->cluster, &in->beat, control_master_time(w));
     out.ring = version < out.answer.ring_version ? ring_to_send(w) : NULL;
     w->master_has_news = true;
     post(out);
@@ -95,6 +105,9 @@ static void take_answer(world *w, process *p, const letter *in) {
     if (p->beat_deadline != in->deadline)
         return;
     p->beat_deadline = 0;
+    if (in->answer.cluster_time)
+        cluster_clock_correct(&p->cluster_clock, in->answer.cluster_time, in->asked,
+                              process_time(p).steady, process_wall(p));
     if (in->ring)
         install(p, in->ring);
     if (p->node)
@@ -111,6 +124,8 @@ static void open_letter(world *w, letter *in) {
     } else if (in->kind == ANSWER) {
         take_answer(w, in->to, in);
     } else if (in->kind == PUSH) {
+        if (in->to->node && !node_ring(in->to->node))
+            return;
         install(in->to, in->ring);
         post((letter){.kind = PUSH_TAKEN, .from = in->to, .to = in->from, .ring = in->ring});
         in->ring = NULL;
@@ -141,6 +156,13 @@ static void on_event(void *context, const cluster_event *event) {
     world_note(w, "event %d: node n%u, position %" PRIu32 ", from n%u to n%u, %s", event->type,
                event->node, event->position, event->from, event->to,
                event->reason ? event->reason : "");
+    if (w->blames_justly &&
+        (event->type == EVENT_NODE_FAILED || event->type == EVENT_COPY_DROPPED ||
+         event->type == EVENT_NODE_UNREACHABLE)) {
+        const member *blamed = member_find(&w->stored->nodes, event->node);
+        if (blamed && !process_by_token(w, blamed->identity.token)->at_fault)
+            world_fail(w, "n%u was blamed (event %d), with no fault", event->node, event->type);
+    }
     bool unsafe_mode = w->policy.settings.write_ack == WRITE_ACK_PRIMARY;
     if (event->type == EVENT_DATA_LOST || (event->type == EVENT_FAILOVER && unsafe_mode))
         history_excuse(w->history, ring_owner(w->stored, event->position)->span);
@@ -151,10 +173,12 @@ static void on_event(void *context, const cluster_event *event) {
 
 void control_start_master(world *w) {
     w->processes[0]->exited = false;
-    w->cluster = cluster_new(&w->policy, w->stored, CLUSTER_IDENTITY, w->now, on_event, w);
+    w->cluster =
+        cluster_new(&w->policy, w->stored, CLUSTER_IDENTITY, control_master_time(w), on_event, w);
     for (size_t i = 1; i < w->process_count; i++)
         if (w->processes[i]->exited)
-            cluster_process_exited(w->cluster, w->processes[i]->identity.ticket, w->now);
+            cluster_process_exited(w->cluster, w->processes[i]->identity.ticket,
+                                   control_master_time(w));
     w->master_has_news = true;
 }
 
@@ -205,7 +229,7 @@ static void plan(world *w) {
     w->planned_at = w->now;
     cluster_set_supply(w->cluster, w->supply);
     int64_t began = w->measures_costs ? processor_micros() : 0;
-    cluster_plan(w->cluster, w->now);
+    cluster_plan(w->cluster, control_master_time(w));
     int64_t took = w->measures_costs ? processor_micros() - began : 0;
     w->totals.plan_micros += took;
     w->totals.longest_plan_micros = MAX(w->totals.longest_plan_micros, took);

@@ -43,7 +43,7 @@ millis network_delay(world *w) {
 
 static socket_end *open_end(process *owner, process *peer) {
     socket_end *end = xcalloc(1, sizeof *end);
-    *end = (socket_end){.owner = owner, .peer = peer, .heard_at = owner->world->now};
+    *end = (socket_end){.owner = owner, .peer = peer, .heard_at = process_time(owner).awake};
     LIST_INSERT_HEAD(&owner->world->sockets, end, siblings);
     return end;
 }
@@ -94,7 +94,7 @@ static const socket_handlers node_handlers = {node_frame, node_closed};
 static void *node_dial(void *context, channel *channel, const member *peer) {
     process *from = context;
     return network_dial(from, peer->identity.token, &node_handlers, channel,
-                        from->world->policy.settings.failure_timeout);
+                        silence_limit(&from->world->policy.settings));
 }
 
 static void node_close(void *handle) {
@@ -120,15 +120,15 @@ node_io network_node_io(process *p) {
 
 static void deliver(socket_end *end) {
     if (!end->handlers) {
-        /* No frame follows a handshake that its dialer has given up on. */
-        if (!end->other) {
+        /* No frame follows a handshake that its dialer has given up on, or that is refused. */
+        if (!end->other || !node_ring(end->owner->node)) {
             network_close(end);
             return;
         }
         end->handlers = &node_handlers;
         end->context = node_accept(process_enter(end->owner), end, end->peer->identity.token);
     }
-    end->heard_at = end->owner->world->now;
+    end->heard_at = process_time(end->owner).awake;
     frame next;
     while (!end->closed && end->arriving > 0 &&
            frame_parse(buffer_slice(&end->in_flight), &next) == FRAME_WHOLE) {
@@ -155,7 +155,8 @@ static void tend(world *w, socket_end *end) {
     bool arrives = due && network_reaches(end->peer, end->owner);
     if (arrives && end->arriving > 0) {
         deliver(end);
-    } else if (arrives || (end->patience && w->now - end->heard_at > end->patience)) {
+    } else if (arrives ||
+               (end->patience && process_time(end->owner).awake - end->heard_at > end->patience)) {
         network_close(end);
         if (end->handlers)
             end->handlers->closed(end->context, end);

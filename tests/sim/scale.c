@@ -6,7 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define KEYS_PER_NODE 250
+#define KEYS_PER_NODE 260
 #define VALUE_SIZE 100
 #define NODE_MEMORY (88 * KIB)
 #define HOUR ((millis)60 * 60 * 1000)

@@ -7,15 +7,19 @@
 #define TIMEOUT 400
 
 typedef enum {
-    WEATHER_CALM,  /* changes of shape and master crashes: no request may fail */
-    WEATHER_ROUGH, /* also faults, but never more than the copies cover: nothing may be lost */
-    WEATHER_WILD,  /* anything: nothing may be lost unless the master says so */
+    WEATHER_CALM,   /* changes of shape and master crashes: no request may fail */
+    WEATHER_DROWSY, /* also pauses, and crashes right after them: nobody else may be blamed */
+    WEATHER_ROUGH,  /* also faults, but never more than the copies cover: nothing may be lost */
+    WEATHER_WILD,   /* anything: nothing may be lost unless the master says so */
 } weather;
 
 typedef struct {
     world *world;
     weather weather;
-    millis troubled_until; /* by a pause or a cut, or their aftermath */
+    millis troubled_until; /* by a long pause or a cut, or their aftermath */
+    millis drowsy_until;   /* pauses that followed each other at once would be one longer pause */
+    process *doomed;       /* it crashes at `doomed_at`, just after a pause */
+    millis doomed_at;
     millis master_back_at;
 } storm;
 
@@ -42,6 +46,7 @@ static void choose_settings(world *w, weather weather) {
     w->clients = 4;
     /* Clients that wait for unreachable nodes would never get to ask a stale primary. */
     w->read_patience = weather != WEATHER_CALM && w->seed % 2 == 0 ? 8 : 0;
+    w->blames_justly = weather <= WEATHER_DROWSY;
     w->step = 1;
     w->longest_delay = 2 + world_below(w, TIMEOUT / 10);
 }
@@ -76,10 +81,10 @@ static void change_shape(const storm *s) {
     unsigned choice = world_below(w, 8);
     world_note(w, "change of shape %u", choice);
     /* To remove a node that is taken for dead is to give up its data. */
-    if (choice < 3 || !target || (s->weather == WEATHER_ROUGH && w->now < s->troubled_until))
+    if (choice < 3 || !target || (s->weather != WEATHER_WILD && w->now < s->troubled_until))
         cluster_split(w->cluster, any_entry(w)->span.last, &why);
     else if (choice < 5)
-        cluster_remove_node(w->cluster, node_id(target->node), w->now, &why);
+        cluster_remove_node(w->cluster, node_id(target->node), control_master_time(w), &why);
     else if (choice == 5)
         cluster_add_node(w->cluster, 0, &why);
     else if (choice == 6)
@@ -87,6 +92,21 @@ static void change_shape(const storm *s) {
     else
         target->leaving = true;
     w->master_has_news = true;
+}
+
+/* Whether every entry has a copy that is not on this node, and will keep it. */
+static bool has_spare_copies(const world *w, const process *holder) {
+    for (size_t i = 0; i < w->stored->vnode_count; i++) {
+        const vnode *entry = &w->stored->vnodes[i];
+        unsigned others = 0;
+        for (const vnode_copy *copy = entry->copies; copy < entry->copies + entry->copy_count;
+             copy++)
+            others += copy->node != node_id(holder->node) && copy->state == COPY_COMPLETE &&
+                      (copy->node != entry->giver || entry->taker);
+        if (others == 0)
+            return false;
+    }
+    return true;
 }
 
 /* Whether every entry has at least two complete copies, all on running nodes, and will keep them.
@@ -120,12 +140,52 @@ static void isolate(world *w, process *a, process *b, millis duration) {
     }
 }
 
+/* The pauses that must cost nothing, even if a node crashes as they end. */
+static void cause_pause(storm *s) {
+    enum {
+        ANYONE_BRIEFLY,
+        EVERYONE,
+        THE_VICTIM,
+        THE_VICTIM_AND_THE_MASTER,
+    };
+    world *w = s->world;
+    process *victim = any_node(w);
+    if (!victim || w->now < s->drowsy_until || !copies_cover_a_crash(s))
+        return;
+    unsigned who = world_below(w, 4);
+    millis longest = TIMEOUT - 2 * w->longest_delay;
+    millis duration =
+        who == ANYONE_BRIEFLY ? longest - world_below(w, TIMEOUT / 4) : world_below(w, 5 * TIMEOUT);
+    for (size_t i = 0; i < w->process_count; i++)
+        if (who == EVERYONE || (who == ANYONE_BRIEFLY && world_below(w, 2)) ||
+            (who == THE_VICTIM_AND_THE_MASTER && i == 0))
+            process_pause(w->processes[i], duration);
+    s->drowsy_until = w->now + duration + TIMEOUT;
+    if (who >= THE_VICTIM) {
+        process_pause(victim, duration);
+        victim->at_fault = true;
+        s->troubled_until = w->now + duration + (millis)2 * TIMEOUT;
+    }
+    s->doomed = victim;
+    s->doomed_at = w->now + duration + world_below(w, TIMEOUT);
+}
+
+static void crash_the_doomed(storm *s) {
+    process *victim = s->doomed;
+    s->doomed = NULL;
+    if (victim->exited || !has_spare_copies(s->world, victim))
+        return;
+    victim->at_fault = true;
+    process_crash(victim);
+    s->troubled_until = MAX(s->troubled_until, s->world->now + (millis)2 * TIMEOUT);
+}
+
 static void cause_fault(storm *s) {
     world *w = s->world;
     process *victim = any_node(w);
     process *other = any_process(w);
     millis duration = world_below(w, 4 * TIMEOUT);
-    unsigned choice = world_below(w, 8);
+    unsigned choice = world_below(w, 10);
     if (!victim || (choice < 3 && s->weather != WEATHER_WILD && !copies_cover_a_crash(s)))
         return;
     if (choice < 3) {
@@ -137,6 +197,10 @@ static void cause_fault(storm *s) {
         isolate(w, other, other, duration);
     } else if (choice == 5) {
         isolate(w, victim, w->processes[world_below(w, 3)], duration);
+    } else if (choice >= 8) {
+        world_note(w, "process %u is out of reach for %" PRId64 " ms", victim->index, duration);
+        for (size_t i = 1; i < (choice == 8 ? 3 : w->process_count); i++)
+            network_cut(w->processes[i], victim, duration);
     } else {
         world_note(w, "process %u cannot reach %u for %" PRId64 " ms", victim->index, other->index,
                    duration);
@@ -156,7 +220,11 @@ static void blow(storm *s) {
         control_crash_master(w);
         s->master_back_at = w->now + world_below(w, 3 * TIMEOUT);
     }
-    if (s->weather != WEATHER_CALM && world_below(w, s->weather == WEATHER_WILD ? 400 : 700) == 0)
+    if (s->doomed && w->now >= s->doomed_at)
+        crash_the_doomed(s);
+    if (s->weather == WEATHER_DROWSY && world_below(w, 300) == 0)
+        cause_pause(s);
+    if (s->weather > WEATHER_DROWSY && world_below(w, s->weather == WEATHER_WILD ? 400 : 700) == 0)
         cause_fault(s);
     process *victim = w->sabotage == SABOTAGE_LOSE_ITEMS ? any_node(w) : NULL;
     if (victim && world_below(w, 2000) == 0)
@@ -168,7 +236,7 @@ static void clear_up(storm *s) {
     if (!w->cluster)
         control_start_master(w);
     history_set_mode(w->history, CLIENTS_REST);
-    while (w->now < s->troubled_until)
+    while (w->now < MAX(s->troubled_until, s->drowsy_until))
         world_step(w);
 }
 
@@ -192,7 +260,7 @@ static void judge(storm *s) {
 }
 
 void run_storm(world *w) {
-    storm s = {.world = w, .weather = w->seed % 3};
+    storm s = {.world = w, .weather = w->seed / 2 % 4};
     choose_settings(w, s.weather);
     w->history = history_new(w, 100, 20);
     world_open(w);

@@ -7,6 +7,7 @@
 #include <stdio.h>
 
 #define WALL_OFFSET INT64_C(1800000000000)
+#define HOUR 3600000
 
 static void say(const world *w, const char *format, va_list arguments) {
     printf("seed %" PRIu64 " at %" PRId64 " ms: ", w->seed, w->now);
@@ -36,7 +37,10 @@ void world_note(const world *w, const char *format, ...) {
 static process *process_start(world *w, process_kind kind) {
     process *p = xmalloc(sizeof *p);
     unsigned index = (unsigned)w->process_count++;
-    *p = (process){w, kind, index, .identity = {.token = index, .pid = index}};
+    *p = (process){w, kind, index,
+                   .identity = {.token = index, .pid = index, .protocol = PROTOCOL_LATEST}};
+    if (index % 5 == 4)
+        p->wall_error = (millis)world_below(w, 4 * HOUR) - (millis)2 * HOUR;
     p->clock_offset = world_below(w, 1000000);
     snprintf(p->identity.url, sizeof p->identity.url, "http://host%u:%u", index % 3, 1024 + index);
     w->processes = xrealloc(w->processes, w->process_count * sizeof(process *));
@@ -83,7 +87,7 @@ void process_crash(process *p) {
     world_note(w, "process %u exits", p->index);
     process_end(p);
     if (process_runs(w->processes[0])) {
-        cluster_process_exited(w->cluster, p->identity.ticket, w->now);
+        cluster_process_exited(w->cluster, p->identity.ticket, process_time(w->processes[0]).awake);
         w->master_has_news = true;
     }
 }
@@ -93,11 +97,30 @@ void process_pause(process *p, millis duration) {
     p->paused_until = MAX(p->paused_until, p->world->now + duration);
 }
 
+millis process_wall(const process *p) {
+    return p->world->now + WALL_OFFSET + p->wall_error;
+}
+
+moment process_time(process *p) {
+    millis steady = p->world->now + p->clock_offset;
+    return (moment){awake_clock_read(&p->awake, steady), steady,
+                    cluster_clock_read(&p->cluster_clock, steady, process_wall(p))};
+}
+
+static void keep_pulse(process *p) {
+    const world *w = p->world;
+    if (!process_runs(p) || w->now < p->pulse_at)
+        return;
+    millis interval = w->policy.settings.failure_timeout / 4;
+    awake_clock_pulse(&p->awake, w->now + p->clock_offset, interval);
+    p->pulse_at = w->now + interval;
+}
+
 node *process_enter(process *p) {
-    node_set_time(p->node, p->world->now + p->clock_offset, p->world->now + WALL_OFFSET);
+    moment now = process_time(p);
+    node_set_time(p->node, now);
     if (p->world->sabotage == SABOTAGE_FORGE_LEASES)
-        node_answered(p->node, &(heartbeat_answer){.cluster = CLUSTER_IDENTITY},
-                      p->world->now + p->clock_offset);
+        node_answered(p->node, &(heartbeat_answer){.cluster = CLUSTER_IDENTITY}, now.steady);
     p->work_at = 0;
     return p->node;
 }
@@ -125,6 +148,8 @@ void world_close(world *w) {
 
 void world_step(world *w) {
     w->now += w->step;
+    for (size_t i = 0; i < w->process_count; i++)
+        keep_pulse(w->processes[i]);
     network_step(w);
     control_step(w);
     for (size_t i = 1; i < w->process_count; i++) {
@@ -167,7 +192,7 @@ static bool settle_for(world *w, millis patience, millis lasting) {
 
 /* It must stay so for longer than it takes to notice a death. */
 bool world_settle(world *w, millis patience) {
-    return settle_for(w, patience, w->policy.settings.failure_timeout * 5 / 4);
+    return settle_for(w, patience, silence_limit(&w->policy.settings) * 5 / 4);
 }
 
 bool world_settle_briefly(world *w, millis patience) {

@@ -4,6 +4,7 @@
 
 #include "childnode/replication/node.h"
 #include "common/base/random.h"
+#include "common/cluster/cluster_clock.h"
 #include "master/planner/cluster.h"
 
 #include <sys/queue.h>
@@ -27,7 +28,13 @@ struct process {
     member_identity identity;
     bool exited, leaving, standby;
     millis paused_until;
-    millis clock_offset;
+    bool at_fault; /* it may rightly be taken for failed, or lose a copy */
+
+    millis clock_offset; /* of its steady clock */
+    millis wall_error;
+    awake_clock awake;
+    millis pulse_at;
+    cluster_clock cluster_clock;
 
     /* Its tie to the master. */
     millis beat_at, beat_deadline; /* the second is 0 unless a heartbeat is in flight */
@@ -66,6 +73,7 @@ struct world {
     millis read_patience; /* after which a client gives up a read; 0 for the request timeout */
     sabotage sabotage;
     bool verbose, measures_costs, failed;
+    bool blames_justly; /* only a process that is at fault may be failed, or lose a copy */
 
     process **processes; /* the master is the first */
     size_t process_count;
@@ -107,6 +115,8 @@ process *process_start_balancer(world *w);
 process *process_by_token(const world *w, uint64_t token);
 void process_crash(process *p);
 void process_pause(process *p, millis duration);
+moment process_time(process *p);
+millis process_wall(const process *p);
 /* Tells a node the time, and has it work in this step. */
 node *process_enter(process *p);
 
@@ -130,6 +140,8 @@ millis network_delay(world *w);
 /* control.c: heartbeats, pushes, and the master's loop */
 void control_start_master(world *w);
 void control_crash_master(world *w);
+/* Tells the planner its other clocks, and returns the time to pass it. */
+millis control_master_time(world *w);
 void control_step(world *w);
 void control_close(world *w);
 
@@ -137,7 +149,7 @@ void control_close(world *w);
 struct balancer *balancer_new(process *p);
 void balancer_free(struct balancer *b);
 void balancer_install(struct balancer *b, ring *ring);
-void balancer_describe(const struct balancer *b, heartbeat *beat);
+void balancer_describe(struct balancer *b, heartbeat *beat);
 void balancer_step(struct balancer *b);
 bool balancer_is_idle(const struct balancer *b);
 

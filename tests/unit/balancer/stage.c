@@ -26,7 +26,7 @@ static void on_link(void *context, const http_request *upgrade) {
     scripted_node *node = context;
     node_hang_up(node);
     node->wire =
-        wire_accept(upgrade, node->id,
+        wire_accept(upgrade, node->id, PROTOCOL_FIRST,
                     (wire_handlers){.frame = on_frame, .closed = on_closed, .context = node});
 }
 

@@ -136,8 +136,8 @@ START_TEST(node_that_only_the_master_has_lost_is_used_and_reported) {
     stage_await(s, &s->a.count, 1);
     heartbeat beat = {0};
     router_describe(s->router, &beat);
-    ck_assert_uint_eq(beat.reachable_count, 1);
-    ck_assert_uint_eq(beat.reachable[0], s->a.id);
+    ck_assert_uint_eq(beat.reachable.count, 1);
+    ck_assert_uint_eq(beat.reachable.ids[0], s->a.id);
     heartbeat_free(&beat);
     stage_free(s);
 }

@@ -9,7 +9,10 @@
 #define TIMEOUT ((millis)1000)
 #define LOST_AFTER (5 * TIMEOUT)
 #define NODES 4 /* n1 is the primary, and the last holds nothing */
+#define BALANCERS 2
 #define BALANCER_TOKEN 99
+#define EPOCH ((millis)1800000000000)
+#define HOUR ((millis)3600000)
 
 typedef struct {
     cluster *cluster;
@@ -18,20 +21,30 @@ typedef struct {
         bool silent;
         uint64_t sequence;
         millis vouched_at;
+        member_id stalled;
+        millis wall_error;
+        bool is_old;
     } nodes[NODES + 1];
     bool balancer_silent;
     member_id reachable;
+    member_id unreachable[BALANCERS]; /* as each balancer says */
+    millis wall_error;                /* of the master, and of every member */
+    millis cluster_time;              /* as last answered */
     unsigned losses;
+    unsigned events[EVENT_AT_CAPACITY + 1];
+    cluster_policy policy;
 } scene;
 
 static member_identity identity_of(uint64_t token) {
-    member_identity made = {token, token, .memory_limit = 100 * MIB};
+    member_identity made = {token, token, .memory_limit = 100 * MIB, .protocol = PROTOCOL_LATEST};
     snprintf(made.url, sizeof made.url, "http://host:%u", (unsigned)token);
     return made;
 }
 
 static void count_losses(void *context, const cluster_event *event) {
-    ((scene *)context)->losses += event->type == EVENT_DATA_LOST;
+    scene *s = context;
+    s->losses += event->type == EVENT_DATA_LOST;
+    s->events[event->type]++;
 }
 
 static void open_scene(scene *s, unsigned copies, uint64_t floor) {
@@ -39,7 +52,8 @@ static void open_scene(scene *s, unsigned copies, uint64_t floor) {
                              .max_nodes = NODES,
                              .vnodes = 1,
                              .copies = copies,
-                             .lost_after = LOST_AFTER};
+                             .lost_after = LOST_AFTER,
+                             .url = "http://host:7001"};
     ring *stored = ring_new(1, policy.settings);
     stored->version = 1;
     stored->vnode_count = 1;
@@ -50,7 +64,7 @@ static void open_scene(scene *s, unsigned copies, uint64_t floor) {
         member_add(&stored->nodes, &identity, MEMBER_ACTIVE);
         stored->vnodes->copies[id - 1] = (vnode_copy){id, COPY_COMPLETE, 1};
     }
-    *s = (scene){.now = 100 * TIMEOUT};
+    *s = (scene){.now = 100 * TIMEOUT, .policy = policy};
     s->cluster = cluster_new(&policy, stored, 1, s->now, count_losses, s);
     ring_release(stored);
 }
@@ -59,26 +73,51 @@ static const vnode *entry_of(const scene *s) {
     return ring_owner(cluster_ring(s->cluster), UINT32_MAX);
 }
 
+static void restart_master(scene *s) {
+    ring *stored = ring_retain(cluster_ring(s->cluster));
+    cluster_free(s->cluster);
+    s->cluster = cluster_new(&s->policy, stored, 1, s->now, count_losses, s);
+    ring_release(stored);
+}
+
+static const member *listed(const scene *s, member_id id) {
+    return member_find(&cluster_ring(s->cluster)->nodes, id);
+}
+
 static void hear_node(scene *s, member_id id) {
     heartbeat beat = {.identity = identity_of(id), .cluster = 1};
+    beat.identity.protocol -= s->nodes[id].is_old;
+    beat.wall = EPOCH + s->now + s->wall_error + s->nodes[id].wall_error;
+    beat.cluster_time = s->cluster_time;
     beat.ring_version = cluster_ring(s->cluster)->version;
-    copy_report report = {UINT32_MAX, entry_of(s)->version, true, s->nodes[id].sequence,
-                          .vouched_ago = s->now - s->nodes[id].vouched_at};
+    copy_report report = {UINT32_MAX,
+                          entry_of(s)->version,
+                          true,
+                          s->nodes[id].sequence,
+                          .vouched_ago = s->now - s->nodes[id].vouched_at,
+                          .stalled = s->nodes[id].stalled};
     beat.copies = xmemdup(&report, sizeof report);
     beat.copy_count = vnode_copy_on(entry_of(s), id) != NULL;
+    s->cluster_time = cluster_hear(s->cluster, &beat, s->now).cluster_time;
+}
+
+static void hear_balancer(scene *s, unsigned index) {
+    heartbeat beat = {true, identity_of(BALANCER_TOKEN + index),
+                      .wall = EPOCH + s->now + s->wall_error};
+    member_list_add(&beat.reachable, s->reachable);
+    member_list_add(&beat.unreachable, s->unreachable[index]);
     cluster_hear(s->cluster, &beat, s->now);
 }
 
 static void pass(scene *s, millis duration) {
     for (millis end = s->now + duration; s->now < end; s->now += TIMEOUT / 20) {
+        cluster_set_clocks(s->cluster, s->now, EPOCH + s->now + s->wall_error);
         for (member_id id = 1; id <= NODES; id++)
             if (!s->nodes[id].silent)
                 hear_node(s, id);
-        if (!s->balancer_silent) {
-            heartbeat beat = {true, identity_of(BALANCER_TOKEN), .reachable_count = 1};
-            beat.reachable = xmemdup(&s->reachable, sizeof s->reachable);
-            cluster_hear(s->cluster, &beat, s->now);
-        }
+        for (unsigned i = 0; i < BALANCERS && !s->balancer_silent; i++)
+            hear_balancer(s, i);
+        s->cluster_time += s->cluster_time ? TIMEOUT / 20 : 0;
         cluster_plan(s->cluster, s->now);
         ring *next = cluster_take_draft(s->cluster);
         if (next)
@@ -198,7 +237,149 @@ START_TEST(a_master_that_was_paused_blames_nobody) {
 }
 END_TEST
 
+START_TEST(a_pause_just_under_the_timeout_is_no_failure) {
+    scene s;
+    open_scene(&s, 2, 0);
+    pass(&s, TIMEOUT);
+    s.nodes[2].silent = true;
+    pass(&s, TIMEOUT / 4 + TIMEOUT * 19 / 20); /* it paused just before a heartbeat was due */
+    s.nodes[2].silent = false;
+    pass(&s, TIMEOUT);
+    ck_assert_uint_eq(s.events[EVENT_NODE_FAILED] + s.events[EVENT_COPY_DROPPED], 0);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(a_drained_node_whose_goodbye_was_not_stored_has_not_failed) {
+    scene s;
+    open_scene(&s, 2, 0);
+    failure why;
+    ck_assert_int_eq(cluster_remove_node(s.cluster, NODES, s.now, &why), WISH_ACCEPTED);
+    pass(&s, TIMEOUT / 10);
+    ck_assert_int_eq(listed(&s, NODES)->state, MEMBER_DRAINED);
+    s.nodes[NODES].silent = true;
+    restart_master(&s);
+    pass(&s, 2 * TIMEOUT);
+    ck_assert_uint_eq(s.events[EVENT_NODE_FAILED], 0);
+    ck_assert_uint_eq(s.events[EVENT_NODE_LEFT], 1);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(removing_a_silent_primary_still_waits_for_its_lease) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.nodes[1].silent = true;
+    while (entry_of(&s)->phase != VNODE_FENCED) {
+        s.nodes[2].vouched_at = s.now;
+        pass(&s, 1);
+    }
+    failure why;
+    ck_assert_int_eq(cluster_remove_node(s.cluster, 1, s.now, &why), WISH_ACCEPTED);
+    pass(&s, TIMEOUT / 4);
+    restart_master(&s);
+    pass(&s, TIMEOUT / 2);
+    ck_assert_int_eq(entry_of(&s)->phase, VNODE_FENCED);
+    pass(&s, TIMEOUT);
+    ck_assert_uint_eq(vnode_primary(entry_of(&s)), 2);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+/* The loop's index says whether the third copy catches up before the other two are lost. */
+START_TEST(writes_are_judged_by_the_mode_that_answered_them) {
+    scene s;
+    open_scene(&s, 3, 0);
+    s.nodes[1].sequence = s.nodes[2].sequence = 10;
+    s.nodes[3].sequence = _i ? 10 : 9;
+    s.policy.settings.write_ack = WRITE_ACK_ALL;
+    restart_master(&s);
+    pass(&s, TIMEOUT / 2);
+    kill_node(&s, 1);
+    kill_node(&s, 2);
+    pass(&s, TIMEOUT / 2);
+    ck_assert_uint_eq(vnode_primary(entry_of(&s)), 3);
+    ck_assert_uint_eq(s.losses, _i ? 0 : 1);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(a_primary_that_the_balancers_cannot_reach_is_replaced_by_the_follower_it_blames) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.unreachable[0] = 1;
+    pass(&s, 3 * TIMEOUT);
+    ck_assert_uint_eq(s.events[EVENT_NODE_UNREACHABLE], 0);
+    s.unreachable[1] = 1;
+    pass(&s, TIMEOUT / 10);
+    s.nodes[1].stalled = 2;
+    pass(&s, TIMEOUT);
+    ck_assert_uint_eq(s.events[EVENT_NODE_UNREACHABLE], 1);
+    ck_assert_uint_eq(vnode_primary(entry_of(&s)), 2);
+    ck_assert_ptr_null(vnode_copy_on(entry_of(&s), 1));
+    s.unreachable[0] = s.unreachable[1] = 0;
+    pass(&s, TIMEOUT);
+    ck_assert(!listed(&s, 1)->unreachable);
+    ck_assert_uint_eq(s.losses, 0);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(the_protocol_rises_once_the_last_old_member_has_exited) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.nodes[NODES].is_old = true;
+    pass(&s, TIMEOUT);
+    s.nodes[NODES].silent = true;
+    pass(&s, 3 * TIMEOUT);
+    member_identity old = {.protocol = PROTOCOL_FIRST};
+    failure why;
+    ck_assert(cluster_accepts(s.cluster, &old, &why));
+    kill_node(&s, NODES);
+    pass(&s, TIMEOUT / 10);
+    ck_assert_uint_eq(cluster_ring(s.cluster)->protocol, PROTOCOL_LATEST);
+    ck_assert(!cluster_accepts(s.cluster, &old, &why));
+    cluster_free(s.cluster);
+}
+END_TEST
+
+static millis clock_error(const scene *s) {
+    return s->cluster_time - EPOCH - s->now;
+}
+
+START_TEST(the_clock_steps_only_when_every_process_has) {
+    scene s;
+    open_scene(&s, 2, 0);
+    pass(&s, 2 * TIMEOUT);
+    s.nodes[3].wall_error = 2 * HOUR;
+    pass(&s, 5 * TIMEOUT);
+    ck_assert_int_eq(clock_error(&s), 0);
+    ck_assert_uint_eq(s.events[EVENT_CLOCK_SKEW], 1);
+
+    s.wall_error = HOUR; /* most now agree, and so it slews */
+    pass(&s, 10 * TIMEOUT);
+    ck_assert_int_gt(clock_error(&s), 0);
+    ck_assert_int_le(clock_error(&s), TIMEOUT / 10);
+    restart_master(&s);
+    pass(&s, 2 * TIMEOUT);
+    ck_assert_int_le(llabs(clock_error(&s)), TIMEOUT / 5);
+
+    s.nodes[3].wall_error = 0;
+    pass(&s, TIMEOUT);
+    ck_assert_int_eq(clock_error(&s), HOUR);
+    cluster_free(s.cluster);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, a_pause_just_under_the_timeout_is_no_failure);
+    tcase_add_test(tests, a_drained_node_whose_goodbye_was_not_stored_has_not_failed);
+    tcase_add_test(tests, removing_a_silent_primary_still_waits_for_its_lease);
+    tcase_add_loop_test(tests, writes_are_judged_by_the_mode_that_answered_them, 0, 2);
+    tcase_add_test(tests,
+                   a_primary_that_the_balancers_cannot_reach_is_replaced_by_the_follower_it_blames);
+    tcase_add_test(tests, the_protocol_rises_once_the_last_old_member_has_exited);
+    tcase_add_test(tests, the_clock_steps_only_when_every_process_has);
     tcase_add_test(tests, the_furthest_follower_succeeds_an_exited_primary_at_once);
     tcase_add_test(tests, promotion_waits_out_a_followers_last_vouch);
     tcase_add_test(tests, a_minority_is_promoted_only_after_lost_after_and_with_a_warning);

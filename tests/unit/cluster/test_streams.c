@@ -78,7 +78,7 @@ static void deliver(buffer *bytes, const pipe_end *to) {
 static void exchange(rig *r) {
     for (int round = 0; round < 10; round++) {
         for (member_id id = 1; id <= NODES; id++) {
-            node_set_time(r->hosts[id].node, r->now, r->now);
+            node_set_time(r->hosts[id].node, (moment){r->now, r->now, r->now});
             node_work(r->hosts[id].node);
         }
         for (size_t i = 0; i < r->end_count && !r->partitioned; i++)
@@ -235,7 +235,31 @@ START_TEST(primary_cut_off_from_two_followers_gets_both_dropped) {
 }
 END_TEST
 
+START_TEST(successor_never_repeats_a_version_that_it_did_not_see) {
+    rig *r = open_rig();
+    vnode *entry = r->draft->vnodes;
+    r->draft->settings.write_ack = WRITE_ACK_PRIMARY;
+    publish(r, 1);
+    r->partitioned = true;
+    node_set_time(r->hosts[1].node, (moment){r->now, r->now, r->now + 30000});
+    dataset_observe_version(r->hosts[1].data, dataset_version_clock(r->hosts[2].data));
+    write_to(r, entry);
+    ck_assert(has_answered(r, 1));
+
+    entry->copies[0] = entry->copies[1];
+    entry->copy_count = 1;
+    entry->epoch = r->draft->version + 1;
+    publish(r, 2);
+    write_to(r, entry);
+    ck_assert(has_answered(r, 2));
+    ck_assert_uint_gt(dataset_version_clock(r->hosts[2].data),
+                      dataset_version_clock(r->hosts[1].data));
+    close_rig(r);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, successor_never_repeats_a_version_that_it_did_not_see);
     tcase_add_test(tests, write_in_flight_at_a_merge_reaches_the_follower);
     tcase_add_test(tests, primary_cut_off_from_two_followers_gets_both_dropped);
 }

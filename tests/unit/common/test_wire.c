@@ -49,7 +49,7 @@ static void on_closed(void *context, const char *reason) {
 
 static void accept_wire(void *context, const http_request *asked) {
     (void)context;
-    far.wire = wire_accept(asked, ACCEPTOR,
+    far.wire = wire_accept(asked, ACCEPTOR, PROTOCOL_FIRST,
                            (wire_handlers){on_frame, on_drained, on_closed, .context = &far});
 }
 

@@ -73,7 +73,7 @@ START_TEST(any_flipped_bit_or_truncation_is_refused) {
 }
 
 START_TEST(newer_format_is_not_called_damage) {
-    assert_refused(SLICE("{\"format\": 2, \"unheard_of\": []}"), "format 2, from a newer release");
+    assert_refused(SLICE("{\"format\": 3, \"unheard_of\": []}"), "format 3, from a newer release");
 }
 
 START_TEST(pid_that_would_signal_everyone_is_refused) {
