@@ -17,7 +17,7 @@ typedef struct {
 } sample;
 
 void eviction_init(eviction *policy, uint64_t memory_limit, uint64_t random_seed) {
-    uint64_t most = MIN(memory_limit / GHOST_MEMORY_SHARE + 1, UINT32_MAX);
+    uint64_t most = MIN(memory_limit / GHOST_MEMORY_SHARE / sizeof *policy->ghosts + 1, UINT32_MAX);
     *policy = (eviction){.random = random_seed, .most_ghosts = most};
 }
 
@@ -27,10 +27,11 @@ void eviction_free(eviction *policy) {
     policy->ghost_count = 0;
 }
 
-/* A ghost lasts until another falls on its place, so they age with no bookkeeping. */
-static uint8_t *ghost_place(const eviction *policy, uint64_t order, uint8_t *fingerprint) {
+/* A ghost lasts until another falls on its place, so they age with no bookkeeping. A false match
+ * makes a cold item proven, and those pile up while nothing is reused: a byte would be too few. */
+static uint16_t *ghost_place(const eviction *policy, uint64_t order, uint16_t *fingerprint) {
     uint64_t mixed = random_next(&order);
-    *fingerprint = (uint8_t)(1 + (uint32_t)mixed % UINT8_MAX);
+    *fingerprint = (uint16_t)(1 + (uint32_t)mixed % UINT16_MAX);
     return &policy->ghosts[(mixed >> 32) * policy->ghost_count >> 32];
 }
 
@@ -42,26 +43,29 @@ static void remember_ghost(eviction *policy, const store *items, uint64_t order)
     size_t wanted = ghosts_wanted(policy, items);
     if (!policy->ghosts || wanted > policy->ghost_count * 2) {
         free(policy->ghosts);
-        policy->ghosts = xcalloc(wanted, 1);
+        policy->ghosts = xcalloc(wanted, sizeof *policy->ghosts);
         policy->ghost_count = wanted;
     }
-    uint8_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
+    uint16_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
     *place = fingerprint;
 }
 
 void eviction_tidy(eviction *policy, const store *items) {
+    policy->items = items->items;
     if (ghosts_wanted(policy, items) < policy->ghost_count / 4)
         eviction_free(policy);
 }
 
 void eviction_admit(eviction *policy, uint64_t order, item *it) {
+    policy->items++;
     it->used_at = ++policy->clock;
     if (!policy->ghosts)
         return;
-    uint8_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
+    uint16_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
     if (*place == fingerprint) {
         *place = 0;
-        eviction_touch(policy, it);
+        it->used_at = ++policy->proven_clock;
+        it->hits = 1;
     }
 }
 
@@ -102,12 +106,11 @@ static uint64_t staleness(const eviction *policy, const item *it, millis wall) {
     static const unsigned weight_by_hits[ITEM_MOST_HITS + 1] = {16, 4, 3, 2};
     if (item_expired(it, wall))
         return UINT64_MAX;
-    uint64_t now = it->hits > 0 ? policy->proven_clock : policy->clock;
-    uint64_t idle = (now - it->used_at) & ((UINT64_C(1) << ITEM_CLOCK_BITS) - 1);
-    return idle * weight_by_hits[it->hits];
+    return eviction_idleness(policy, it) * weight_by_hits[it->hits];
 }
 
 ordered_item eviction_choose(eviction *policy, const store *items, arc span, millis wall) {
+    policy->items = items->items;
     sample drawn = take_sample(policy, &items->index, span);
     if (drawn.count == 0)
         return (ordered_item){0};

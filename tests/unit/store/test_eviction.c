@@ -37,6 +37,75 @@ START_TEST(a_long_scan_of_cold_keys_spares_the_hot_set) {
     ck_assert_int_gt(use("hot", HOT), HOT * 9 / 10);
 }
 
+START_TEST(one_later_read_is_proof_enough_to_outlast_a_scan) {
+    use("hot", HOT);
+    use("hot", HOT);
+    use("cold", 10 * CAPACITY);
+    ck_assert_int_gt(use("hot", HOT), HOT * 9 / 10);
+}
+
+START_TEST(a_key_in_constant_use_is_proven_though_its_uses_are_close) {
+    use("cold", CAPACITY);
+    for (int i = 0; i < CAPACITY; i++)
+        use("hot", 1);
+    use("colder", 10 * CAPACITY);
+    ck_assert_int_eq(use("hot", 1), 1);
+}
+
+typedef struct {
+    int capacity;
+    int batch, reads; /* this many pages are stored, and then each is read this many times */
+    int next;
+} page_writer;
+
+static void make_room(const page_writer *writer) {
+    if (dataset_count(f.data).items >= (uint64_t)writer->capacity)
+        dataset_evict(f.data, WHOLE_RING, f.wall, NULL);
+    buffer_clear(&f.effects);
+}
+
+static void write_pages(page_writer *writer, int count) {
+    for (int end = writer->next + count; writer->next < end; writer->next += writer->batch) {
+        for (int i = 0; i < writer->batch; i++) {
+            make_room(writer);
+            ask(&f, "SET page%d v", writer->next + i);
+        }
+        for (int i = 0; i < writer->batch * writer->reads; i++)
+            ask(&f, "GET page%d", writer->next + i % writer->batch);
+    }
+}
+
+/* Takes locks, and returns how many are left after half a node's worth of new pages. */
+static int locks_left(page_writer *writer, int locks) {
+    for (int i = 0; i < locks; i++) {
+        make_room(writer);
+        expect(&f, "OK", "SET lock%d v NX EX 600", i);
+    }
+    write_pages(writer, writer->capacity / 2);
+    int left = 0;
+    for (int i = 0; i < locks; i++)
+        left += strcmp(ask(&f, "EXISTS lock%d", i), ":1") == 0;
+    return left;
+}
+
+static const page_writer read_back[] = {
+    {.capacity = 10000, .batch = 1, .reads = 1},
+    {.capacity = 10000, .batch = 1, .reads = 3},
+    {.capacity = 10000, .batch = 100, .reads = 1},
+};
+
+START_TEST(new_locks_outlast_older_pages_that_were_only_read_back) {
+    page_writer writer = read_back[_i];
+    write_pages(&writer, 2 * writer.capacity);
+    ck_assert_int_eq(locks_left(&writer, 200), 200);
+}
+
+START_TEST(cold_keys_do_not_come_to_pass_for_proven_over_time) {
+    page_writer writer = {.capacity = 1000, .batch = 1};
+    write_pages(&writer, 300 * writer.capacity);
+    ck_assert_int_eq(locks_left(&writer, 20), 20);
+}
+
 START_TEST(a_new_hot_set_displaces_an_old_one) {
     for (int round = 0; round < 5; round++)
         use("old", CAPACITY);
@@ -83,6 +152,11 @@ START_TEST(the_same_seed_evicts_the_same_items) {
 void add_tests(TCase *tests) {
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_test(tests, a_long_scan_of_cold_keys_spares_the_hot_set);
+    tcase_add_test(tests, one_later_read_is_proof_enough_to_outlast_a_scan);
+    tcase_add_test(tests, a_key_in_constant_use_is_proven_though_its_uses_are_close);
+    tcase_add_loop_test(tests, new_locks_outlast_older_pages_that_were_only_read_back, 0,
+                        COUNT_OF(read_back));
+    tcase_add_test(tests, cold_keys_do_not_come_to_pass_for_proven_over_time);
     tcase_add_test(tests, a_new_hot_set_displaces_an_old_one);
     tcase_add_test(tests, eviction_empties_its_arc_and_nothing_else);
     tcase_add_test(tests, an_expired_item_goes_before_a_live_one);
