@@ -5,9 +5,12 @@
 
 #include <stdlib.h>
 
-/* Enough to spell any key with escapes. It bounds the time that one key's match can take. */
+/* Enough to spell any key with escapes. It bounds the time that compiling it can take. */
 #define PATTERN_MAX_SIZE (2 * KEY_MAX_SIZE)
-#define GLOB_STEPS_PER_WORK 32
+#define GLOB_STEPS_PER_WORK 128
+#define HASHED_BYTES_PER_WORK 1024
+#define SENT_BYTES_PER_WORK 128     /* of a key: compared, and copied to fresh memory */
+#define RETURNED_BYTES_PER_WORK 256 /* to the system */
 
 typedef struct walk walk;
 
@@ -23,7 +26,8 @@ struct walk {
 
     bool all_databases;
     uint64_t keys_left, key_types;
-    slice pattern, prefix, suffix;
+    glob *pattern;
+    slice prefix, suffix;
 };
 
 static bool take_cursor(call *c, walk *w) {
@@ -38,6 +42,19 @@ static bool take_cursor(call *c, walk *w) {
     return true;
 }
 
+/* To put a page in order is to hash every key in it, whether or not the walk wants that key. */
+static size_t work_to_open(const page *p) {
+    size_t work = 1 + p->count / 2;
+    if (p->bytes <= (uint64_t)p->count * HASHED_BYTES_PER_WORK / 4)
+        return work; /* even whole items are too small to matter */
+    size_t key_bytes = 0;
+    for (uint32_t slot = 0; slot < p->capacity; slot++) {
+        const item *it = page_item(p, slot);
+        key_bytes += it ? it->key_size : 0;
+    }
+    return work + key_bytes / HASHED_BYTES_PER_WORK;
+}
+
 /* Returns the last order that it passed. */
 static uint64_t walk_page(walk *w, uint64_t to) {
     const directory *index = &w->call->data->items.index;
@@ -47,18 +64,18 @@ static uint64_t walk_page(walk *w, uint64_t to) {
         work_spend(&w->work, 2);
         return passed;
     }
-    size_t opened = index->pages[at].count;
     item_run run = directory_gather(index, at, w->from, to);
+    size_t opening = work_to_open(&index->pages[at]);
     for (size_t i = 0; i < run.count; i++) {
         uint64_t cursor = run.items[i].order >> CURSOR_SHIFT;
-        if (w->work == 0 && cursor != run.items[i - 1].order >> CURSOR_SHIFT) {
+        if (w->work == 0 && i > 0 && cursor != run.items[i - 1].order >> CURSOR_SHIFT) {
             passed = (cursor << CURSOR_SHIFT) - 1;
             break;
         }
         w->visit(w, run.items[i]);
     }
     free(run.items);
-    work_spend(&w->work, 1 + opened / 2);
+    work_spend(&w->work, opening); /* last, or a dear page would be opened once for each key */
     return passed;
 }
 
@@ -110,6 +127,10 @@ static bool passes_filters(walk *w, const item *it) {
     return matches;
 }
 
+static size_t work_for_key(const item *it) {
+    return 1 + item_key(it).size / SENT_BYTES_PER_WORK;
+}
+
 static void scan_item(walk *w, ordered_item next) {
     if (!is_live(w, next.item))
         return;
@@ -117,7 +138,7 @@ static void scan_item(walk *w, ordered_item next) {
         value_put_bytes(w->call->reply, item_key(next.item));
         w->found++;
     }
-    work_spend(&w->work, 1 + next.item->key_size / 128U);
+    work_spend(&w->work, work_for_key(next.item));
     if (w->keys_left <= 1)
         w->work = 0;
     else
@@ -128,15 +149,18 @@ void run_walk_scan(call *c) {
     walk w = {.skip = has_none_in_database, .visit = scan_item};
     if (!take_cursor(c, &w) || !call_take_number(c, &w.keys_left))
         return;
-    w.pattern = call_take(c);
+    slice pattern = call_take(c);
     w.prefix = call_take(c);
     w.suffix = call_take(c);
     if (!call_take_number(c, &w.key_types))
         return;
-    if (w.pattern.size > PATTERN_MAX_SIZE) {
+    if (pattern.size > PATTERN_MAX_SIZE) {
         call_fail(c, "ERR pattern exceeds maximum allowed size (16 KiB)");
         return;
     }
+    size_t steps = 0;
+    w.pattern = glob_new(pattern, &steps);
+    work_spend(&w.work, steps / GLOB_STEPS_PER_WORK);
 
     value_put_array(c->reply, 2);
     value_put_integer(c->reply, 0);
@@ -147,6 +171,7 @@ void run_walk_scan(call *c) {
     patch_u32(c->reply, cursor_at, (uint32_t)next);
     patch_u32(c->reply, cursor_at + sizeof(uint32_t), (uint32_t)(next >> 32));
     patch_u32(c->reply, count_at, (uint32_t)w.found);
+    glob_free(w.pattern);
 }
 
 static bool count_page(walk *w, const page *p) {
@@ -166,12 +191,17 @@ void run_walk_count(call *c) {
         walk_and_reply_with_count(&w);
 }
 
+/* Items lie in memory in no order, so slabs empty late in a flush, and then one with nearly every
+ * item. The cost is therefore in what the heap gives back, not in the item's own size. */
 static void flush_item(walk *w, ordered_item next) {
     if (!is_in_database(w, next.item))
         return;
     w->found++;
-    work_spend(&w->work, work_for_bytes(item_size(next.item)));
+    work_spend(&w->work, work_for_key(next.item));
+    const extent_pool *extents = &w->call->data->items.memory.extents;
+    size_t held = extents->used;
     keyspace_delete(w->call->data, next, w->call->effects);
+    work_spend(&w->work, (held - MIN(held, extents->used)) / RETURNED_BYTES_PER_WORK);
 }
 
 void run_walk_flush(call *c) {

@@ -1,6 +1,7 @@
 #include "tests/unit/store/fixture.h"
 
 #include "childnode/commands/glob.h"
+#include "childnode/commands/keyspace.h"
 
 #include <stdlib.h>
 
@@ -109,6 +110,13 @@ START_TEST(count_and_flush_keep_to_their_database) {
     fixture_free(&copy);
 }
 
+static bool matches(slice pattern, slice text, size_t *steps) {
+    glob *compiled = glob_new(pattern, steps);
+    bool result = glob_matches(compiled, text, steps);
+    glob_free(compiled);
+    return result;
+}
+
 START_TEST(patterns_match_as_in_redis) {
     static const struct {
         const char *pattern, *text;
@@ -121,17 +129,245 @@ START_TEST(patterns_match_as_in_redis) {
         {"[]", "]", false},       {"a**", "a", true},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++)
-        ck_assert_msg(glob_matches(slice_of(cases[i].pattern), slice_of(cases[i].text),
-                                   &(size_t){0}) == cases[i].matches,
+        ck_assert_msg(matches(slice_of(cases[i].pattern), slice_of(cases[i].text), &(size_t){0}) ==
+                          cases[i].matches,
                       "%s against %s", cases[i].pattern, cases[i].text);
 }
 
-START_TEST(many_stars_do_not_multiply_the_work) {
-    char text[1000];
-    memset(text, 'a', sizeof text);
-    size_t steps = 0;
-    ck_assert(!glob_matches(SLICE("a*a*a*a*a*a*a*a*a*a*a*b"), (slice){text, sizeof text}, &steps));
-    ck_assert_uint_lt(steps, 3 * sizeof text);
+/* The plain way to match, by backtracking. It is slow, and defines the right answers. */
+static bool plain_class_matches(slice pattern, size_t *at, signed char wanted) {
+    const signed char *p = (const signed char *)pattern.data;
+    size_t i = *at;
+    bool negated = i < pattern.size && p[i] == '^', found = false;
+    for (i += negated; i < pattern.size && p[i] != ']'; i++) {
+        if (p[i] == '\\' && i + 1 < pattern.size) {
+            found |= p[++i] == wanted;
+        } else if (i + 2 < pattern.size && p[i + 1] == '-') {
+            found |= MIN(p[i], p[i + 2]) <= wanted && wanted <= MAX(p[i], p[i + 2]);
+            i += 2;
+        } else {
+            found |= p[i] == wanted;
+        }
+    }
+    *at = MIN(i + 1, pattern.size);
+    return found != negated;
+}
+
+static bool plain_part_matches(slice pattern, size_t *at, char c) {
+    char first = pattern.data[(*at)++];
+    if (first == '[')
+        return plain_class_matches(pattern, at, (signed char)c);
+    if (first == '\\' && *at < pattern.size)
+        return pattern.data[(*at)++] == c;
+    return first == '?' || first == c;
+}
+
+static bool plain_matches(slice pattern, slice text) {
+    if (text.size == 0)
+        return pattern.size == 0 || slice_equal(pattern, SLICE("*"));
+    size_t at = 0, after_star = 0, star_end = 0;
+    for (size_t i = 0; i < text.size;) {
+        if (at < pattern.size && pattern.data[at] == '*') {
+            after_star = ++at;
+            star_end = i;
+        } else if (at < pattern.size && plain_part_matches(pattern, &at, text.data[i])) {
+            i++;
+        } else if (after_star > 0) {
+            at = after_star;
+            i = ++star_end;
+        } else {
+            return false;
+        }
+    }
+    while (at < pattern.size && pattern.data[at] == '*')
+        at++;
+    return at == pattern.size;
+}
+
+static slice draw_text(uint64_t *random, slice alphabet, char *room, size_t most) {
+    size_t size = random_below(random, (uint32_t)most + 1);
+    for (size_t i = 0; i < size; i++)
+        room[i] = alphabet.data[random_below(random, (uint32_t)alphabet.size)];
+    return (slice){room, size};
+}
+
+static bool matches_as_plainly(const glob *compiled, slice pattern, slice text) {
+    bool wanted = plain_matches(pattern, text);
+    if (glob_matches(compiled, text, &(size_t){0}) != wanted)
+        ck_abort_msg("%.*s against %.*s", (int)pattern.size, pattern.data, (int)text.size,
+                     text.data);
+    return wanted;
+}
+
+START_TEST(random_syntax_means_what_it_does_to_a_plain_matcher) {
+    uint64_t random = 1;
+    int found = 0;
+    char pattern_room[9], text_room[4];
+    for (int i = 0; i < 50000; i++) {
+        slice pattern = draw_text(&random, SLICE("***??[[[]]^--\\aab@\0\x7f\x80\xff"), pattern_room,
+                                  sizeof pattern_room);
+        glob *compiled = glob_new(pattern, &(size_t){0});
+        for (int j = 0; j < 20; j++) {
+            slice text = draw_text(&random, SLICE("*?[]^-\\aaab@\0\x7f\x80\xc0\xff"), text_room,
+                                   sizeof text_room);
+            found += matches_as_plainly(compiled, pattern, text);
+        }
+        glob_free(compiled);
+    }
+    ck_assert_int_gt(found, 20000);
+}
+
+/* A pattern that `text` matches, with a star about every `spacing` parts. */
+static void put_pattern_for(buffer *out, slice text, uint32_t spacing, uint64_t *random) {
+    static const char *const either[] = {"?", "[ab]", "[^c]", "[b-a]"};
+    for (size_t i = 0; i < text.size; i++) {
+        if (i == 0 || random_below(random, spacing) == 0) {
+            put_u8(out, '*');
+            i += random_below(random, 20);
+        } else if (random_below(random, 3) == 0) {
+            buffer_append_slice(out, slice_of(either[random_below(random, COUNT_OF(either))]));
+        } else {
+            put_u8(out, (uint8_t)text.data[i]);
+        }
+    }
+}
+
+START_TEST(long_patterns_match_what_they_do_for_a_plain_matcher) {
+    uint64_t random = 2;
+    int near_misses = 0;
+    char room[600];
+    for (int i = 0; i < 1000; i++) {
+        slice alphabet = i % 2 ? SLICE("ab") : SLICE("aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaab");
+        slice text = draw_text(&random, alphabet, room, sizeof room);
+        buffer pattern = {0};
+        put_pattern_for(&pattern, text, 2 + random_below(&random, 200), &random);
+        glob *compiled = glob_new(buffer_slice(&pattern), &(size_t){0});
+        ck_assert(matches_as_plainly(compiled, buffer_slice(&pattern), text));
+        for (int j = 0; j < 10 && text.size > 0; j++) {
+            char *changed = &room[random_below(&random, (uint32_t)text.size)];
+            *changed ^= 'a' ^ 'b';
+            near_misses += !matches_as_plainly(compiled, buffer_slice(&pattern), text);
+            *changed ^= 'a' ^ 'b';
+        }
+        glob_free(compiled);
+        buffer_free(&pattern);
+    }
+    ck_assert_int_gt(near_misses, 2000);
+}
+
+/* Free it. */
+static buffer repeated(const char *before, const char *piece, size_t count, const char *after) {
+    buffer made = {0};
+    buffer_append_slice(&made, slice_of(before));
+    for (size_t i = 0; i < count; i++)
+        buffer_append_slice(&made, slice_of(piece));
+    buffer_append_slice(&made, slice_of(after));
+    return made;
+}
+
+START_TEST(no_pattern_takes_many_steps_on_the_longest_key) {
+    static const struct {
+        const char *before, *piece;
+        size_t count;
+        const char *after;
+        size_t most_steps;
+    } cases[] = {
+        {"*", "x", 4096, "y*", 500000},    {"*", "?", 8190, "y*", 600000},
+        {"*", "[^y]", 4000, "y*", 500000}, {"*", "x", 4096, "y", 50000},
+        {"*[", "y", 16000, "]*", 100000},  {"", "*x", 8000, "*y*", 100000},
+        {"", "*", 16000, "y*", 100000},    {"*", "?", 16000, "*", 100000},
+    };
+    buffer key = repeated("", "x", KEY_MAX_SIZE, "");
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        buffer pattern = repeated(cases[i].before, cases[i].piece, cases[i].count, cases[i].after);
+        size_t steps = 0;
+        ck_assert(!matches(buffer_slice(&pattern), buffer_slice(&key), &steps));
+        ck_assert_uint_lt(steps, cases[i].most_steps);
+        buffer_free(&pattern);
+    }
+    buffer_free(&key);
+}
+
+/* For arguments that ask() cannot spell. Frees `commands`. */
+static void execute(buffer *commands) {
+    buffer_clear(&f.values);
+    dataset_execute(f.data, &(request){.commands = buffer_slice(commands)}, f.span, f.wall,
+                    &f.values, NULL);
+    buffer_free(commands);
+}
+
+/* Keys of the greatest size, all x but for their ends. They expire after a millisecond. */
+static void fill_long_keys(unsigned count) {
+    for (unsigned i = 0; i < count; i++) {
+        buffer key = repeated("", "xxxxxxxx", KEY_MAX_SIZE / 8 - 1, ""), commands = {0};
+        buffer_printf(&key, "%08u", i);
+        request_put_command(&commands, COMMAND_PSETEX, f.database, 3);
+        put_bytes(&commands, buffer_slice(&key));
+        put_bytes(&commands, SLICE("1"));
+        put_bytes(&commands, SLICE("v"));
+        execute(&commands);
+        buffer_free(&key);
+    }
+}
+
+/* How many items lie before the cursor of the last reply. */
+static uint64_t items_passed(void) {
+    uint64_t cursor = (uint64_t)reply_integer(&f, 0);
+    return dataset_measure(f.data, (arc){0, cursor_position(cursor) - 1}, false).items;
+}
+
+static uint64_t items_passed_by_scan(slice pattern, slice prefix, slice suffix) {
+    buffer commands = {0};
+    request_put_command(&commands, COMMAND_WALK_SCAN, f.database, 6);
+    command_put_number(&commands, 0);
+    command_put_number(&commands, UINT32_MAX);
+    put_bytes(&commands, pattern);
+    put_bytes(&commands, prefix);
+    put_bytes(&commands, suffix);
+    command_put_number(&commands, KEY_TYPE_STRING);
+    execute(&commands);
+    return items_passed();
+}
+
+START_TEST(a_step_of_a_scan_takes_fewer_keys_the_more_each_costs) {
+    fill_long_keys(1000);
+    buffer hard = repeated("*", "x", 4096, "y*"), filter = repeated("", "x", 8000, "y");
+    ck_assert_uint_le(items_passed_by_scan(buffer_slice(&hard), SLICE(""), SLICE("")), 1);
+    ck_assert_uint_ne(reply_integer(&f, 0), 0);
+    ck_assert_uint_le(items_passed_by_scan(SLICE("*y*"), SLICE(""), SLICE("")), 16);
+    ck_assert_uint_le(items_passed_by_scan(SLICE("*"), buffer_slice(&filter), SLICE("")), 32);
+    ck_assert_uint_le(items_passed_by_scan(SLICE("*"), SLICE(""), buffer_slice(&filter)), 32);
+    buffer_free(&hard);
+    buffer_free(&filter);
+}
+
+START_TEST(a_step_pays_for_the_long_keys_that_it_passes_over) {
+    enum {
+        ONE_PAGE = 700
+    };
+    fill_long_keys(3000);
+    f.wall++;
+    ask(&f, "WALK_COUNT #0");
+    ck_assert_uint_lt(items_passed(), ONE_PAGE);
+    ck_assert_uint_lt(items_passed_by_scan(SLICE("*"), SLICE(""), SLICE("")), ONE_PAGE);
+
+    f.database = 1;
+    fill(&f, "k", 100, 1);
+    ask(&f, "WALK_FLUSH #0 #0");
+    ck_assert_uint_lt(items_passed(), ONE_PAGE);
+    ask(&f, "WALK_FLUSH #0 #1");
+    ck_assert_int_le(reply_integer(&f, 1), 32);
+}
+
+START_TEST(no_step_of_a_flush_gives_back_much_memory) {
+    fill(&f, "k", 20000, 1000);
+    const extent_pool *extents = &f.data->items.memory.extents;
+    uint64_t cursor = 0;
+    do {
+        size_t held = extents->used;
+        cursor = walk("WALK_FLUSH", cursor, "#1");
+        ck_assert_uint_le(held, extents->used + 4 * MIB); /* most is store_settle()'s */
+    } while (cursor != 0);
 }
 
 void add_tests(TCase *tests) {
@@ -141,5 +377,10 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, a_scan_applies_every_filter);
     tcase_add_test(tests, count_and_flush_keep_to_their_database);
     tcase_add_test(tests, patterns_match_as_in_redis);
-    tcase_add_test(tests, many_stars_do_not_multiply_the_work);
+    tcase_add_test(tests, random_syntax_means_what_it_does_to_a_plain_matcher);
+    tcase_add_test(tests, long_patterns_match_what_they_do_for_a_plain_matcher);
+    tcase_add_test(tests, no_pattern_takes_many_steps_on_the_longest_key);
+    tcase_add_test(tests, a_step_of_a_scan_takes_fewer_keys_the_more_each_costs);
+    tcase_add_test(tests, a_step_pays_for_the_long_keys_that_it_passes_over);
+    tcase_add_test(tests, no_step_of_a_flush_gives_back_much_memory);
 }
