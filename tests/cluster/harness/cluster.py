@@ -24,7 +24,7 @@ class Cluster:
             self.flags["token_file"] = sandbox.file(f"{name}.token", self.token + "\n")
         self.flags.update(flags)
 
-    # Processes. Keywords are flags, or the `wrapper` and `env` of Sandbox.start_program().
+    # Processes. Keywords are flags, or Sandbox.start_program()'s `wrapper`, `env` and `programs`.
 
     def start_master(self, **flags):
         """Starts one more master, and does not wait for it."""

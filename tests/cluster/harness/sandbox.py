@@ -92,10 +92,11 @@ class Sandbox:
         self._started.append(process)
         return process
 
-    def start_program(self, program, /, *words, wrapper=(), env=None, **flags):
+    def start_program(self, program, /, *words, wrapper=(), env=None, programs=None, **flags):
         """Starts "master", "balancer" or "childnode" with exactly these words and flags.
-        `wrapper` is a command that execs it, such as ["prlimit", "--nofile=64"]."""
-        argv = [*wrapper, build.program(program), *words, *command_line(flags)]
+        `wrapper` is a command that execs it, such as ["prlimit", "--nofile=64"].
+        `programs` is another build's folder, such as build.release()."""
+        argv = [*wrapper, build.program(program, programs), *words, *command_line(flags)]
         return self.start(argv, program, env)
 
     def run(self, argv, env=None, check=True, timeout=100, **run_options):
