@@ -10,7 +10,7 @@ from pathlib import Path
 
 import chart
 from report import Report
-from scenarios import eviction, failover, growth, memory, moves, throughput
+from scenarios import eviction, failover, growth, heavy, memory, moves, release, throughput
 from session import Session
 
 SCENARIOS = {
@@ -18,8 +18,10 @@ SCENARIOS = {
     "resp": throughput.resp,
     "copies": throughput.copies,
     "large": throughput.large_values,
+    "release": release.rates,
+    "heavy": heavy.waits,
     "footprint": memory.footprint,
-    "release": memory.release,
+    "reclaim": memory.reclaim,
     "idle": memory.idle,
     "eviction": eviction.misses,
     "move": moves.speed,

@@ -31,12 +31,13 @@ class Report:
         """Taken round by round, since the runs of one round are closest in time."""
         self.figure(title, [a / b for a, b in zip(ours, theirs)], "x", **target)
 
-    def throughput(self, title, services, results):
+    def throughput(self, title, services, results, charted=True):
         """`results` holds a list of load.Run for each service."""
-        self.rates[title] = {}
         print(f"  {title}")
         for service, runs in zip(services, results):
-            rates = self.rates[title][service.name] = [run.rate for run in runs]
+            rates = [run.rate for run in runs]
+            if charted:
+                self.rates.setdefault(title, {})[service.name] = rates
             print(f"    {service.name:22}{number(median(rates)) + '/s' + spread(rates):38}"
                   f"p99 {number(median(run.p99_ms for run in runs)) + ' ms':10}"
                   f"server CPU {number(median(run.cpu_us for run in runs))} us/request", flush=True)

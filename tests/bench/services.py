@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Callable, Optional
 
 import load
-from harness import Cluster, RespClient, fetch, wait_until
+from harness import Cluster, RespClient, build, fetch, wait_until
 
 
 @dataclass
@@ -53,6 +53,13 @@ def ringcache(sandbox, name="ringcache", **flags):
     pids = [cluster.master.pid, balancer["pid"], *(node["pid"] for node in nodes)]
     path = f"/v1/keys/{load.KEY}"
     return Service(name, pids, balancer["redis"], balancer["url"], path, path, hits, cluster)
+
+
+def builds():
+    """This build and the last release, optimised alike: by name, each one's `programs`."""
+    reason = build.why_no_release()
+    assert not reason, f"the last release cannot be built: {reason}"
+    return {"this build": None, build.RELEASE: build.release(build.option("optimization"))}
 
 
 def redis(sandbox, *options):

@@ -76,7 +76,7 @@ def shift_sizes(session, report):
                       at_most=1.25 * limit / MIB + 16)
 
 
-def release(session, report):
+def reclaim(session, report):
     """memory given back after a move, a flush and expiry, and through shifts in value size"""
     for title, ttl, action, most in (
         ("half has moved", 3600, move_half, 60),
