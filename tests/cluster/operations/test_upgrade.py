@@ -1,5 +1,6 @@
 """The upgrade of docs/deployment.md: every process is replaced, one at a time, under load."""
 
+import json
 import os
 import random
 import signal
@@ -160,6 +161,40 @@ def replace_spawned_balancer(cluster, balancer):
     wait_replaced(cluster, balancer["pid"], before)
 
 
+def stored_format(cluster):
+    return json.loads((cluster.flags["state_dir"] / "state.json").read_text())["format"]
+
+
+def check_protocol(cluster):
+    """The cluster speaks what its oldest member does, and its state's format follows."""
+    spoken = {member["pid"]: 1 if is_released(member) else 2 for member in members(cluster.view())}
+    level = min(spoken.values())
+    view = cluster.view() if level == 1 else cluster.wait_settled(lambda now: now["protocol"] == 2)
+    assert view["protocol"] == level
+    assert {member["pid"]: member["protocol"] for member in members(view)} == spoken
+    assert stored_format(cluster) == level
+
+
+def check_released_master_is_refused(cluster, release):
+    assert cluster.master.stop(signal.SIGTERM) == 0
+    refused = cluster.restart_master(programs=release)
+    assert refused.wait() == 1 and "from a newer release" in refused.log()
+    cluster.restart_master(programs=None)
+    cluster.wait_serving()
+
+
+def check_released_node_is_refused(cluster, release):
+    logged = len(cluster.master.log())
+    node = cluster.start_node(wait=False, programs=release)
+
+    def is_refused():
+        is_logged = "speaks protocol 1" in cluster.master.log()[logged:]
+        assert node.pid not in pids(cluster.nodes())
+        return is_logged
+
+    wait_until(is_refused, "the master to refuse the old node")
+
+
 @pytest.mark.heavy
 @pytest.mark.time_limit(300)  # the first run builds the release
 def test_upgrade_from_the_last_release_loses_no_key_deadline_or_etag(sandbox, release):
@@ -173,6 +208,7 @@ def test_upgrade_from_the_last_release_loses_no_key_deadline_or_etag(sandbox, re
 
     def check():
         contents.check()
+        check_protocol(cluster)
 
     with checked_clients(cluster, "nodes") as clients:
         clients.advance()
@@ -196,6 +232,9 @@ def test_upgrade_from_the_last_release_loses_no_key_deadline_or_etag(sandbox, re
                 replace_spawned_balancer(cluster, balancer)
             check()
 
+    check_released_master_is_refused(cluster, release)
+    check_released_node_is_refused(cluster, release)
+    check()
     new = wait_tidy(cluster, copies=2)
     assert not any(map(is_released, members(new)))
     assert {b["url"] for b in new["balancers"]} == {b["url"] for b in old["balancers"]}
