@@ -48,5 +48,7 @@ def rates(session, report):
 
     with session.sandbox() as sandbox:
         pair = filled_pair(sandbox, LARGE_KEYS, MIB)
+        for service in pair:  # The first run pays for touching fresh memory.
+            load.wrk(sandbox, service, "PUT", 1, LARGE_KEYS, MIB)
         for method in "GET", "PUT":
             compare(session, report, f"HTTP {method}, 1 MiB", pair, http(method, LARGE_KEYS, MIB))
