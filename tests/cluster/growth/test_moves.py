@@ -1,5 +1,7 @@
 """What can go wrong while data moves, short of a process dying."""
 
+import threading
+
 import pytest
 
 from checkers import Registers, Workload, assert_holds, load, make_items, wait_tidy
@@ -43,16 +45,27 @@ def items():
 
 def test_changes_during_the_first_copy_reach_the_new_node(sandbox, items):
     cluster = sandbox.cluster(**SLOW)
+    target, proxy = start_behind_proxy(cluster, cluster.start_node, standby=True)
     load(cluster, items)
     moving = lowest_keys(cluster, list(items), ITEMS // 2)
+    passed, changed = 0, threading.Event()
+
+    def hold_after_a_third(piece):
+        nonlocal passed
+        passed += len(piece)
+        return passed - len(piece) < len(moving) * ITEM_SIZE // 3 or changed.wait(60)
+
+    proxy.admit = hold_after_a_third
     cluster.split()
-    move = wait_part_copied(cluster)
+    [move] = cluster.wait_for(lambda view: view["moves"], "a move")["moves"]
+    wait_until(lambda: fetch("GET", target.url + "/v1/node").json()["items"] >= len(moving) // 4)
 
     changes = {key: None if i % 2 else b"new" for i, key in enumerate(moving)}
     cluster.resp().pipeline(
         ("SET", key, value) if value else ("DEL", key) for key, value in changes.items()
     )
     assert cluster.locate(moving[0])["primary"] == move["from"], "the changes came too late"
+    changed.set()
 
     wait_tidy(cluster, copies=1)
     assert cluster.locate(moving[0])["primary"] == move["to"]
