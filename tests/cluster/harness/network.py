@@ -50,6 +50,7 @@ class Network:
         self._sandbox = sandbox
         self._libc = ctypes.CDLL(None)
         self.hosts = []
+        self._faulty = []
 
     def __enter__(self):
         self._home = os.open(OWN_NAMESPACE, os.O_RDONLY)
@@ -77,20 +78,30 @@ class Network:
 
     def drop(self, senders, receivers, port=None):
         """Drops what the senders send to the receivers; with `port`, only what goes to it."""
-        sources = ", ".join(sender.address for sender in senders)
-        match = f"ip saddr {{ {sources} }}" + (f" tcp dport {port}" if port else "")
+        match = f"ip saddr {_set_of(senders)}" + (f" tcp dport {port}" if port else "")
         for receiver in receivers:
-            self._sandbox.run([*receiver.wrapper, "nft", "-f", "-"], input=f"""
-                add table ip faults
-                add chain ip faults input {{ type filter hook input priority 0; }}
-                add rule ip faults input {match} drop
-            """)
+            self._add_rules(receiver, input=match)
 
     def isolate(self, *hosts):
-        """Cuts these hosts off from the others, both ways."""
-        self.drop(hosts, self.others(*hosts))
-        self.drop(self.others(*hosts), hosts)
+        """Cuts these hosts off from the others, both ways. Each is cut off, and later healed, in
+        one step: link by link, it would pass through other partitions on the way."""
+        others = _set_of(self.others(*hosts))
+        for host in hosts:
+            self._add_rules(host, input=f"ip saddr {others}", output=f"ip daddr {others}")
 
     def heal(self):
-        for host in self.hosts:
-            self._sandbox.run([*host.wrapper, "nft", "flush", "ruleset"])
+        while self._faulty:
+            self._sandbox.run([*self._faulty.pop().wrapper, "nft", "flush", "ruleset"])
+
+    def _add_rules(self, host, **matches):
+        """Drops what matches at each of these hooks."""
+        script = "add table ip faults\n" + "".join(f"""
+            add chain ip faults {hook} {{ type filter hook {hook} priority 0; }}
+            add rule ip faults {hook} {match} drop
+        """ for hook, match in matches.items())
+        self._sandbox.run([*host.wrapper, "nft", "-f", "-"], input=script)
+        self._faulty.append(host)
+
+
+def _set_of(hosts):
+    return "{ " + ", ".join(host.address for host in hosts) + " }"
