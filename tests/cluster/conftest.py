@@ -13,6 +13,11 @@ DEFAULT_TIME_LIMIT = 120
 
 
 def pytest_configure():
+    # Under nohup, or in a script's background, every process would inherit these as ignored, and a
+    # master leaves an ignored SIGHUP so. A handler, unlike that, ends at exec.
+    for number in (signal.SIGHUP, signal.SIGINT):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
     if not build.directory().is_dir():
         raise pytest.UsageError(
             f"no build in {build.directory()}: run tests/run.sh, or set RINGCACHE_TEST_BUILD"
