@@ -26,16 +26,35 @@ def quick_compiler(sandbox):
     sandbox.environment.update(CC="cc", CFLAGS="-O0 -g0")
 
 
+def has_started(master):
+    return "curl" in master.output() or master.status is not None
+
+
+def wait_for_build(script, directory):
+    """A build takes as long as the machine's other work makes it, so each step is waited for."""
+    def progress():
+        return {*directory.glob("build.ninja"), *directory.glob("**/*.o")}
+
+    while not has_started(script):
+        before = progress()
+        wait_until(
+            lambda: has_started(script) or progress() - before, "the build's next step",
+            timeout=110, interval=0.2,
+        )
+
+
 def wait_for_cluster(master):
     """The master's URL and view, from what it prints."""
-    wait_until(lambda: "curl" in master.output() or master.status is not None, timeout=110)
+    wait_until(lambda: has_started(master), "the master's banner")
     assert master.status is None
     url = re.search(r"http://[0-9.:]+", master.output())[0]
     return url, fetch("GET", url + "/v1/cluster").json()
 
 
+@pytest.mark.time_limit(0)
 def test_run_script_builds_and_serves_until_interrupted(sandbox, checkout):
     master = sandbox.start([checkout / "deploy/run.sh", *FREE_PORTS], cwd=sandbox.directory)
+    wait_for_build(master, checkout / "build")
     _, view = wait_for_cluster(master)
     assert len(view["nodes"]) == 2
     first, second = (balancer["url"] for balancer in view["balancers"])
