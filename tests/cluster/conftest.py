@@ -12,6 +12,12 @@ from harness.network import Network, why_unavailable  # noqa: E402
 DEFAULT_TIME_LIMIT = 120
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--full-size", action="store_true", help="run the tests marked full_size, and no others"
+    )
+
+
 def pytest_configure():
     # Under nohup, or in a script's background, every process would inherit these as ignored, and a
     # master leaves an ignored SIGHUP so. A handler, unlike that, ends at exec.
@@ -31,10 +37,15 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if item.get_closest_marker("heavy"):
             item.add_marker(pytest.mark.xdist_group("heavy"))
-    if build.is_sanitized():
-        left_out = [item for item in items if item.get_closest_marker("unsanitized")]
-        config.hook.pytest_deselected(items=left_out)
-        items[:] = [item for item in items if item not in left_out]
+    # Without a path on the command line, pytest reads this file too late to add the option.
+    full_size, sanitized = config.getoption("full_size", False), build.is_sanitized()
+    left_out = [
+        item for item in items
+        if bool(item.get_closest_marker("full_size")) != full_size
+        or (sanitized and item.get_closest_marker("unsanitized"))
+    ]
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -11,6 +11,9 @@ cluster.py      masters, hand-started nodes and balancers, the admin API, wait_s
 http_client.py  a keep-alive HTTP/1.1 client that can pipeline, or send raw bytes
 resp_client.py  the same for RESP2 and RESP3
 processes.py    one process; kill(), pause(), resume() and measurements by pid
+crowd.py        thousands of clients with large requests or replies, and one small client beside
+health.py       assert_no_failure(), and the bounds on each process's memory
+clocks.py       a wrong wall clock for one process
 etcd.py         etcd on loopback
 proxy.py        a TCP proxy that can hold or cut what passes
 network.py      hosts in network namespaces, and partitions between them
@@ -19,8 +22,11 @@ build.py        where the programs are: $RINGCACHE_TEST_BUILD, a meson build fol
 """
 
 from . import build
+from .clocks import wrong_clock
 from .cluster import Cluster
+from .crowd import Crowd, SmallClient
 from .etcd import Etcd
+from .health import MIB, MemoryBounds, assert_no_failure
 from .http_client import HttpClient, encode_request, fetch, key_path
 from .processes import cpu_seconds, is_running, kill, pause, paused, resident_bytes, resume
 from .proxy import Proxy
@@ -28,10 +34,9 @@ from .resp_client import RespClient, RespError, encode_command
 from .sandbox import Sandbox
 from .waiting import wait_until
 
-MIB = 1024 * 1024
-
 __all__ = [
-    "MIB", "Cluster", "Etcd", "HttpClient", "Proxy", "RespClient", "RespError", "Sandbox", "build",
-    "cpu_seconds", "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill",
-    "pause", "paused", "resident_bytes", "resume", "wait_until",
+    "MIB", "Cluster", "Crowd", "Etcd", "HttpClient", "MemoryBounds", "Proxy", "RespClient",
+    "RespError", "Sandbox", "SmallClient", "assert_no_failure", "build", "cpu_seconds",
+    "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill", "pause",
+    "paused", "resident_bytes", "resume", "wait_until", "wrong_clock",
 ]

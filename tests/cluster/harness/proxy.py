@@ -7,13 +7,15 @@ import threading
 
 class Proxy:
     """`admit` is called, on a connection's thread, with each piece on its way to `target`, a port.
-    It may block to hold the piece, or return False to cut the connection."""
+    It may block to hold the piece, or return False to cut the connection. `admit_back` does the
+    same for the other direction. It listens on `port`, or on a free one."""
 
-    def __init__(self, sandbox, target, admit=lambda piece: True):
+    def __init__(self, sandbox, target, admit=lambda piece: True, port=None):
         self.admit = admit
+        self.admit_back = lambda piece: True
         self.pieces = 0
         self._target = ("127.0.0.1", target)
-        self._listener = socket.create_server(("127.0.0.1", sandbox.port()))
+        self._listener = socket.create_server(("127.0.0.1", port or sandbox.port()))
         self.address = "%s:%d" % self._listener.getsockname()
         self.url = f"http://{self.address}"
         self._sockets = set()
@@ -43,7 +45,10 @@ class Proxy:
             for end in (client, server):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._sockets |= {client, server}
-            back = threading.Thread(target=_relay, args=(server, client, bool), daemon=True)
+            back = threading.Thread(
+                target=_relay, args=(server, client, lambda piece: self.admit_back(piece)),
+                daemon=True,
+            )
             back.start()
             _relay(client, server, self._count_and_admit)
             back.join()
