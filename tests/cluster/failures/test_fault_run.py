@@ -1,7 +1,8 @@
 """Random faults and changes of shape under checked clients. tests/soak.sh runs it for longer.
 
 A seed fixes the choices, but not the timing. No fault strikes before the last one's repair, so
-every write is within what two copies guarantee. A move, though, may well be under way."""
+every write is within what two copies guarantee. A move, though, may well be under way, and a
+node may die just after a pause that must cost no copy on another node."""
 
 import os
 import random
@@ -18,6 +19,7 @@ from harness import kill, paused, wait_until
 SECONDS = int(os.environ.get("FAULT_RUN_SECONDS", 12))
 SEED = int(os.environ.get("FAULT_RUN_SEED", random.randrange(1 << 30)))
 COPIES, FEWEST_NODES, MOST_NODES = 2, 3, 6
+FAILURE_TIMEOUT = 1
 
 
 class Nemesis:
@@ -30,10 +32,13 @@ class Nemesis:
     def strike(self):
         """Faults are dealt from a deck, so that even a short run has most kinds."""
         if not self._deck:
-            self._deck = self.random.sample([
+            self._deck = [
                 self.kill_node, self.kill_node, self.stall_node, self.stall_node_briefly,
                 self.kill_balancer, self.kill_master, self.spare_everyone,
-            ], 7)
+                self.kill_node_after_brief_pause, self.kill_node_after_pause_of_everything,
+                self.kill_node_after_its_pause, self.kill_node_after_its_pause_with_master,
+            ]
+            self.random.shuffle(self._deck)
         fault = self._deck.pop()
         change = self.random.choice([self.resize, self.resize, self.split, self.spare_everyone])
         print(f"{time.monotonic():.3f} {change.__name__}, {fault.__name__}", flush=True)
@@ -82,6 +87,36 @@ class Nemesis:
         with paused(self.pick_node()["pid"]):
             time.sleep(self.random.uniform(0.1, 1))
 
+    def kill_node_after_brief_pause(self):
+        """Of any processes. Short enough that a late wake-up does not make it a long one."""
+        everyone = self.cluster.sandbox.pids()
+        some = self.random.sample(everyone, self.random.randint(1, len(everyone)))
+        self.kill_after_pause(self.pick_node(), some, self.random.uniform(0.1, 0.8))
+
+    def kill_node_after_pause_of_everything(self):
+        victim = self.pick_node()
+        with paused(self.cluster.master.pid):  # first, so that it spawns nothing that is missed
+            everyone = self.cluster.sandbox.pids()
+            self.kill_after_pause(victim, everyone, self.any_length())
+
+    def kill_node_after_its_pause(self):
+        victim = self.pick_node()
+        self.kill_after_pause(victim, [victim["pid"]], self.any_length())
+
+    def kill_node_after_its_pause_with_master(self):
+        victim = self.pick_node()
+        self.kill_after_pause(victim, [victim["pid"], self.cluster.master.pid], self.any_length())
+
+    def any_length(self):
+        return self.random.uniform(0.5, 2.5)
+
+    def kill_after_pause(self, victim, pids, timeouts):
+        """The death comes at once, or when the cluster has had a moment to misjudge the pause."""
+        with paused(*pids):
+            time.sleep(timeouts * FAILURE_TIMEOUT)
+        time.sleep(self.random.uniform(0, self.random.choice([0, 0.05, 0.5])))
+        kill(victim["pid"])
+
     def kill_balancer(self):
         kill(self.random.choice(self.cluster.balancers())["pid"])
 
@@ -96,7 +131,7 @@ class Nemesis:
 def test_guarantees_hold_under_random_faults(sandbox):
     print(f"seed {SEED}")
     cluster = sandbox.cluster(
-        nodes=FEWEST_NODES, copies=COPIES, failure_timeout="1s", migration_rate="4M",
+        nodes=FEWEST_NODES, copies=COPIES, failure_timeout=FAILURE_TIMEOUT, migration_rate="4M",
         balancer_port=sandbox.port(2), redis_port=sandbox.port(2),
     )
     items = make_items(2000, 200)
