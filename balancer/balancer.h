@@ -17,6 +17,7 @@ typedef struct {
     address listen;
     address redis_listen; /* with an empty host, there is no RESP door */
     size_t max_clients;
+    size_t client_memory; /* 0 if it was not given */
     uint64_t ticket;
     access_policy access;
 } balancer_config;

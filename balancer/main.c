@@ -23,6 +23,10 @@ static const option options[] = {
      .placeholder = "HOST[:PORT]"},
     {"max-clients", OPTION_COUNT, FIELD(config.max_clients), "10000",
      "most connections, over both protocols", .least = 1},
+    {"client-memory", OPTION_SIZE, FIELD(config.client_memory),
+     .help = "budget for all clients' requests and replies (default: 256M, or twice the master's "
+             "--max-value if that is more)",
+     .least = 4 * MIB},
 };
 
 static const program_spec spec = {

@@ -38,6 +38,10 @@ static const option options[] = {
      .help = "first of the balancers' Redis ports; 0 picks free ones, off disables them"},
     {"max-clients", OPTION_COUNT, FIELD(max_clients),
      .help = "most clients of each spawned balancer (default: the balancer's own)", .least = 1},
+    {"client-memory", OPTION_SIZE, FIELD(client_memory),
+     .help = "one balancer's budget for all its clients' requests and replies (default: 256M, or "
+             "twice --max-value if that is more)",
+     .least = 4 * MIB},
     {"nodes", OPTION_COUNT, FIELD(policy.nodes), "2",
      "child nodes at the start, and the least that shrinking leaves", .most = MOST_NODES},
     {"max-nodes", OPTION_COUNT, FIELD(policy.max_nodes), "8",

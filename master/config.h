@@ -23,6 +23,7 @@ typedef struct {
     unsigned balancers;
     int balancer_port, redis_port; /* the first of each; redis_port may be PORT_OFF */
     unsigned max_clients;          /* 0: the balancers' own default */
+    size_t client_memory;          /* likewise */
 
     spawn_mode spawn;
     const char *spawn_command;

@@ -107,6 +107,8 @@ bool launch_balancer(launch *l, const config *c, slice other_masters, const bala
         add_flag(l, "--token-file", c->program->token_file);
     if (c->max_clients)
         add_number(l, "--max-clients", c->max_clients);
+    if (c->client_memory)
+        add_number(l, "--client-memory", c->client_memory);
     return true;
 }
 

@@ -70,12 +70,19 @@ def test_variables_configure_the_master_and_do_not_leak_to_its_children(sandbox)
     assert "--max-clients 7" in " ".join(read_strings(cluster.balancers()[0]["pid"], "cmdline"))
 
 
+@pytest.mark.parametrize("size, passed", [("8M", ["8388608"]), (None, [])])
+def test_client_memory_reaches_spawned_balancers_only_if_given(sandbox, size, passed):
+    cluster = sandbox.cluster(nodes=1, balancers=1, client_memory=size)
+    words = " ".join(read_strings(cluster.balancers()[0]["pid"], "cmdline"))
+    assert re.findall(r"--client-memory (\S+)", words) == passed
+
+
 @pytest.mark.parametrize("words", [
     "--copies 6", "--copies 0", "--write-ack most", "--max-value 513M", "--node-memory 1k",
     "--failure-timeout 0", "--max-nodes 2 --nodes 3", "--balancer-port 65535", "--vnodes 0",
     "--redis-port 7006", "--spawn none --spawn-command true", "--etcd 127.0.0.1:2379",
     "--etcd-key key.pem", "--etcd-ca none.pem --etcd https://127.0.0.1:1", "--cluster a/b",
-    "--webhook ftp://127.0.0.1/", "--advertise a,b", "--hash-seed -1",
+    "--webhook ftp://127.0.0.1/", "--advertise a,b", "--hash-seed -1", "--client-memory 3M",
 ])
 def test_bad_flag_is_named(sandbox, words):
     master = sandbox.start_program("master", *words.split())
