@@ -18,7 +18,7 @@ if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif
 
-libraries = [cc.find_library('m', required: false)]
+libraries = [cc.find_library('m', required: false), dependency('threads')]
 foreach name, package : {
   'libevent': 'libevent-dev',
   'libcjson': 'libcjson-dev',

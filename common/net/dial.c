@@ -1,27 +1,43 @@
 #include "common/net/dial.h"
 
 #include "common/base/alloc.h"
+#include "common/net/background.h"
 #include "common/net/connection.h"
 
 #include <errno.h>
-#include <event2/dns.h>
 #include <event2/event.h>
-#include <stdio.h>
+#include <netdb.h>
+#include <netinet/in.h>
 #include <unistd.h>
 
 enum {
     /* How long a silent address may hold up the ones after it. */
-    ADDRESS_PATIENCE_MICROS = 500000
+    ADDRESS_PATIENCE_MICROS = 500000,
+    /* A name that never resolves takes one of these, however often it is dialled. */
+    MOST_LOOK_UPS = 16,
 };
+
+typedef union {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+} socket_address;
+
+/* Shared by all who dial one host at the same time, so its port means nothing. */
+typedef struct {
+    address name;
+    struct addrinfo *found;
+} look_up;
 
 struct dial {
     loop *loop;
-    dial_callback *done; /* NULL once cancelled */
+    dial_callback *done;
     void *context;
 
-    bool resolving;
-    struct evdns_getaddrinfo_request *lookup;
-    struct evutil_addrinfo *addresses, *next;
+    uint16_t port;
+    background_call *resolving;
+    socket_address *addresses;
+    size_t count, tried;
     loop_task attempt;
     int fd;
     struct event *connected;
@@ -40,8 +56,8 @@ static void abandon_socket(dial *d) {
 static void destroy(dial *d) {
     abandon_socket(d);
     loop_cancel(&d->attempt);
-    if (d->addresses)
-        evutil_freeaddrinfo(d->addresses);
+    background_cancel(d->resolving);
+    free(d->addresses);
     free(d);
 }
 
@@ -66,40 +82,74 @@ static void on_connected(evutil_socket_t fd, short what, void *context) {
     loop_defer(d->loop, &d->attempt);
 }
 
-static bool begin_connecting(dial *d, const struct evutil_addrinfo *to) {
-    d->fd = socket(to->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (d->fd < 0 || (connect(d->fd, to->ai_addr, to->ai_addrlen) != 0 && errno != EINPROGRESS)) {
+static bool begin_connecting(dial *d, const socket_address *to) {
+    socklen_t size = to->any.sa_family == AF_INET ? sizeof to->v4 : sizeof to->v6;
+    d->fd = socket(to->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (d->fd < 0 || (connect(d->fd, &to->any, size) != 0 && errno != EINPROGRESS)) {
         d->error = strerror(errno);
         abandon_socket(d);
         return false;
     }
     socket_tune(d->fd);
     d->connected = event_new(loop_events(d->loop), d->fd, EV_WRITE, on_connected, d);
-    event_add(d->connected, to->ai_next ? &(struct timeval){0, ADDRESS_PATIENCE_MICROS} : NULL);
+    event_add(d->connected,
+              d->tried < d->count ? &(struct timeval){0, ADDRESS_PATIENCE_MICROS} : NULL);
     return true;
 }
 
 static void try_next_address(void *context) {
     dial *d = context;
-    while (d->next) {
-        const struct evutil_addrinfo *to = d->next;
-        d->next = to->ai_next;
-        if (begin_connecting(d, to))
+    while (d->tried < d->count)
+        if (begin_connecting(d, &d->addresses[d->tried++]))
             return;
-    }
     conclude(d);
 }
 
-/* libevent calls this exactly once: at once, later, or after a cancellation. */
-static void on_resolved(int error, struct evutil_addrinfo *found, void *context) {
+static void take_addresses(dial *d, const struct addrinfo *found) {
+    for (; found; found = found->ai_next) {
+        socket_address to = {0};
+        memcpy(&to, found->ai_addr, MIN(found->ai_addrlen, sizeof to));
+        if (found->ai_family == AF_INET)
+            to.v4.sin_port = htons(d->port);
+        else
+            to.v6.sin6_port = htons(d->port);
+        d->addresses = xrealloc(d->addresses, (d->count + 1) * sizeof to);
+        d->addresses[d->count++] = to;
+    }
+    loop_defer(d->loop, &d->attempt);
+}
+
+static void look_up_run(void *data) {
+    look_up *job = data;
+    failure unused;
+    job->found = address_look_up(&job->name, &unused);
+}
+
+static void look_up_free(void *data) {
+    look_up *job = data;
+    if (job->found)
+        freeaddrinfo(job->found);
+    free(job);
+}
+
+static background_pool look_ups = {look_up_run, look_up_free, .most_threads = MOST_LOOK_UPS};
+
+static void on_resolved(void *context, void *data) {
     dial *d = context;
-    d->resolving = false;
-    d->addresses = d->next = found;
-    d->error = error ? "cannot resolve the host name" : "the host has no address";
-    if (d->done)
-        loop_defer(d->loop, &d->attempt);
-    else
-        destroy(d);
+    const look_up *job = data;
+    d->resolving = NULL;
+    take_addresses(d, job->found);
+}
+
+static void resolve(dial *d, const address *where) {
+    look_up *job = xmalloc(sizeof *job);
+    *job = (look_up){.name = *where};
+    d->resolving = background_start(d->loop, &look_ups, job->name.host, job, on_resolved, d);
+    if (d->resolving)
+        return;
+    d->error = strerror(errno);
+    look_up_free(job);
+    loop_defer(d->loop, &d->attempt);
 }
 
 dial *dial_start(loop *l, const address *where, dial_callback *done, void *context) {
@@ -108,32 +158,24 @@ dial *dial_start(loop *l, const address *where, dial_callback *done, void *conte
         .loop = l,
         .done = done,
         .context = context,
+        .port = where->port,
         .attempt = {.run = try_next_address, .context = d},
         .fd = -1,
+        .error = "cannot resolve the host name",
     };
-    char port[8];
-    snprintf(port, sizeof port, "%u", where->port);
-    struct evutil_addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_protocol = IPPROTO_TCP};
-
-    /* A number needs no resolver, so most processes never make one. */
-    hints.ai_flags = EVUTIL_AI_NUMERICHOST;
-    if (evutil_getaddrinfo(where->host, port, &hints, &d->addresses) == 0) {
-        d->next = d->addresses;
-        loop_defer(l, &d->attempt);
-        return d;
+    /* A number cannot block, and needs no thread. */
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
+    struct addrinfo *found;
+    if (getaddrinfo(where->host, NULL, &hints, &found) == 0) {
+        take_addresses(d, found);
+        freeaddrinfo(found);
+    } else {
+        resolve(d, where);
     }
-    hints.ai_flags = 0;
-    d->resolving = true;
-    d->lookup = evdns_getaddrinfo(loop_resolver(l), where->host, port, &hints, on_resolved, d);
     return d;
 }
 
 void dial_cancel(dial *d) {
-    if (!d)
-        return;
-    d->done = NULL;
-    if (d->resolving)
-        evdns_getaddrinfo_cancel(d->lookup);
-    else
+    if (d)
         destroy(d);
 }

@@ -1,4 +1,5 @@
-/* Opening a TCP connection without blocking: looks the name up, and tries each of its addresses. */
+/* Opening a TCP connection without blocking: looks the name up, and tries each of its addresses.
+ * The look-up is getaddrinfo() on a helper thread, so it finds what libcurl and `getent` find. */
 #pragma once
 
 #include "common/net/address.h"

@@ -1,5 +1,6 @@
 common_sources += files(
   'address.c',
+  'background.c',
   'connection.c',
   'dial.c',
   'listener.c',
