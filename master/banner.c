@@ -1,10 +1,12 @@
 #include "master/banner.h"
 
-#include <stdio.h>
+#include "common/program/output.h"
 
 void banner_print(const config *config, const ring *ring) {
+    buffer text = {0};
     address_text own = address_url(&config->advertised);
-    printf("ringcache is serving.\n  master    %s  (dashboard and admin API)\n", own.text);
+    buffer_printf(&text, "ringcache is serving.\n  master    %s  (dashboard and admin API)\n",
+                  own.text);
 
     const char *first = NULL;
     const char *last = NULL;
@@ -15,17 +17,19 @@ void banner_print(const config *config, const ring *ring) {
         const char *redis = balancer->identity.redis;
         last = balancer->identity.url;
         first = first ? first : last;
-        printf("  balancer  %s%s%s\n", last, *redis ? "  redis://" : "", redis);
+        buffer_printf(&text, "  balancer  %s%s%s\n", last, *redis ? "  redis://" : "", redis);
     }
 
-    printf("Try it:\n");
+    buffer_printf(&text, "Try it:\n");
     if (first) {
         const char *login = config->program->token ? "-u \":$TOKEN\" " : "";
-        printf("  curl %s-X PUT --data-binary hello %s/v1/keys/greeting\n", login, first);
-        printf("  curl %s%s/v1/keys/greeting\n", login, last);
+        buffer_printf(&text, "  curl %s-X PUT --data-binary hello %s/v1/keys/greeting\n", login,
+                      first);
+        buffer_printf(&text, "  curl %s%s/v1/keys/greeting\n", login, last);
     } else {
-        printf("  curl %s%s/v1/cluster\n", config->program->secret ? "-u \":$SECRET\" " : "",
-               own.text);
+        buffer_printf(&text, "  curl %s%s/v1/cluster\n",
+                      config->program->secret ? "-u \":$SECRET\" " : "", own.text);
     }
-    fflush(stdout);
+    output_write(OUTPUT_STDOUT, buffer_slice(&text));
+    buffer_free(&text);
 }

@@ -3,5 +3,5 @@
 
 #include "master/config.h"
 
-/* To standard output, flushed. The first URL in it is the master's own. */
+/* To standard output, without blocking. The first URL in it is the master's own. */
 void banner_print(const config *config, const ring *ring);

@@ -120,7 +120,7 @@ static void handle_signals(master *m) {
         loop_on_signal(m->loop, SIGHUP, ask_to_stop, m);
     sigset_t none;
     sigemptyset(&none);
-    sigprocmask(SIG_SETMASK, &none, NULL);
+    pthread_sigmask(SIG_SETMASK, &none, NULL);
 }
 
 /* Better now than when this master is elected, or a node is urgently needed. */

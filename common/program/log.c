@@ -2,8 +2,10 @@
 
 #include "common/base/clock.h"
 #include "common/program/escape.h"
+#include "common/program/output.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <time.h>
@@ -49,6 +51,20 @@ static void format_json(buffer *line, log_level level, slice message) {
     buffer_append_slice(line, SLICE("}\n"));
 }
 
+static void format_line(buffer *line, log_level level, const char *message) {
+    if (settings.format == LOG_FORMAT_JSON)
+        format_json(line, level, slice_of(message));
+    else
+        format_text(line, level, slice_of(message));
+}
+
+void log_describe_gap(buffer *line, uint64_t dropped) {
+    char message[128];
+    snprintf(message, sizeof message,
+             "dropped %" PRIu64 " log lines, because standard error was not taking them", dropped);
+    format_line(line, LOG_LEVEL_WARN, message);
+}
+
 void log_write(log_level level, const char *format, ...) {
     if (level < settings.least)
         return;
@@ -60,12 +76,8 @@ void log_write(log_level level, const char *format, ...) {
     va_end(arguments);
 
     buffer line = {0};
-    if (settings.format == LOG_FORMAT_JSON)
-        format_json(&line, level, slice_of(message));
-    else
-        format_text(&line, level, slice_of(message));
-    while (write(STDERR_FILENO, buffer_data(&line), buffer_size(&line)) < 0 && errno == EINTR)
-        continue;
+    format_line(&line, level, message);
+    output_write(OUTPUT_STDERR, buffer_slice(&line));
     buffer_free(&line);
     errno = saved_errno;
 }

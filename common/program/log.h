@@ -1,9 +1,9 @@
 /* The log, on standard error. A line leaves in one write, so processes that share the descriptor do
  * not interleave. Control characters and invalid UTF-8 are escaped, so a message may quote
- * anything. */
+ * anything. Lines are dropped rather than hold up the program: see output.h. */
 #pragma once
 
-#include "common/base/util.h"
+#include "common/base/buffer.h"
 
 typedef enum {
     LOG_LEVEL_DEBUG,
@@ -25,6 +25,9 @@ extern const char *const log_format_names[];
 void log_configure(const char *name, log_level least, log_format format);
 
 void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
+
+/* For output_start(): the line that says how many were dropped, whatever the level. */
+void log_describe_gap(buffer *line, uint64_t dropped);
 
 #define log_debug(...) log_write(LOG_LEVEL_DEBUG, __VA_ARGS__)
 #define log_info(...) log_write(LOG_LEVEL_INFO, __VA_ARGS__)

@@ -3,6 +3,7 @@ common_sources += files(
   'log.c',
   'metrics.c',
   'options.c',
+  'output.c',
   'program.c',
   'secret.c',
   'units.c',

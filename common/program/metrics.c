@@ -1,6 +1,7 @@
 #include "common/program/metrics.h"
 
 #include "common/base/scan.h"
+#include "common/program/output.h"
 #include "common/program/units.h"
 
 #include <inttypes.h>
@@ -86,7 +87,7 @@ void metrics_write(buffer *out, const metric *table, size_t count, const void *v
 }
 
 typedef struct {
-    uint64_t cpu, resident;
+    uint64_t cpu, resident, dropped_lines;
 } process_usage;
 
 static const metric process_metrics[] = {
@@ -94,6 +95,8 @@ static const metric process_metrics[] = {
      "Processor time used, user and system."},
     {"process_resident_memory_bytes", METRIC_GAUGE, offsetof(process_usage, resident),
      "Resident memory."},
+    {"log_dropped_lines_total", METRIC_COUNTER, offsetof(process_usage, dropped_lines),
+     "Log lines lost because standard error was not taking them."},
 };
 
 static const metric build_info = {"build_info", METRIC_GAUGE, 0, "Always 1; see its labels."};
@@ -116,6 +119,7 @@ void metrics_write_process(buffer *out) {
     metric_write_heading(out, &build_info);
     metric_write_sample(out, &build_info, &(uint64_t){1},
                         &(metric_label){"version", RINGCACHE_VERSION}, 1);
-    process_usage usage = {(uint64_t)clock() / (CLOCKS_PER_SEC / 1000), resident_bytes()};
+    process_usage usage = {(uint64_t)clock() / (CLOCKS_PER_SEC / 1000), resident_bytes(),
+                           output_dropped_lines(OUTPUT_STDERR)};
     metrics_write(out, process_metrics, COUNT_OF(process_metrics), &usage);
 }

@@ -1,6 +1,7 @@
 #include "common/program/program.h"
 
 #include "common/program/escape.h"
+#include "common/program/output.h"
 #include "common/program/secret.h"
 
 #include <signal.h>
@@ -85,12 +86,13 @@ int program_start(program *self, const program_spec *spec, void *settings, int a
         printf("%s %s\n", spec->name, RINGCACHE_VERSION);
         return EXIT_SUCCESS;
     }
+    signal(SIGPIPE, SIG_IGN);
+    output_start(log_describe_gap);
     failure why;
     if (!options_parse(tables, COUNT_OF(tables), argv + 1, (size_t)MAX(argc - 1, 0), &why))
         return program_refuse(self, EXIT_USAGE, "%s (see --help)", why.text);
     self->own = tables[0];
     log_configure(spec->name, self->log_level, self->log_format);
-    signal(SIGPIPE, SIG_IGN);
     raise_descriptor_limit();
     return read_credentials(self);
 }
@@ -99,6 +101,7 @@ void program_finish(program *self) {
     free(self->secret);
     free(self->token);
     self->secret = self->token = NULL;
+    output_flush();
 }
 
 int program_refuse(const program *self, int status, const char *format, ...) {
@@ -108,13 +111,16 @@ int program_refuse(const program *self, int status, const char *format, ...) {
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     if (self->log_format == LOG_FORMAT_JSON) {
-        log_configure(self->spec->name, self->log_level, self->log_format);
+        if (!self->own.rows) /* the flags were refused, so the log is not set up yet */
+            log_configure(self->spec->name, self->log_level, self->log_format);
         log_error("%s", message);
         return status;
     }
     buffer line = {0};
+    buffer_printf(&line, "%s: ", self->spec->name);
     escape_text(&line, slice_of(message));
-    fprintf(stderr, "%s: %.*s\n", self->spec->name, (int)buffer_size(&line), buffer_data(&line));
+    buffer_append_slice(&line, SLICE("\n"));
+    output_write(OUTPUT_STDERR, buffer_slice(&line));
     buffer_free(&line);
     return status;
 }

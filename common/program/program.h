@@ -42,6 +42,7 @@ typedef struct {
 /* Fills `self` and `settings`. Returns PROGRAM_RUN, or else the status to exit with, having printed
  * the help, the version or what is wrong. */
 int program_start(program *self, const program_spec *spec, void *settings, int argc, char **argv);
+/* Also gives the last lines of the log a moment to leave. */
 void program_finish(program *self);
 
 /* What the master that spawned this process will know it by; 0 if it was started by hand. */

@@ -52,7 +52,8 @@ static bool read_stat(uint32_t pid, char *state, uint64_t *started) {
     return true;
 }
 
-/* Between fork and exec, so async-signal-safe calls only. */
+/* Between fork and exec, so async-signal-safe calls only: a helper thread may have held any lock.
+ */
 static _Noreturn void become(char *const arguments[], char *const environment[], int gate) {
     setsid();
     dup2(gate, GATE_IN_CHILD);
@@ -80,11 +81,11 @@ static pid_t fork_quietly(char *const arguments[], char *const environment[], in
     sigset_t all;
     sigset_t before;
     sigfillset(&all);
-    sigprocmask(SIG_SETMASK, &all, &before);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
     pid_t pid = fork();
     if (pid == 0)
         become(arguments, environment, gate);
-    sigprocmask(SIG_SETMASK, &before, NULL);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
     return pid;
 }
 
