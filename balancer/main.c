@@ -4,26 +4,21 @@
 #include <signal.h>
 #include <stdlib.h>
 
-typedef struct {
-    balancer_config config;
-    const char *redis_listen;
-} settings;
-
-#define FIELD(name) OPTION_FIELD(settings, name)
+#define FIELD(name) OPTION_FIELD(balancer_config, name)
 
 static const option options[] = {
-    {"master", OPTION_TEXT, FIELD(config.masters), NULL, "the cluster's master, or all its masters",
+    {"master", OPTION_LIST, FIELD(masters), NULL, "the cluster's master, or all its masters",
      .placeholder = "URL[,URL]"},
-    {"listen", OPTION_ADDRESS, FIELD(config.listen), "127.0.0.1:7005",
+    {"listen", OPTION_ADDRESS, FIELD(listen), "127.0.0.1:7005",
      .help = "where to serve HTTP; port 0 takes a free one"},
-    {"redis-listen", OPTION_TEXT, FIELD(redis_listen), "off",
-     "where to serve the Redis protocol, or off", .placeholder = "HOST:PORT"},
-    {"advertise", OPTION_TEXT, FIELD(config.access.advertise), NULL,
+    {"redis-listen", OPTION_ADDRESS_OR_OFF, FIELD(redis_listen), "off",
+     .help = "where to serve the Redis protocol, or off"},
+    {"advertise", OPTION_TEXT, FIELD(access.advertise), NULL,
      "where the master can reach this balancer, if not where it listens",
      .placeholder = "HOST[:PORT]"},
-    {"max-clients", OPTION_COUNT, FIELD(config.max_clients), "10000",
+    {"max-clients", OPTION_COUNT, FIELD(max_clients), "10000",
      "most connections, over both protocols", .least = 1},
-    {"client-memory", OPTION_SIZE, FIELD(config.client_memory),
+    {"client-memory", OPTION_SIZE, FIELD(client_memory),
      .help = "budget for all clients' requests and replies (default: 256M, or twice the master's "
              "--max-value if that is more)",
      .least = 4 * MIB},
@@ -37,8 +32,7 @@ static const program_spec spec = {
     .takes_token = true,
 };
 
-static int complete_config(const program *self, settings *given) {
-    balancer_config *config = &given->config;
+static int complete_config(const program *self, balancer_config *config) {
     config->access.secret = self->secret;
     config->access.token = self->token;
     config->access.no_auth = self->no_auth;
@@ -46,9 +40,7 @@ static int complete_config(const program *self, settings *given) {
     config->ticket = program_spawn_ticket();
 
     failure why;
-    bool redis = strcmp(given->redis_listen, "off") != 0;
-    if (redis && !address_parse(slice_of(given->redis_listen), &config->redis_listen, &why))
-        return program_refuse(self, EXIT_USAGE, "--redis-listen: %s", why.text);
+    bool redis = config->redis_listen.host[0] != '\0';
     if (!config->masters)
         return program_refuse(self, EXIT_USAGE, "--master is needed: the URL of a master");
     if (!access_check_listener(&config->access, &config->listen, &why) ||
@@ -80,12 +72,12 @@ static int run(const program *self, const balancer_config *config) {
 
 int main(int argc, char **argv) {
     program self;
-    settings given = {0};
-    int status = program_start(&self, &spec, &given, argc, argv);
+    balancer_config config = {0};
+    int status = program_start(&self, &spec, &config, argc, argv);
     if (status == PROGRAM_RUN)
-        status = complete_config(&self, &given);
+        status = complete_config(&self, &config);
     if (status == PROGRAM_RUN)
-        status = run(&self, &given.config);
+        status = run(&self, &config);
     program_finish(&self);
     return status;
 }

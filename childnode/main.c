@@ -8,7 +8,7 @@
 #define FIELD(name) OPTION_FIELD(server_config, name)
 
 static const option options[] = {
-    {"master", OPTION_TEXT, FIELD(masters), NULL, "the cluster's master, or all its masters",
+    {"master", OPTION_LIST, FIELD(masters), NULL, "the cluster's master, or all its masters",
      .placeholder = "URL[,URL]"},
     {"listen", OPTION_ADDRESS, FIELD(listen), "127.0.0.1:0",
      .help = "where to listen; port 0 takes a free one"},

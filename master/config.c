@@ -71,17 +71,17 @@ static const option options[] = {
      .most = 512 * MIB},
     {"hash-seed", OPTION_COUNT, SETTING(hash_seed),
      .help = "seed of a new cluster's key hash, for repeatable placement (default: random)"},
-    {"state-dir", OPTION_TEXT, FIELD(state_dir), .placeholder = "DIR",
+    {"state-dir", OPTION_PATH, FIELD(state_dir), .placeholder = "DIR",
      .help = "where the ring is stored (default: $XDG_STATE_HOME/ringcache/PORT)"},
-    {"etcd", OPTION_TEXT, FIELD(etcd), .placeholder = "URL[,URL]",
+    {"etcd", OPTION_LIST, FIELD(etcd), .placeholder = "URL[,URL]",
      .help = "store the ring in etcd, and elect a leader among masters"},
     {"cluster", OPTION_TEXT, FIELD(cluster_name), "default", "this cluster's name in etcd",
      .placeholder = "NAME"},
-    {"etcd-ca", OPTION_TEXT, FIELD(etcd_tls.ca_file), .placeholder = "FILE",
+    {"etcd-ca", OPTION_PATH, FIELD(etcd_tls.ca_file), .placeholder = "FILE",
      .help = "the authority that signed etcd's certificate (PEM)"},
-    {"etcd-cert", OPTION_TEXT, FIELD(etcd_tls.certificate_file), .placeholder = "FILE",
+    {"etcd-cert", OPTION_PATH, FIELD(etcd_tls.certificate_file), .placeholder = "FILE",
      .help = "a client certificate for etcd (PEM)"},
-    {"etcd-key", OPTION_TEXT, FIELD(etcd_tls.key_file), .placeholder = "FILE",
+    {"etcd-key", OPTION_PATH, FIELD(etcd_tls.key_file), .placeholder = "FILE",
      .help = "that certificate's key (PEM)"},
     {"spawn", OPTION_CHOICE, FIELD(spawn), "local", "whether to start child nodes on this machine",
      .choices = spawn_modes},
@@ -134,7 +134,7 @@ static bool check_ports(const config *c, failure *why) {
 }
 
 static bool check_tls_file(const config *c, const char *flag, const char *path, failure *why) {
-    if (path && !(c->etcd && strstr(c->etcd, "https://")))
+    if (path && !(c->etcd && strcasestr(c->etcd, "https://")))
         return fail(why, "--%s needs an https:// URL in --etcd", flag);
     if (path && access(path, R_OK) != 0)
         return fail(why, "--%s: cannot read %s: %s", flag, path, strerror(errno));

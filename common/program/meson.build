@@ -7,4 +7,5 @@ common_sources += files(
   'program.c',
   'secret.c',
   'units.c',
+  'variables.c',
 )

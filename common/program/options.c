@@ -1,13 +1,16 @@
 #include "common/program/options.h"
 
+#include "common/base/alloc.h"
 #include "common/base/scan.h"
 #include "common/net/address.h"
 #include "common/program/units.h"
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum {
     HELP_COLUMN = 28,
@@ -16,6 +19,41 @@ enum {
 
 /* Fills `field` from `text`, or says what it expected instead. */
 typedef bool value_reader(const option *row, slice text, void *field, failure *why);
+
+/* Turns what was typed into what was meant, before it is read. */
+typedef bool value_rewriter(const char *text, buffer *out, failure *why);
+
+typedef struct option_text {
+    struct option_text *next;
+    char text[];
+} option_text;
+
+/* A shell leaves the ~ of --flag=~/x alone, and so do systemd and Docker in a variable. */
+static bool expand_home(const char *text, buffer *out, failure *why) {
+    size_t size = *text == '~' ? strcspn(text, "/") : 0;
+    const char *home = size == 1 ? getenv("HOME") : NULL;
+    if (size > 0 && !(home && *home)) {
+        char name[256];
+        snprintf(name, sizeof name, "%.*s", (int)size - 1, text + 1);
+        const struct passwd *user = *name ? getpwnam(name) : getpwuid(getuid());
+        if (!user)
+            return fail(why, "no home directory is known for ~%s (write the whole path)", name);
+        home = user->pw_dir;
+    }
+    buffer_printf(out, "%s%s", home ? home : "", text + size);
+    return true;
+}
+
+static bool tidy_list(const char *text, buffer *out, failure *why) {
+    (void)why;
+    static const char separators[] = ", \t\r\n";
+    while (*(text += strspn(text, separators))) {
+        size_t size = strcspn(text, separators);
+        buffer_printf(out, "%s%.*s", buffer_size(out) > 0 ? "," : "", (int)size, text);
+        text += size;
+    }
+    return true;
+}
 
 static void store_integer(const option *row, void *field, uint64_t value) {
     if (row->field.size == sizeof(uint8_t))
@@ -113,6 +151,11 @@ static bool read_address(const option *row, slice text, void *field, failure *wh
     return address_parse(text, field, why);
 }
 
+static bool read_address_or_off(const option *row, slice text, void *field, failure *why) {
+    *(address *)field = (address){0};
+    return slice_is_word(text, "off") || read_address(row, text, field, why);
+}
+
 static bool read_port(const option *row, slice text, void *field, failure *why) {
     uint64_t port = (uint64_t)PORT_OFF;
     if (!slice_is_word(text, "off") && (!parse_unsigned(text, &port) || port > UINT16_MAX))
@@ -124,15 +167,19 @@ static bool read_port(const option *row, slice text, void *field, failure *why) 
 static const struct {
     value_reader *read;
     const char *placeholder;
+    value_rewriter *rewrite;
 } types[] = {
-    [OPTION_FLAG] = {read_flag, NULL},
-    [OPTION_TEXT] = {read_text, "TEXT"},
-    [OPTION_COUNT] = {read_count, "N"},
-    [OPTION_SIZE] = {read_size, "SIZE"},
-    [OPTION_DURATION] = {read_duration, "DURATION"},
-    [OPTION_CHOICE] = {read_choice, NULL},
-    [OPTION_ADDRESS] = {read_address, "HOST:PORT"},
-    [OPTION_PORT] = {read_port, "PORT"},
+    [OPTION_FLAG] = {read_flag, NULL, NULL},
+    [OPTION_TEXT] = {read_text, "TEXT", NULL},
+    [OPTION_PATH] = {read_text, "FILE", expand_home},
+    [OPTION_LIST] = {read_text, "LIST", tidy_list},
+    [OPTION_COUNT] = {read_count, "N", NULL},
+    [OPTION_SIZE] = {read_size, "SIZE", NULL},
+    [OPTION_DURATION] = {read_duration, "DURATION", NULL},
+    [OPTION_CHOICE] = {read_choice, NULL, NULL},
+    [OPTION_ADDRESS] = {read_address, "HOST:PORT", NULL},
+    [OPTION_ADDRESS_OR_OFF] = {read_address_or_off, "HOST:PORT", NULL},
+    [OPTION_PORT] = {read_port, "PORT", NULL},
 };
 
 static uint64_t row_bit(const option_table *table, const option *row) {
@@ -146,12 +193,30 @@ static const option *find_row(const option_table *table, slice name) {
     return NULL;
 }
 
+/* NULL on failure. The table owns what is new. */
+static const char *rewrite(option_table *table, const option *row, const char *text, failure *why) {
+    if (!types[row->type].rewrite)
+        return text;
+    buffer meant = {0};
+    option_text *kept = NULL;
+    if (types[row->type].rewrite(text, &meant, why)) {
+        buffer_append(&meant, "", 1);
+        kept = xmalloc(sizeof *kept + buffer_size(&meant));
+        memcpy(kept->text, buffer_data(&meant), buffer_size(&meant));
+        kept->next = table->texts;
+        table->texts = kept;
+    }
+    buffer_free(&meant);
+    return kept ? kept->text : NULL;
+}
+
 /* `variable` is where the text came from, if not from the flag. */
 static bool assign(option_table *table, const option *row, const char *text, const char *variable,
                    failure *why) {
     failure fault;
     void *field = (char *)table->settings + row->field.offset;
-    if (types[row->type].read(row, slice_of(text), field, &fault))
+    const char *meant = rewrite(table, row, text, &fault);
+    if (meant && types[row->type].read(row, slice_of(meant), field, &fault))
         return true;
     if (variable)
         return fail(why, "bad %s (--%s) '%.100s': %s", variable, row->name, text, fault.text);
@@ -183,16 +248,21 @@ static bool parse_flag(option_table *tables, size_t table_count, char *const *ar
     return fail(why, "unknown flag %.*s", SLICE_QUOTE(flag));
 }
 
-static bool fall_back(option_table *table, const option *row, failure *why) {
-    char variable[80];
-    snprintf(variable, sizeof variable, "RINGCACHE_%s", row->name);
-    for (char *c = variable; *c; c++)
+option_variable options_variable(const char *name) {
+    option_variable variable;
+    snprintf(variable.text, sizeof variable.text, OPTION_PREFIX "%s", name);
+    for (char *c = variable.text; *c; c++)
         *c = (char)(*c == '-' ? '_' : toupper((unsigned char)*c));
-    const char *text = getenv(variable);
+    return variable;
+}
+
+static bool fall_back(option_table *table, const option *row, failure *why) {
+    option_variable variable = options_variable(row->name);
+    const char *text = getenv(variable.text);
     if (!text || !*text)
         return !row->preset || assign(table, row, row->preset, NULL, why);
     table->given |= row_bit(table, row);
-    return assign(table, row, text, variable, why);
+    return assign(table, row, text, variable.text, why);
 }
 
 bool options_parse(option_table *tables, size_t table_count, char *const *arguments, size_t count,
@@ -208,6 +278,14 @@ bool options_parse(option_table *tables, size_t table_count, char *const *argume
         }
     }
     return true;
+}
+
+void options_free(option_table *table) {
+    while (table->texts) {
+        option_text *first = table->texts;
+        table->texts = first->next;
+        free(first);
+    }
 }
 
 bool options_given(const option_table *table, const char *name) {

@@ -17,15 +17,19 @@
 typedef enum {
     OPTION_FLAG,     /* bool: `--name`, or `--name=` true, false, on, off, yes, no, 1 or 0 */
     OPTION_TEXT,     /* const char *, borrowed from argv or the environment; never empty */
+    OPTION_PATH,     /* const char *, with a leading ~ or ~user expanded as a shell would */
+    OPTION_LIST,     /* const char *: items with one comma between, and no spaces; never empty */
     OPTION_COUNT,    /* an integer */
     OPTION_SIZE,     /* an integer: bytes */
     OPTION_DURATION, /* millis */
     OPTION_CHOICE,   /* an enum or integer: the index among `choices` */
     OPTION_ADDRESS,  /* address (common/net/address.h), from HOST:PORT */
-    OPTION_PORT,     /* int: 0 to 65535, or PORT_OFF for `off` */
+    OPTION_ADDRESS_OR_OFF, /* the same, with an empty host for `off` */
+    OPTION_PORT,           /* int: 0 to 65535, or PORT_OFF for `off` */
 } option_type;
 
 #define PORT_OFF (-1)
+#define OPTION_PREFIX "RINGCACHE_"
 
 typedef struct {
     const char *name; /* without the dashes */
@@ -47,14 +51,25 @@ typedef struct {
     const option *rows;
     size_t count;
     void *settings;
-    uint64_t given; /* a bit for each row that a flag or a variable set */
+    uint64_t given;            /* a bit for each row that a flag or a variable set */
+    struct option_text *texts; /* the paths and lists that `settings` points to */
 } option_table;
 
 /* `arguments` leaves out the program's name. On failure `why` names the flag or the variable. */
 bool options_parse(option_table *tables, size_t table_count, char *const *arguments, size_t count,
                    failure *why);
 
+/* Frees the paths and lists, whether or not the parse succeeded. */
+void options_free(option_table *table);
+
 bool options_given(const option_table *table, const char *name);
+
+typedef struct {
+    char text[80];
+} option_variable;
+
+/* RINGCACHE_MAX_ITEMS for "max-items". */
+option_variable options_variable(const char *name);
 
 /* Appends the table's lines of --help. */
 void options_describe(const option_table *table, buffer *out);

@@ -3,6 +3,7 @@
 #include "common/program/escape.h"
 #include "common/program/output.h"
 #include "common/program/secret.h"
+#include "common/program/variables.h"
 
 #include <signal.h>
 #include <stdarg.h>
@@ -14,9 +15,9 @@
 
 /* --token-file comes first, so that a program without it takes the rest. */
 static const option shared_options[] = {
-    {"token-file", OPTION_TEXT, FIELD(token_file), NULL, "file that holds the clients' password",
+    {"token-file", OPTION_PATH, FIELD(token_file), NULL, "file that holds the clients' password",
      .placeholder = "FILE"},
-    {"secret-file", OPTION_TEXT, FIELD(secret_file), NULL,
+    {"secret-file", OPTION_PATH, FIELD(secret_file), NULL,
      "file that holds the cluster's secret, for admin and internal routes", .placeholder = "FILE"},
     {"no-auth", OPTION_FLAG, FIELD(no_auth), NULL, "listen beyond loopback without a credential"},
     {"log-level", OPTION_CHOICE, FIELD(log_level), "info", "least severe messages to log",
@@ -49,6 +50,12 @@ static bool has_argument(int argc, char **argv, const char *wanted) {
     return false;
 }
 
+static void warn_of_oddity(const char *flag, const char *path, const char *password) {
+    const char *oddity = password ? secret_oddity(password) : NULL;
+    if (oddity)
+        log_warn("the text of %s %s %s part of the password", flag, path, oddity);
+}
+
 static int read_credentials(program *self) {
     failure why;
     self->secret = self->secret_file ? secret_read(self->secret_file, &why) : NULL;
@@ -57,6 +64,8 @@ static int read_credentials(program *self) {
     self->token = self->token_file ? secret_read(self->token_file, &why) : NULL;
     if (self->token_file && !self->token)
         return program_refuse(self, EXIT_USAGE, "bad --token-file: %s", why.text);
+    warn_of_oddity("--secret-file", self->secret_file, self->secret);
+    warn_of_oddity("--token-file", self->token_file, self->token);
     if (self->token && secret_matches(self->secret, slice_of(self->token)))
         log_warn("--token-file and --secret-file hold the same password, so every client can "
                  "administer the cluster");
@@ -89,10 +98,13 @@ int program_start(program *self, const program_spec *spec, void *settings, int a
     signal(SIGPIPE, SIG_IGN);
     output_start(log_describe_gap);
     failure why;
-    if (!options_parse(tables, COUNT_OF(tables), argv + 1, (size_t)MAX(argc - 1, 0), &why))
-        return program_refuse(self, EXIT_USAGE, "%s (see --help)", why.text);
+    bool parsed = options_parse(tables, COUNT_OF(tables), argv + 1, (size_t)MAX(argc - 1, 0), &why);
     self->own = tables[0];
+    self->shared = tables[1];
     log_configure(spec->name, self->log_level, self->log_format);
+    if (!parsed)
+        return program_refuse(self, EXIT_USAGE, "%s (see --help)", why.text);
+    variables_warn_of_unknown(tables, COUNT_OF(tables));
     raise_descriptor_limit();
     return read_credentials(self);
 }
@@ -101,6 +113,8 @@ void program_finish(program *self) {
     free(self->secret);
     free(self->token);
     self->secret = self->token = NULL;
+    options_free(&self->own);
+    options_free(&self->shared);
     output_flush();
 }
 
@@ -111,8 +125,6 @@ int program_refuse(const program *self, int status, const char *format, ...) {
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     if (self->log_format == LOG_FORMAT_JSON) {
-        if (!self->own.rows) /* the flags were refused, so the log is not set up yet */
-            log_configure(self->spec->name, self->log_level, self->log_format);
         log_error("%s", message);
         return status;
     }

@@ -29,6 +29,7 @@ typedef struct {
 typedef struct {
     const program_spec *spec;
     option_table own; /* for options_given(&self.own, "max-nodes") */
+    option_table shared;
 
     /* The options that every program has. A parent passes the files on, never their contents. */
     log_level log_level;

@@ -52,6 +52,29 @@ char *secret_read(const char *path, failure *why) {
     return memcpy(copy, secret.data, secret.size);
 }
 
+static bool starts_with(const char *text, const char *start) {
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+static bool ends_with(const char *text, const char *end) {
+    return strlen(text) > strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
+}
+
+const char *secret_oddity(const char *secret) {
+    static const char *const quotes[][2] = {
+        {"\"", "\""}, {"'", "'"}, {"`", "`"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"},
+    };
+    /* What comes along when text is copied from a web page. */
+    static const char *const invisible[] = {"\u00a0", "\u200b", "\u202f", "\ufeff"};
+    for (size_t i = 0; i < COUNT_OF(quotes); i++)
+        if (starts_with(secret, quotes[i][0]) && ends_with(secret, quotes[i][1]))
+            return "is in quotes, which are";
+    for (size_t i = 0; i < COUNT_OF(invisible); i++)
+        if (strstr(secret, invisible[i]))
+            return "has a no-break or zero-width space, which is";
+    return NULL;
+}
+
 bool secret_matches(const char *secret, slice offered) {
     size_t size = secret ? strlen(secret) : 0;
     if (size == 0)

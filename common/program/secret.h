@@ -10,5 +10,8 @@
  * unreadable or could not travel in an HTTP header. `why` never quotes the contents. */
 char *secret_read(const char *path, failure *why);
 
+/* What its writer probably did not mean to be in it, as "is in quotes, which are"; else NULL. */
+const char *secret_oddity(const char *secret);
+
 /* False if `secret` is NULL. The time taken does not depend on where the two differ. */
 bool secret_matches(const char *secret, slice offered);
