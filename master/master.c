@@ -13,7 +13,7 @@ typedef struct {
     admin parts;
     loop *loop;
     loop_task stop;
-    bool stopping, announced;
+    bool stopping, announced, record_lost;
     int status;
 } master;
 
@@ -95,8 +95,19 @@ static void on_deposed(void *context) {
 }
 
 static void on_saved(void *context, const failure *why) {
-    const master *m = context;
+    master *m = context;
+    m->record_lost &= why != NULL;
     leader_saved(m->parts.leader, why);
+}
+
+static void on_lost(void *context) {
+    master *m = context;
+    if (m->stopping)
+        return;
+    if (!m->record_lost)
+        log_warn("%s or its lock was removed or replaced; writing it anew", m->parts.store->name);
+    m->record_lost = true;
+    provisioner_record_lost(leader_provisioner(m->parts.leader));
 }
 
 /* A master that has been deposed is still its children's parent. */
@@ -147,10 +158,10 @@ static bool open_server(master *m, config *c, failure *why) {
 }
 
 static bool open_store(master *m, const config *c, failure *why) {
-    state_owner owner = {on_elected, on_deposed, on_saved, on_closed, m};
+    state_owner owner = {on_elected, on_deposed, on_saved, on_lost, on_closed, m};
     m->parts.store = c->etcd ? etcd_store_new(m->loop, c->etcd, &c->etcd_tls, c->cluster_name,
                                               &c->advertised, owner)
-                             : file_store_new(c->state_dir, c->listen.port, owner, why);
+                             : file_store_new(m->loop, c->state_dir, c->listen.port, owner, why);
     return m->parts.store != NULL;
 }
 

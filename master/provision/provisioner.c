@@ -16,6 +16,7 @@ struct provisioner {
     balancer_pool balancers;
     bool starting; /* a fresh cluster's first processes have yet to join */
     bool ending;
+    bool record_lost;
 };
 
 /* A file is only ever used on one machine, so there "elsewhere" can only mean an earlier boot. */
@@ -161,16 +162,22 @@ void provisioner_tend(provisioner *p, const ring *ring) {
 }
 
 bool provisioner_changed(const provisioner *p) {
-    return children_changed(p->spawner.children) || p->balancers.changed;
+    return children_changed(p->spawner.children) || p->balancers.changed || p->record_lost;
 }
 
 void provisioner_describe(provisioner *p, record *state) {
     children_describe(p->spawner.children, state);
     balancer_pool_describe(&p->balancers, state);
+    p->record_lost = false;
 }
 
 void provisioner_recorded(provisioner *p) {
     children_recorded(p->spawner.children);
+}
+
+void provisioner_record_lost(provisioner *p) {
+    p->record_lost = true;
+    p->owner.wake(p->owner.context);
 }
 
 void provisioner_reaped(provisioner *p, uint32_t pid, int wait_status) {

@@ -39,6 +39,8 @@ void provisioner_tend(provisioner *p, const ring *ring);
 bool provisioner_changed(const provisioner *p);
 void provisioner_describe(provisioner *p, record *state);
 void provisioner_recorded(provisioner *p);
+/* The stored description is gone, so provisioner_changed() holds until the next one. */
+void provisioner_record_lost(provisioner *p);
 
 /* What waitpid() reported. */
 void provisioner_reaped(provisioner *p, uint32_t pid, int wait_status);

@@ -19,6 +19,8 @@ typedef struct {
     /* `why` is NULL if the record is durable. If not, the outcome is unknown, and the next save
      * must offer the same bytes. */
     void (*saved)(void *context, const failure *why);
+    /* What was stored is gone, or no longer locked. It comes again and again, until a save. */
+    void (*lost)(void *context);
     void (*closed)(void *context);
     void *context;
 } state_owner;
@@ -48,7 +50,8 @@ static inline bool state_store_leads(const state_store *store) {
 }
 
 /* Creates and locks `directory`, or else the default one for a master on `port`. */
-state_store *file_store_new(const char *directory, uint16_t port, state_owner owner, failure *why);
+state_store *file_store_new(loop *loop, const char *directory, uint16_t port, state_owner owner,
+                            failure *why);
 
 /* `urls` has passed etcd_check_urls(). */
 state_store *etcd_store_new(loop *loop, const char *urls, const http_tls *tls, const char *cluster,
