@@ -83,6 +83,13 @@ static const char *trouble_with(const http_result *result, const cJSON *reply) {
     const char *message = cJSON_GetStringValue(etcd_field(error, "message"));
     if (message || cJSON_IsString(error))
         return message ? message : error->valuestring;
+    /* From 3.6 on, other calls have no `error`. */
+    message = cJSON_GetStringValue(etcd_field(reply, "message"));
+    if (message && result->status != 200)
+        return message;
+    if (result->status == 404)
+        return "status 404: it has no v3 JSON gateway (set enable-grpc-gateway: true in etcd's "
+               "configuration; it must be 3.4 or later, and the URL a client URL)";
     if (result->status != 200)
         return result->error;
     return etcd_field(reply, "header") || etcd_field(reply, "result") ? NULL

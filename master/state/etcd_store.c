@@ -214,6 +214,9 @@ static void leased(void *context, const cJSON *reply, const failure *why) {
 
 static void begin_round(void *context) {
     etcd_store *store = context;
+    /* The timer may not have counted a pause of this process, but etcd has. */
+    if (!state_store_leads(&store->base))
+        lapsed(store);
     cJSON *body = cJSON_CreateObject();
     store->asked = clock_steady();
     if (store->lease) {

@@ -191,3 +191,31 @@ def test_https_needs_the_right_authority_and_a_client_certificate(sandbox, secur
         master = sandbox.cluster(wait=False, **{**secure_etcd, **wrong}).master
         wait_until(lambda: f"etcd at {secure_etcd['etcd']}" in master.log(), "the complaint")
         assert fetch("GET", master.url + "/v1/cluster").status == 503
+
+
+@pytest.mark.parametrize("status, body", [
+    (429, {"code": 8, "message": "etcdserver: the cause"}),  # 3.6
+    (429, {"code": 8, "error": "etcdserver: the cause"}),
+    (200, {"error": {"code": 14, "message": "etcdserver: the cause"}}),  # a streaming call
+])
+def test_cause_is_logged_from_each_form_of_error(sandbox, status, body):
+    class Refuser(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(body).encode())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Refuser) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        master = sandbox.cluster(wait=False, etcd=f"http://127.0.0.1:{server.server_port}").master
+        wait_until(lambda: "trying again" in master.log(), "the complaint")
+        server.shutdown()
+    assert "etcdserver: the cause" in master.log()
+
+
+def test_etcd_without_its_json_gateway_is_named_as_such(sandbox):
+    sandbox.environment["ETCD_ENABLE_GRPC_GATEWAY"] = "false"
+    master = sandbox.cluster(wait=False, etcd=sandbox.etcd().urls).master
+    wait_until(lambda: "trying again" in master.log(), "the complaint")
+    assert "enable-grpc-gateway" in master.log()
