@@ -161,13 +161,17 @@ access_policy config_access(const config *c) {
         .secret = c->program->secret, .no_auth = c->program->no_auth, .advertise = c->advertise};
 }
 
-bool config_allows_balancers(const config *c, failure *why) {
+static void judge_balancers(config *c) {
     access_policy policy = config_access(c);
     policy.token = c->program->token;
     policy.serves_clients = true;
     address where = c->listen;
     where.port = (uint16_t)c->balancer_port;
-    return access_check_listener(&policy, &where, why);
+    access_check_listener(&policy, &where, &c->balancers_refusal);
+}
+
+bool config_allows_balancers(const config *c, failure *why) {
+    return !c->balancers_refusal.text[0] || fail(why, "%s", c->balancers_refusal.text);
 }
 
 static bool check_access(const config *c, failure *why) {
@@ -197,6 +201,7 @@ bool config_complete(config *c, const program *program, failure *why) {
         c->keep_children = c->etcd != NULL;
     if (c->spawn_command && c->spawn == SPAWN_LOCAL)
         c->spawn = SPAWN_COMMAND;
+    judge_balancers(c);
     return check_shape(c, why) && check_ports(c, why) && check_etcd(c, why) &&
            check_addresses(c, why) && check_access(c, why);
 }

@@ -37,6 +37,10 @@ typedef struct {
 
     const program *program; /* the flags that every program has, and the credentials */
     address advertised;     /* where others reach this master; set once it listens */
+
+    /* These take a name look-up, which may block, and so are settled at the start. */
+    address listen_number;     /* `listen`, with a number for its host */
+    failure balancers_refusal; /* empty if they may listen */
 } config;
 
 extern const program_spec master_program;

@@ -154,6 +154,7 @@ static bool open_server(master *m, config *c, failure *why) {
     if (!m->parts.server)
         return fail(why, "%s (try --listen)", cause.text);
     c->listen = *http_server_address(m->parts.server);
+    c->listen_number = address_to_number(&c->listen);
     return address_advertised(&c->listen, c->advertise, c->etcd, &c->advertised, why);
 }
 

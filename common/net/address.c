@@ -130,6 +130,32 @@ bool address_of_socket(int fd, address *out) {
            from_socket_address((struct sockaddr *)&number, size, out);
 }
 
+static bool can_bind(const struct addrinfo *number) {
+    int fd = socket(number->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return false;
+    bool bound = bind(fd, number->ai_addr, number->ai_addrlen) == 0;
+    close(fd);
+    return bound;
+}
+
+address address_to_number(const address *where) {
+    address number = *where;
+    number.port = 0;
+    failure why;
+    struct addrinfo *found = address_look_up(&number, &why);
+    const struct addrinfo *best = NULL;
+    for (const struct addrinfo *each = found; each; each = each->ai_next)
+        if ((!best || (best->ai_family != AF_INET && each->ai_family == AF_INET)) && can_bind(each))
+            best = each;
+    if (!best || !from_socket_address(best->ai_addr, best->ai_addrlen, &number))
+        number = *where;
+    if (found)
+        freeaddrinfo(found);
+    number.port = where->port;
+    return number;
+}
+
 bool address_is_loopback(const address *where) {
     failure why;
     struct addrinfo *found = address_look_up(where, &why);

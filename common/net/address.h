@@ -36,6 +36,10 @@ bool address_of_socket(int fd, address *out);
 /* For freeaddrinfo(). NULL on failure. */
 struct addrinfo *address_look_up(const address *where, failure *why);
 
+/* The number on which a listener at `where` would be: one of this machine's, and IPv4 if possible.
+ * `where` itself if there is none. */
+address address_to_number(const address *where);
+
 /* Whether only this machine can reach a listener there. */
 bool address_is_loopback(const address *where);
 

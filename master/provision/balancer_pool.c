@@ -9,7 +9,7 @@
 #define SILENCE_BEFORE_KILLING 10000
 
 static bool port_is_free(const balancer_pool *pool, uint16_t port, const char *flag, failure *why) {
-    address where = pool->spawner->config->listen;
+    address where = pool->spawner->config->listen_number;
     where.port = port;
     failure cause;
     return port == 0 || machine_port_is_free(pool->spawner->loop, &where, &cause) ||

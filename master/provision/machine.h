@@ -15,7 +15,7 @@ uint64_t machine_memory(void);
  * is the text of /proc/self/cgroup, and `root` is where the hierarchy is mounted. */
 uint64_t machine_cgroup_limit(const char *root, const char *membership);
 
-/* Whether a listener could be opened there now. */
+/* Whether a listener could be opened there now. A host name would block on its look-up. */
 bool machine_port_is_free(loop *loop, const address *where, failure *why);
 
 /* Finds ringcache-`role` beside the running program, or in ../`role` as in a build tree. */
