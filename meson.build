@@ -18,6 +18,13 @@ if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif
 
+if cc.has_function('closefrom', prefix: '#define _GNU_SOURCE\n#include <unistd.h>')
+  add_project_arguments('-DHAVE_CLOSEFROM', language: 'c')
+endif
+if not cc.has_header('sys/queue.h')
+  error('sys/queue.h is missing, as musl has none: install it (on Alpine, the package bsd-compat-headers)')
+endif
+
 libraries = [cc.find_library('m', required: false), dependency('threads')]
 foreach name, package : {
   'libevent': 'libevent-dev',
@@ -28,6 +35,10 @@ foreach name, package : {
   found = dependency(name, required: false, include_type: 'system')
   if not found.found()
     error('@0@ is missing: install it (on Debian, the package @1@)'.format(name, package))
+  endif
+  # For CURLOPT_PROTOCOLS_STR.
+  if name == 'libcurl' and found.version().version_compare('< 7.85.0')
+    error('libcurl @0@ is too old: 7.85 or later is needed'.format(found.version()))
   endif
   libraries += found
 endforeach

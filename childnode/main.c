@@ -1,6 +1,7 @@
 #include "childnode/server/server.h"
 #include "common/program/program.h"
 
+#include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -51,8 +52,11 @@ static void on_interrupt(void *context) {
 /* A node that shares a core with a balancer would otherwise interrupt it at every request, and so
  * get them in batches of a few. An operator's own choice of policy stands. */
 static void prefer_batches(void) {
-    if (sched_getscheduler(0) == SCHED_OTHER)
-        sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+    int policy;
+    struct sched_param parameters;
+    /* Not sched_setscheduler(), which does nothing in musl. */
+    if (pthread_getschedparam(pthread_self(), &policy, &parameters) == 0 && policy == SCHED_OTHER)
+        pthread_setschedparam(pthread_self(), SCHED_BATCH, &parameters);
 }
 
 static int run(const program *self, const server_config *config) {

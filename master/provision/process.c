@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -16,6 +17,7 @@
 
 #define CANNOT_EXECUTE 127 /* as a shell reports it */
 #define GATE_IN_CHILD 3
+#define MOST_DESCRIPTORS (1 << 20)
 
 /* Field numbers in /proc/PID/stat; see proc(5). */
 #define STAT_STATE 3
@@ -52,12 +54,27 @@ static bool read_stat(uint32_t pid, char *state, uint64_t *started) {
     return true;
 }
 
+static void close_from(int first) {
+#ifdef HAVE_CLOSEFROM
+    closefrom(first);
+#else
+#ifdef SYS_close_range
+    if (syscall(SYS_close_range, first, ~0U, 0) == 0)
+        return;
+#endif
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    for (int fd = first; (rlim_t)fd < MIN(limit.rlim_cur, MOST_DESCRIPTORS); fd++)
+        close(fd);
+#endif
+}
+
 /* Between fork and exec, so async-signal-safe calls only: a helper thread may have held any lock.
  */
 static _Noreturn void become(char *const arguments[], char *const environment[], int gate) {
     setsid();
     dup2(gate, GATE_IN_CHILD);
-    closefrom(GATE_IN_CHILD + 1);
+    close_from(GATE_IN_CHILD + 1);
     int null = open("/dev/null", O_RDWR);
     dup2(null, STDIN_FILENO);
     dup2(null, STDOUT_FILENO);
@@ -71,7 +88,7 @@ static _Noreturn void become(char *const arguments[], char *const environment[],
     char go;
     if (read(GATE_IN_CHILD, &go, 1) != 1)
         _exit(EXIT_SUCCESS);
-    closefrom(GATE_IN_CHILD);
+    close_from(GATE_IN_CHILD);
     execve(arguments[0], arguments, environment);
     _exit(CANNOT_EXECUTE);
 }
