@@ -18,6 +18,8 @@ metadata:
 spec:
   serviceName: ringcache-etcd
   podManagementPolicy: Parallel
+  # An apply would otherwise restart every workload at once. upgrade.sh replaces the pods in turn.
+  updateStrategy: {type: OnDelete}
   replicas: 3
   selector:
     matchLabels: {app: ringcache-etcd}

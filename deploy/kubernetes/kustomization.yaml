@@ -1,4 +1,5 @@
 # kubectl apply -k deploy/kubernetes; docs/deployment.md has the steps before that.
+# For a later change, run upgrade.sh instead.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: ringcache

@@ -17,6 +17,8 @@ metadata:
 spec:
   serviceName: ringcache-master
   podManagementPolicy: Parallel
+  # An apply would otherwise restart every workload at once. upgrade.sh replaces the pods in turn.
+  updateStrategy: {type: OnDelete}
   replicas: 3
   selector:
     matchLabels: {app: ringcache-master}
@@ -64,7 +66,7 @@ spec:
             - {name: RINGCACHE_SPAWN_TIMEOUT, value: 3m}
           ports:
             - {name: http, containerPort: 7001}
-          # Not /ready, which only the leader passes: a rolling update would never get past the rest.
+          # Not /ready, which only the leader passes: an upgrade would never get past the rest.
           readinessProbe:
             httpGet: {path: /health, port: http}
           livenessProbe:

@@ -17,6 +17,8 @@ metadata:
 spec:
   serviceName: ringcache-node
   podManagementPolicy: Parallel
+  # An apply would otherwise restart every workload at once. upgrade.sh replaces the pods in turn.
+  updateStrategy: {type: OnDelete}
   minReadySeconds: 10
   selector:
     matchLabels: {app: ringcache-node}

@@ -9,8 +9,6 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define OWN_PREFIX "RINGCACHE_"
-
 PRINTF_LIKE(2) static void add(word_list *list, const char *format, ...) {
     list->words = xrealloc(list->words, (list->count + 2) * sizeof(char *));
     va_list arguments;
@@ -42,9 +40,9 @@ static void add_listener(launch *l, const char *flag, const config *c, uint16_t 
 static void begin(launch *l, child_kind kind) {
     *l = (launch){.kind = kind, .ticket = random_identity()};
     for (char **variable = environ; *variable; variable++)
-        if (strncmp(*variable, OWN_PREFIX, strlen(OWN_PREFIX)) != 0)
+        if (strncmp(*variable, OPTION_PREFIX, strlen(OPTION_PREFIX)) != 0)
             add(&l->environment, "%s", *variable);
-    add(&l->environment, OWN_PREFIX "SPAWN_TICKET=%016" PRIx64, l->ticket);
+    add(&l->environment, OPTION_PREFIX "SPAWN_TICKET=%016" PRIx64, l->ticket);
 }
 
 static void add_masters(word_list *list, const char *prefix, const address *self, slice others) {
@@ -114,22 +112,24 @@ bool launch_balancer(launch *l, const config *c, slice other_masters, const bala
 
 /* The facts are variables, never text in the command, so none of them needs quoting. Most are
  * named for a child node's flags, so that a node that inherits them needs no arguments. */
-void launch_command(launch *l, const config *c, slice other_masters, unsigned nodes_wanted) {
+void launch_command(launch *l, const config *c, slice other_masters, unsigned nodes_wanted,
+                    unsigned nodes_draining) {
     begin(l, CHILD_COMMAND);
     add(&l->arguments, "/bin/sh");
     add_flag(l, "-c", c->spawn_command);
 
     word_list *facts = &l->environment;
-    add_masters(facts, OWN_PREFIX "MASTER=", &c->advertised, other_masters);
-    add(facts, OWN_PREFIX "MEMORY=%" PRIu64, c->policy.node_memory);
-    add(facts, OWN_PREFIX "NODES_WANTED=%u", nodes_wanted);
-    add(facts, OWN_PREFIX "CLUSTER=%s", c->cluster_name);
-    add(facts, OWN_PREFIX "LOG_LEVEL=%s", log_level_names[c->program->log_level]);
-    add(facts, OWN_PREFIX "LOG_FORMAT=%s", log_format_names[c->program->log_format]);
+    add_masters(facts, OPTION_PREFIX "MASTER=", &c->advertised, other_masters);
+    add(facts, OPTION_PREFIX "MEMORY=%" PRIu64, c->policy.node_memory);
+    add(facts, OPTION_PREFIX "NODES_WANTED=%u", nodes_wanted);
+    add(facts, OPTION_PREFIX "NODES_DRAINING=%u", nodes_draining);
+    add(facts, OPTION_PREFIX "CLUSTER=%s", c->cluster_name);
+    add(facts, OPTION_PREFIX "LOG_LEVEL=%s", log_level_names[c->program->log_level]);
+    add(facts, OPTION_PREFIX "LOG_FORMAT=%s", log_format_names[c->program->log_format]);
     if (c->program->secret_file)
-        add(facts, OWN_PREFIX "SECRET_FILE=%s", c->program->secret_file);
+        add(facts, OPTION_PREFIX "SECRET_FILE=%s", c->program->secret_file);
     if (c->program->no_auth)
-        add(facts, OWN_PREFIX "NO_AUTH=true");
+        add(facts, OPTION_PREFIX "NO_AUTH=true");
 }
 
 static void free_words(word_list *list) {

@@ -21,8 +21,9 @@ typedef struct {
 bool launch_node(launch *launch, const config *config, slice other_masters, failure *why);
 bool launch_balancer(launch *launch, const config *config, slice other_masters,
                      const balancer_record *ports, failure *why);
-/* `nodes_wanted` is the size of the cluster once this node has joined. */
+/* `nodes_wanted` is the size of the cluster once this node has joined, and the `nodes_draining`
+ * have left. */
 void launch_command(launch *launch, const config *config, slice other_masters,
-                    unsigned nodes_wanted);
+                    unsigned nodes_wanted, unsigned nodes_draining);
 
 void launch_free(launch *launch);

@@ -59,6 +59,15 @@ static unsigned count_living(const ring *ring) {
     return count;
 }
 
+static unsigned count_draining(const ring *ring) {
+    unsigned count = 0;
+    for (size_t i = 0; ring && i < ring->nodes.count; i++) {
+        const member *node = &ring->nodes.members[i];
+        count += !node->dead && (node->state == MEMBER_DRAINING || node->state == MEMBER_DRAINED);
+    }
+    return count;
+}
+
 /* Memory limits growth, but never denies the operator the --nodes that were asked for. */
 static unsigned local_room(const node_supply *s, const ring *ring) {
     int running = 0;
@@ -114,8 +123,10 @@ static bool place_order(node_supply *s, const ring *ring) {
     launch what;
     failure why;
     bool ok = true;
+    unsigned draining = count_draining(ring);
+    unsigned staying = count_living(ring) - draining;
     if (config_of(s)->spawn == SPAWN_COMMAND)
-        launch_command(&what, config_of(s), masters, count_living(ring) + s->order_count + 1);
+        launch_command(&what, config_of(s), masters, staying + s->order_count + 1, draining);
     else
         ok = launch_node(&what, config_of(s), masters, &why);
     ok = ok && children_spawn(s->spawner->children, &what, &why);

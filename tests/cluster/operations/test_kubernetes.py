@@ -3,8 +3,10 @@ processes, and the spawn command against a stand-in for the API server."""
 
 import http.server
 import json
+import os
 import re
 import signal
+import socket
 import ssl
 import threading
 
@@ -49,7 +51,8 @@ class ScaleHandler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         api = self.server
         self.answer(200, {"metadata": {"resourceVersion": str(api.version)},
-                          "spec": {"replicas": api.replicas}})
+                          "spec": {"replicas": api.replicas},
+                          "status": {"replicas": api.pods or api.replicas}})
         if api.rival:
             api.replicas, api.version, api.rival = api.rival, api.version + 1, None
 
@@ -77,24 +80,33 @@ class ScaleHandler(http.server.BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def api(sandbox):
-    """Has `.replicas`, and the `.environment` of a pod. Another writer sets the replicas to
-    `.rival` just after the next read."""
+def api(sandbox, request):
+    """Has `.replicas`, `.pods` if there are more of those, and the `.environment` of a pod.
+    Another writer sets the replicas to `.rival` just after the next read."""
+    host = getattr(request, "param", "127.0.0.1")
+
+    class Server(http.server.HTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+    try:
+        server = Server((host, 0), ScaleHandler)
+    except OSError as error:
+        pytest.skip(f"this machine has no {host}: {error}")
     certificate, key = sandbox.directory / "ca.crt", sandbox.directory / "key"
     sandbox.run([
         "openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=api",
-        "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key,
+        "-addext", f"subjectAltName=IP:{host}", "-out", certificate, "-keyout", key,
     ])
     sandbox.file("token", "account-token")
     sandbox.file("namespace", KUSTOMIZATION["namespace"])
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate, key)
-    with http.server.HTTPServer(("127.0.0.1", 0), ScaleHandler) as server:
+    with server:
         server.socket = context.wrap_socket(server.socket, server_side=True)
-        server.replicas, server.version, server.rival = 1, 1, None
+        server.replicas, server.version, server.rival, server.pods = 1, 1, None, None
         server.environment = {
             "SERVICE_ACCOUNT": str(sandbox.directory),
-            "KUBERNETES_SERVICE_HOST": "127.0.0.1",
+            "KUBERNETES_SERVICE_HOST": host,
             "KUBERNETES_SERVICE_PORT": str(server.server_port),
         }
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
@@ -123,6 +135,75 @@ def test_spawn_command_raises_the_replicas_and_never_lowers_them(sandbox, api, w
     sandbox.run([MANIFESTS / "scale-nodes.sh", "ringcache-node"],
                 {**api.environment, "RINGCACHE_NODES_WANTED": str(wanted)})
     assert api.replicas == end
+
+
+@pytest.mark.parametrize("api", ["::1"], indirect=True)
+def test_spawn_command_reaches_an_api_on_ipv6(sandbox, api):
+    sandbox.run([MANIFESTS / "scale-nodes.sh", "ringcache-node"],
+                {**api.environment, "RINGCACHE_NODES_WANTED": "3"})
+    assert api.replicas == 3
+
+
+@pytest.mark.parametrize("replicas, end", [(2, 3), (3, 4)], ids=["scaled down", "restarted"])
+def test_draining_pod_counts_only_if_it_keeps_its_place(sandbox, api, replicas, end):
+    """Of three pods, one drains, slowly; and then another node is wanted."""
+    ran = sandbox.directory / "ran"
+    command = f"'{MANIFESTS}/scale-nodes.sh' ringcache-node && touch {ran}"
+    cluster = sandbox.cluster(wait=False, nodes=0, balancers=1, spawn_command=command,
+                              migration_rate="1K", env=api.environment)
+    cluster.wait_for(bool, "the master")
+    nodes = [cluster.start_node() for _ in range(3)]
+    cluster.wait_serving()
+    cluster.resp().pipeline(("SET", f"key{number}", "x" * 1000) for number in range(1000))
+    ran.unlink(missing_ok=True)
+    api.replicas, api.pods = replicas, 3
+    nodes[2].send_signal(signal.SIGTERM)
+    wait_until(lambda: cluster.nodes("draining"), "the drain")
+    cluster.add_node()
+    wait_until(ran.exists, "the command")
+    assert api.replicas == end
+
+
+def test_apply_by_itself_restarts_one_workload_at_most():
+    rolling = [name for (kind, name), entry in OBJECTS.items()
+               if kind in ("Deployment", "StatefulSet")
+               and entry["spec"].get("updateStrategy") != {"type": "OnDelete"}]
+    assert rolling == ["ringcache-balancer"]
+
+
+# Two pods in each set. Master 0 leads, node 1 is up to date, and $UNSETTLED_BY never settles.
+KUBECTL = """#!/bin/sh
+shift 2
+case $* in
+"get pods"*) echo "${4#app=}-0 ${4#app=}-1" ;;
+get*Ready*) echo True ;;
+get*node-1*) echo new ;;
+get*revision-hash*) echo old ;;
+get*) echo new ;;
+exec*/ready) [ "$2" = ringcache-master-0 ] ;;
+exec*) grep -q "$UNSETTLED_BY" "$NOTES" && echo false || echo true ;;
+patch*) echo "$1 $6" >>"$NOTES" ;;
+*) echo "$1 $2" >>"$NOTES" ;;
+esac
+"""
+UPGRADE_STEPS = [
+    'patch {"spec":{"paused":true}}', "apply --kustomize",
+    *(f"delete pod/ringcache-{pod}" for pod in "etcd-0 etcd-1 master-1 master-0 node-0".split()),
+    'patch {"spec":{"paused":false}}', "rollout status",
+]
+
+
+@pytest.mark.parametrize("unsettled_by, steps", [("nothing", 9), ("master-1", 5)])
+def test_upgrade_goes_pod_by_pod_while_the_cluster_settles(sandbox, unsettled_by, steps):
+    sandbox.file("kubectl", KUBECTL).chmod(0o700)
+    assert os.access(sandbox.directory / "kubectl", os.X_OK), "a real kubectl would be run"
+    notes = sandbox.directory / "notes"
+    done = sandbox.run([MANIFESTS / "upgrade.sh"], check=False, env={
+        "PATH": f"{sandbox.directory}:{os.environ['PATH']}", "NOTES": str(notes),
+        "KUBECONFIG": os.devnull, "UNSETTLED_BY": unsettled_by, "STEP_SECONDS": "0",
+    })
+    assert notes.read_text().splitlines() == UPGRADE_STEPS[:steps], done.stderr
+    assert (done.returncode == 0) == (steps == len(UPGRADE_STEPS))
 
 
 def test_spawn_command_fails_when_the_api_refuses_it(sandbox, api):
