@@ -6,12 +6,18 @@
 #include <errno.h>
 #include <stdio.h>
 
+static bool is_blank(char c) {
+    return c == ' ' || c == '\t' || c == '\r' || c == '\n';
+}
+
+/* HTTP drops spaces around a header's value, so they could never match. */
 static slice strip_wrapping(slice text) {
     slice_take_prefix(&text, SLICE("\xef\xbb\xbf"));
-    while (text.size > 0 && (text.data[text.size - 1] == '\n' || text.data[text.size - 1] == '\r'))
+    while (text.size > 0 && is_blank(text.data[0]))
+        text = slice_after(text, 1);
+    while (text.size > 0 && is_blank(text.data[text.size - 1]))
         text.size--;
-    /* HTTP drops spaces around a header's value, so they could never match. */
-    return slice_trim(text);
+    return text;
 }
 
 static const char *find_fault(slice secret) {

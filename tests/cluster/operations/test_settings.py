@@ -98,3 +98,9 @@ def test_odd_password_is_kept_whole_with_a_warning(sandbox, text, word):
     warnings = [line for line in master.log().splitlines() if "part of the password" in line]
     assert [word in line and str(path) in line for line in warnings] == ([True] if word else [])
     assert "sesame" not in master.log().replace(str(path), "")
+
+
+def test_blank_lines_around_a_password_are_dropped(sandbox):
+    path = sandbox.file("token", "\r\nsesame\r\n  \r\n")
+    cluster = sandbox.cluster(token_file=path, nodes=1, balancers=1)
+    cluster.http(bearer="sesame").put("colour", b"red").expect(201)
