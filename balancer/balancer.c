@@ -10,6 +10,7 @@
 
 /* How much longer than the request timeout a slow client may delay the exit. */
 #define STOP_GRACE 2000
+#define DEFAULT_CLIENT_MEMORY (256 * MIB)
 
 static void on_goodbye_said(void *context) {
     balancer *b = context;
@@ -41,8 +42,14 @@ void balancer_stop(balancer *b) {
         resp_door_drain(b->resp, on_door_drained, b);
 }
 
+static void size_budget(balancer *b) {
+    size_t otherwise = MAX(DEFAULT_CLIENT_MEMORY, 2 * b->router->settings.max_value);
+    budget_resize(&b->budget, b->config.client_memory ? b->config.client_memory : otherwise);
+}
+
 static void on_routing_news(void *context) {
     balancer *b = context;
+    size_budget(b);
     http_server_set_max_value(b->http->server, b->router->settings.max_value);
     /* The master calls a change settled only when every balancer has reported it. */
     agent_hurry(b->agent);
@@ -104,6 +111,7 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
         .last_call = timer_new(l, leave, b),
     };
     b->router = router_new(l, config->access.secret, b->identity.token, on_routing_news, b);
+    size_budget(b);
     b->agent = agent_new(l, config->masters, config->access.secret,
                          (agent_owner){describe, install, on_answer, current_ring, b}, why);
     if (!b->agent)

@@ -10,6 +10,7 @@
 #include "balancer/routing/router.h"
 #include "common/cluster/agent.h"
 #include "common/http/access.h"
+#include "common/net/budget.h"
 #include "common/net/listener.h"
 
 typedef struct {
@@ -31,6 +32,7 @@ typedef struct balancer {
     router *router;
     agent *agent;
     client_quota clients;
+    budget budget;
 
     struct http_door *http;
     struct resp_door *resp; /* NULL if it is off */

@@ -17,7 +17,8 @@ static const metric door_metrics[] = {
 };
 
 typedef struct {
-    uint64_t retries, clients, max_clients, ring_version;
+    uint64_t retries, clients, max_clients, ring_version, unreachable;
+    uint64_t memory_used, memory_limit, memory_waiting, memory_waits, crowded_out;
 } totals;
 
 #define TOTAL(field) offsetof(totals, field)
@@ -26,6 +27,18 @@ static const metric total_metrics[] = {
     {"balancer_retries_total", METRIC_COUNTER, TOTAL(retries), "Requests sent to a node again."},
     {"balancer_clients", METRIC_GAUGE, TOTAL(clients), "Open connections, over both protocols."},
     {"balancer_max_clients", METRIC_GAUGE, TOTAL(max_clients), "The limit on open connections."},
+    {"balancer_client_memory_used_bytes", METRIC_GAUGE, TOTAL(memory_used),
+     "Memory held or reserved for clients' requests and replies."},
+    {"balancer_client_memory_limit_bytes", METRIC_GAUGE, TOTAL(memory_limit),
+     "The budget for that memory."},
+    {"balancer_client_memory_waiting", METRIC_GAUGE, TOTAL(memory_waiting),
+     "Requests and replies that wait for room in the budget."},
+    {"balancer_client_memory_waits_total", METRIC_COUNTER, TOTAL(memory_waits),
+     "Requests and replies that have had to wait for it."},
+    {"balancer_clients_crowded_out_total", METRIC_COUNTER, TOTAL(crowded_out),
+     "Connections closed for holding needed memory without progress."},
+    {"balancer_unreachable_nodes", METRIC_GAUGE, TOTAL(unreachable),
+     "Live nodes that this balancer cannot reach."},
     {"ring_version", METRIC_GAUGE, TOTAL(ring_version), "The version of the ring in use."},
 };
 
@@ -40,8 +53,15 @@ void balancer_write_metrics(const balancer *b, buffer *out) {
         .clients = b->clients.count,
         .max_clients = b->clients.limit,
         .ring_version = b->router->ring ? b->router->ring->version : 0,
+        .unreachable = b->router->unreachable,
+        .memory_limit = b->budget.total,
+        .memory_waiting = b->budget.waiting,
+        .memory_waits = b->budget.waits,
+        .crowded_out = b->budget.closed,
     };
+    for (share_id each = 0; each < SHARE_COUNT; each++)
+        now.memory_used += b->budget.shares[each].used;
     metrics_write(out, total_metrics, COUNT_OF(total_metrics), &now);
     http_server_write_metrics(b->http->server, out);
-    metrics_write_process(out);
+    metrics_write_process(out, loop_paused(b->loop));
 }

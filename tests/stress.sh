@@ -4,4 +4,4 @@
 #     tests/stress.sh [pytest arguments]     such as "-k upload"
 set -euo pipefail
 
-exec "$(dirname "$0")/run.sh" -n 0 -s -vv --full-size tests/cluster/stress "$@"
+exec "$(dirname "$0")/run.sh" -n 0 -s -vv --suite full_size tests/cluster/stress "$@"

@@ -13,6 +13,7 @@ typedef struct {
     walk_writer *write_walk;
     http_ticket walk_ticket;
     int64_t walk_started;
+    size_t walk_counted; /* in the budget */
 } caller;
 
 typedef struct {
@@ -59,38 +60,43 @@ static bool conclude(caller *c, http_ticket ticket, operation_fate fate, int64_t
     return fate == FATE_ANSWERED;
 }
 
-static size_t take_step(caller *c, operation_fate fate, slice values) {
+static void take_step(caller *c, operation_fate fate, slice values) {
     walk *w = c->walk;
     walk_take_step(w, fate, values, c->door->balancer->router->settings.hash_seed);
+    session_count_replies(&c->session, &c->walk_counted, w->finished ? 0 : buffer_size(&w->keys));
     if (!w->finished)
-        return 0;
+        return;
     if (conclude(c, c->walk_ticket, w->fate, c->walk_started)) {
         if (w->error)
             write_node_error(c->walk_ticket, slice_of(w->error));
         else
             c->write_walk(c->walk_ticket, w);
     }
-    size_t written = buffer_size(&w->keys);
     walk_free(w);
     c->walk = NULL;
-    return written;
 }
 
-static size_t deliver(void *context, const operation *op, slice values) {
-    caller *c = context;
-    note asked;
-    memcpy(&asked, op->note, sizeof asked);
-    if (!asked.write)
-        return take_step(c, op->fate, values);
-    if (!conclude(c, asked.ticket, op->fate, op->started))
-        return 0;
+static void write_reply(caller *c, note asked, slice values) {
     decoder rest = {.rest = values};
     value first = value_take(&rest);
     if (first.type == VALUE_ERROR)
         write_node_error(asked.ticket, first.bytes);
     else
         asked.write(c->door, asked.ticket, first, &rest);
-    return values.size;
+}
+
+static size_t deliver(void *context, const operation *op, slice values, blob *source) {
+    caller *c = context;
+    note asked;
+    memcpy(&asked, op->note, sizeof asked);
+    size_t before = http_peer_unsent(c->peer);
+    c->door->source = source;
+    if (!asked.write)
+        take_step(c, op->fate, values);
+    else if (conclude(c, asked.ticket, op->fate, op->started))
+        write_reply(c, asked, values);
+    size_t after = http_peer_unsent(c->peer);
+    return after - MIN(before, after);
 }
 
 static void carry_on(void *context) {
@@ -100,7 +106,7 @@ static void carry_on(void *context) {
         walk_put_step(c->walk, op);
         session_submit(&c->session, op);
     }
-    if (!c->walk && session_has_room(&c->session))
+    if (!c->walk && session_takes_request(&c->session))
         http_peer_resume(c->peer);
     else
         http_peer_pause(c->peer);
@@ -113,7 +119,7 @@ static caller *caller_of(http_door *door, const http_request *request) {
         return c;
     c = xmalloc(sizeof *c);
     *c = (caller){.door = door, .peer = request->peer};
-    session_open(&c->session, door->balancer->router, &handlers, c);
+    session_open(&c->session, door->balancer->router, http_peer_account(c->peer), &handlers, c);
     http_peer_set_state(request->peer, c);
     return c;
 }
@@ -122,7 +128,7 @@ operation *caller_prepare(http_door *door, const http_request *request, command_
     const command *what = command_by_id(id);
     operation *op = session_prepare(&caller_of(door, request)->session);
     operation_put_command(op, what, 0, (uint32_t)abs(what->arity) - 1);
-    put_bytes(&op->commands, request->parameter);
+    put_bytes(&op->commands.own, request->parameter);
     return op;
 }
 
@@ -130,7 +136,7 @@ void caller_submit(const http_request *request, operation *op, reply_writer *wri
     caller *c = http_peer_state(request->peer);
     memcpy(op->note, &(note){request->ticket, write}, sizeof(note));
     session_submit(&c->session, op);
-    if (!session_has_room(&c->session))
+    if (!session_takes_request(&c->session))
         http_peer_pause(c->peer);
 }
 
@@ -191,6 +197,14 @@ void write_integer(http_door *door, http_ticket ticket, value first, decoder *re
     buffer_clear(text);
     buffer_append_signed(text, first.integer);
     http_respond(ticket, &(http_response){200, CONTENT_TEXT, .body = buffer_slice(text)});
+}
+
+void respond_with_json(http_ticket ticket, buffer *text) {
+    slice body = buffer_slice(text);
+    blob *source = body.size >= LARGE_SIZE ? blob_adopt(text) : NULL;
+    http_respond(ticket, &(http_response){200, CONTENT_JSON, .body = body, .source = source});
+    blob_release(source);
+    buffer_free(text);
 }
 
 void put_array_string(buffer *out, slice bytes, bool first) {

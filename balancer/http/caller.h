@@ -27,6 +27,8 @@ void caller_walk(http_door *door, const http_request *request, const walk_plan *
 
 /* Answers with an integer, as text. */
 reply_writer write_integer;
+/* Answers with this text, and frees it. */
+void respond_with_json(http_ticket ticket, buffer *text);
 /* Appends any bytes to a JSON array, as a percent-encoded string. */
 void put_array_string(buffer *out, slice bytes, bool first);
 

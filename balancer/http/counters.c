@@ -18,8 +18,8 @@ void handle_count(void *context, const http_request *request) {
         !read_integer(request, "at_least", &at_least) || !read_ttl(request, &ttl))
         return;
     operation *op = caller_prepare(context, request, COMMAND_COUNTER);
-    command_put_number(&op->commands, (uint64_t)by);
-    command_put_number(&op->commands, (uint64_t)at_least);
-    command_put_number(&op->commands, (uint64_t)ttl);
+    command_put_number(&op->commands.own, (uint64_t)by);
+    command_put_number(&op->commands.own, (uint64_t)at_least);
+    command_put_number(&op->commands.own, (uint64_t)ttl);
     caller_submit(request, op, write_integer);
 }

@@ -39,6 +39,7 @@ http_door *http_door_new(balancer *b, failure *why) {
         .context = door,
         .max_open = HTTP_MAX_OPEN,
         .quota = &b->clients,
+        .budget = &b->budget,
         .drained = caller_drained,
         .closed = caller_closed,
     };

@@ -8,6 +8,7 @@ typedef struct http_door {
     balancer *balancer;
     http_server *server;
     buffer scratch; /* for a small part of the answer being written */
+    blob *source;   /* that the reply being written lies in, if it is large */
 } http_door;
 
 http_door *http_door_new(balancer *b, failure *why);

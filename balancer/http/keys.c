@@ -4,8 +4,8 @@
 #include "balancer/http/handlers.h"
 
 static void put_conditions(operation *op, const http_request *request) {
-    etag_put_condition(&op->commands, http_header(request, "If-Match"), false);
-    etag_put_condition(&op->commands, http_header(request, "If-None-Match"), true);
+    etag_put_condition(&op->commands.own, http_header(request, "If-Match"), false);
+    etag_put_condition(&op->commands.own, http_header(request, "If-None-Match"), true);
 }
 
 /* A miss is as common as a hit, so its answer is not put together each time. */
@@ -49,6 +49,7 @@ static void write_value(http_door *door, http_ticket ticket, value first, decode
         response.status = 200;
         response.content_type = CONTENT_BYTES;
         response.body = ticket.head_only ? (slice){NULL, (size_t)content.integer} : content.bytes;
+        response.source = door->source;
     }
     http_respond(ticket, &response);
 }
@@ -58,7 +59,7 @@ void handle_get_key(void *context, const http_request *request) {
         return;
     operation *op = caller_prepare(context, request, COMMAND_FETCH);
     put_conditions(op, request);
-    command_put_number(&op->commands, !request->ticket.head_only);
+    command_put_number(&op->commands.own, !request->ticket.head_only);
     caller_submit(request, op, write_value);
 }
 
@@ -79,11 +80,11 @@ void handle_put_key(void *context, const http_request *request) {
     if (!check_key(request) || !read_ttl(request, &ttl))
         return;
     operation *op = caller_prepare(context, request, COMMAND_STORE);
-    /* With room for what follows it, a large value is not moved again. */
-    buffer_reserve(&op->commands, request->body.size + 64);
-    put_bytes(&op->commands, request->body);
+    /* With room for what follows it, a value is not moved again. */
+    buffer_reserve(&op->commands.own, (request->source ? 0 : request->body.size) + 64);
+    rope_put_bytes(&op->commands, request->body, request->source);
     put_conditions(op, request);
-    command_put_number(&op->commands, (uint64_t)ttl);
+    command_put_number(&op->commands.own, (uint64_t)ttl);
     caller_submit(request, op, write_stored);
 }
 

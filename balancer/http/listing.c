@@ -16,8 +16,7 @@ static void write_page(http_ticket ticket, const walk *finished) {
     buffer_append_slice(&body, SLICE("],\"cursor\":\""));
     buffer_append_unsigned(&body, finished->plan.cursor);
     buffer_append_slice(&body, SLICE("\"}\n"));
-    http_respond(ticket, &(http_response){200, CONTENT_JSON, .body = buffer_slice(&body)});
-    buffer_free(&body);
+    respond_with_json(ticket, &body);
 }
 
 /* As in the template `?prefix=&suffix=&cursor=&limit=`, an empty parameter is one not given. */

@@ -9,16 +9,15 @@ static void write_elements(http_door *door, http_ticket ticket, value first, dec
     for (int64_t i = 0; i < first.integer && !rest->failed; i++)
         put_array_string(&body, value_take(rest).bytes, i == 0);
     buffer_append_slice(&body, SLICE("]\n"));
-    http_respond(ticket, &(http_response){200, CONTENT_JSON, .body = buffer_slice(&body)});
-    buffer_free(&body);
+    respond_with_json(ticket, &body);
 }
 
 void handle_get_list(void *context, const http_request *request) {
     if (!check_key(request))
         return;
     operation *op = caller_prepare(context, request, COMMAND_LRANGE);
-    put_bytes(&op->commands, SLICE("0"));
-    put_bytes(&op->commands, SLICE("-1"));
+    put_bytes(&op->commands.own, SLICE("0"));
+    put_bytes(&op->commands.own, SLICE("-1"));
     caller_submit(request, op, write_elements);
 }
 
@@ -26,7 +25,7 @@ void handle_push_element(void *context, const http_request *request) {
     if (!check_key(request) || !check_unconditional(request))
         return;
     operation *op = caller_prepare(context, request, COMMAND_RPUSH);
-    put_bytes(&op->commands, request->body);
+    rope_put_bytes(&op->commands, request->body, request->source);
     caller_submit(request, op, write_integer);
 }
 
@@ -41,7 +40,7 @@ void handle_remove_elements(void *context, const http_request *request) {
         return;
     }
     operation *op = caller_prepare(context, request, COMMAND_LREM);
-    put_bytes(&op->commands, SLICE("0"));
-    put_bytes(&op->commands, element);
+    put_bytes(&op->commands.own, SLICE("0"));
+    put_bytes(&op->commands.own, element);
     caller_submit(request, op, write_integer);
 }

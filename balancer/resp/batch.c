@@ -10,12 +10,12 @@
 struct batch_part {
     const command *what; /* NULL for ready text */
     union {
-        uint64_t group; /* until it is sealed */
-        char *early;    /* then: its value, if that came before its turn */
+        uint64_t group;    /* until it is sealed */
+        kept_bytes *early; /* then: its value, if that came before its turn */
         walk *walk;
     };
     size_t offset;  /* in `encoded` */
-    uint32_t size;  /* there; once it is answered, of `early` */
+    uint32_t size;  /* there */
     uint32_t next;  /* of the same position; 0 if none */
     uint32_t width; /* in a command's first part, how many it has; else 0 */
     bool follows;   /* it leaves with an earlier part */
@@ -34,17 +34,31 @@ batch *batch_new(session *s, door_counts *counts) {
     return b;
 }
 
+static size_t early_cost(slice value) {
+    return value.size + 2 * sizeof(kept_bytes);
+}
+
+static void forget_early(batch *b, batch_part *part) {
+    if (!part->early)
+        return;
+    b->early_bytes -= early_cost(part->early->bytes);
+    bytes_forget(part->early);
+    free(part->early);
+}
+
 void batch_free(batch *b) {
+    session_count_requests(b->session, &b->counted_requests, 0);
+    session_count_replies(b->session, &b->counted_replies, 0);
     for (size_t i = b->written; i < b->count; i++) {
         if (is_walk(&b->parts[i]))
             walk_free(b->parts[i].walk);
         else
-            free(b->parts[i].early);
+            forget_early(b, &b->parts[i]);
     }
     free(b->parts);
-    buffer_free(&b->encoded);
-    buffer_free(&b->text);
-    buffer_free(&b->tally.error);
+    rope_free(&b->encoded);
+    rope_free(&b->text);
+    rope_free(&b->tally.error);
     free(b);
 }
 
@@ -64,28 +78,28 @@ static void add_part(batch *b, batch_part part) {
         b->capacity = MAX(b->capacity * 2, 16);
         b->parts = xrealloc(b->parts, b->capacity * sizeof *b->parts);
     }
-    part.size = (uint32_t)(buffer_size(&b->encoded) - part.offset);
+    part.size = (uint32_t)(rope_size(&b->encoded) - part.offset);
     b->parts[b->count++] = part;
 }
 
-void batch_add_text(batch *b, slice text) {
-    size_t offset = buffer_size(&b->encoded);
-    buffer_append_slice(&b->encoded, text);
+void batch_add_text(batch *b, rope *text) {
+    size_t offset = rope_size(&b->encoded);
+    rope_append_rope(&b->encoded, text);
     add_part(b, (batch_part){.offset = offset});
 }
 
 void batch_add_walk(batch *b, const command *what, bool resp3, walk *w) {
-    add_part(b, (batch_part){what, .walk = w, .offset = buffer_size(&b->encoded), .resp3 = resp3});
+    add_part(b, (batch_part){what, .walk = w, .offset = rope_size(&b->encoded), .resp3 = resp3});
 }
 
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
-                       const slice *arguments, size_t count) {
+                       const slice *arguments, size_t count, blob *source) {
     size_t step = what->combine == COMBINE_NONE ? count : (size_t)what->key_step;
     for (size_t first = 0; first < count; first += step) {
-        size_t offset = buffer_size(&b->encoded);
-        request_put_command(&b->encoded, what->id, database, (uint32_t)step);
+        size_t offset = rope_size(&b->encoded);
+        request_put_command(&b->encoded.own, what->id, database, (uint32_t)step);
         for (size_t i = first; i < first + step; i++)
-            put_bytes(&b->encoded, arguments[i]);
+            rope_put_bytes(&b->encoded, arguments[i], i > first ? source : NULL);
         add_part(b, (batch_part){
                         .what = what,
                         .group = batch_group_of(b->session->router, arguments[first]),
@@ -121,12 +135,15 @@ void batch_seal(batch *b) {
     for (size_t i = 0; i < b->count; i++)
         if (!is_walk(&b->parts[i]))
             b->parts[i].early = NULL;
+    rope_share(&b->encoded);
+    session_count_requests(b->session, &b->counted_requests,
+                           sizeof *b + b->capacity * sizeof *b->parts + rope_size(&b->encoded));
 }
 
 /* Submitting */
 
-static slice encoding_of(const batch *b, const batch_part *part) {
-    return (slice){b->encoded.memory + part->offset, part->size};
+static void append_encoding(rope *out, const batch *b, const batch_part *part) {
+    rope_append_part(out, &b->encoded, part->offset, part->size);
 }
 
 static batch_part *next_of(const batch *b, const batch_part *part) {
@@ -148,7 +165,14 @@ static void submit(batch *b, batch_part *first) {
     } else {
         for (const batch_part *part = first; part; part = next_of(b, part)) {
             op->flags |= part->what->flags & (REQUEST_WRITES | REQUEST_GROWS);
-            buffer_append_slice(&op->commands, encoding_of(b, part));
+            append_encoding(&op->commands, b, part);
+        }
+        /* A loan would keep all of the batch for the sake of a small part. */
+        if (!operation_is_large(op) && !rope_is_plain(&op->commands)) {
+            buffer copy = {0};
+            rope_flatten(&op->commands, &copy);
+            rope_free(&op->commands);
+            op->commands = (rope){.own = copy};
         }
     }
     session_submit(b->session, op);
@@ -189,8 +213,8 @@ static void tally_part(batch_tally *tally, const batch_part *part, slice result)
     tally->any_answered = true;
     if (first.type == VALUE_INTEGER && part->what->combine == COMBINE_SUM)
         tally->sum += first.integer;
-    if (first.type == VALUE_ERROR && buffer_size(&tally->error) == 0)
-        put_result((resp_writer){&tally->error, part->resp3}, FATE_ANSWERED, result);
+    if (first.type == VALUE_ERROR && rope_size(&tally->error) == 0)
+        put_result((resp_writer){&tally->error, .resp3 = part->resp3}, FATE_ANSWERED, result);
 }
 
 static void end_command(batch *b, const command *what, resp_writer w) {
@@ -201,12 +225,12 @@ static void end_command(batch *b, const command *what, resp_writer w) {
     count(b, tally->fate);
     if (tally->handed_over && what->combine == COMBINE_ARRAY)
         return; /* any failures stand in the places of their values */
-    if (tally->fate != FATE_ANSWERED || buffer_size(&tally->error) > 0) {
-        buffer_truncate(w.out, tally->start);
+    if (tally->fate != FATE_ANSWERED || rope_size(&tally->error) > 0) {
+        rope_truncate(w.out, tally->start);
         if (tally->fate != FATE_ANSWERED)
             resp_put_fate(w, tally->fate);
         else
-            buffer_append_slice(w.out, buffer_slice(&tally->error));
+            rope_append_rope(w.out, &tally->error);
     } else if (what->combine == COMBINE_SUM) {
         resp_put_integer(w, tally->sum);
     } else if (what->combine == COMBINE_OK) {
@@ -214,12 +238,12 @@ static void end_command(batch *b, const command *what, resp_writer w) {
     }
 }
 
-static void write_key_part(batch *b, const batch_part *part, slice result) {
-    resp_writer w = {&b->text, part->resp3};
+static void write_key_part(batch *b, const batch_part *part, slice result, blob *source) {
+    resp_writer w = {&b->text, part->resp3, source};
     command_combine combine = part->what->combine;
     if (part->width > 0) {
-        buffer_free(&b->tally.error);
-        b->tally = (batch_tally){.start = buffer_size(w.out)};
+        rope_free(&b->tally.error);
+        b->tally = (batch_tally){.start = rope_size(w.out)};
         if (combine == COMBINE_ARRAY)
             resp_put_array(w, part->width);
     }
@@ -236,14 +260,15 @@ static void catch_up(batch *b) {
     for (; b->written < b->count && b->parts[b->written].over; b->written++) {
         batch_part *part = &b->parts[b->written];
         if (!part->what) {
-            buffer_append_slice(&b->text, encoding_of(b, part));
+            append_encoding(&b->text, b, part);
         } else if (is_walk(part)) {
             count(b, part->walk->fate);
-            resp_put_walk((resp_writer){&b->text, part->resp3}, part->what, part->walk);
+            resp_put_walk((resp_writer){&b->text, .resp3 = part->resp3}, part->what, part->walk);
+            b->early_bytes -= buffer_size(&part->walk->keys);
             walk_free(part->walk);
         } else {
-            write_key_part(b, part, (slice){part->early, part->size});
-            free(part->early);
+            write_key_part(b, part, part->early->bytes, part->early->source);
+            forget_early(b, part);
         }
     }
 }
@@ -258,43 +283,53 @@ static slice cut_value(decoder *in) {
     return (slice){all.data, all.size - in->rest.size};
 }
 
-static void take_values(batch *b, batch_part *first, operation_fate fate, slice values) {
+static void take_values(batch *b, batch_part *first, operation_fate fate, slice values,
+                        blob *source) {
     decoder in = {.rest = values};
     for (batch_part *part = first; part; part = next_of(b, part)) {
         slice result = cut_value(&in);
         part->fate = (uint8_t)fate;
         part->over = true;
         if (part == &b->parts[b->written]) {
-            write_key_part(b, part, result);
+            write_key_part(b, part, result, source);
             b->written++;
         } else {
-            part->early = xmemdup(result.data, result.size);
-            part->size = (uint32_t)result.size;
+            /* Only its own size is counted, so a small one must not keep the blob. */
+            kept_bytes early = bytes_keep(result, result.size >= LARGE_SIZE ? source : NULL);
+            part->early = xmemdup(&early, sizeof early);
+            b->early_bytes += early_cost(result);
         }
     }
 }
 
-slice batch_take(batch *b, const operation *op, slice values) {
-    if (b->text_taken)
-        buffer_clear(&b->text);
+static void count_replies(batch *b) {
+    session_count_replies(b->session, &b->counted_replies, b->early_bytes + rope_size(&b->text));
+}
+
+bool batch_take(batch *b, const operation *op, slice values, blob *source) {
     size_t index;
     memcpy(&index, op->note, sizeof index);
     batch_part *first = &b->parts[index];
     if (!first->what) {
         first->over = true;
     } else if (is_walk(first)) {
+        b->early_bytes -= buffer_size(&first->walk->keys);
         walk_take_step(first->walk, op->fate, values, b->session->router->settings.hash_seed);
+        b->early_bytes += buffer_size(&first->walk->keys);
         first->over = first->walk->finished;
     } else {
-        take_values(b, first, op->fate, values);
+        take_values(b, first, op->fate, values, source);
     }
     b->given_up |= first->what && op->fate != FATE_ANSWERED;
     catch_up(b);
+    count_replies(b);
+    return batch_finished(b) || rope_size(&b->text) >= LONGEST_WITHHELD;
+}
 
-    b->text_taken = batch_finished(b) || buffer_size(&b->text) >= LONGEST_WITHHELD;
-    if (!b->text_taken)
-        return SLICE("");
+void batch_hand_over(batch *b, rope *out) {
     b->tally.handed_over = true;
     b->tally.start = 0;
-    return buffer_slice(&b->text);
+    rope_append_rope(out, &b->text);
+    rope_clear(&b->text);
+    count_replies(b);
 }

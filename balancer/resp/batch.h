@@ -20,7 +20,7 @@ typedef struct {
     size_t start; /* in the batch's text */
     bool handed_over;
     int64_t sum;
-    buffer error; /* the first one, as RESP */
+    rope error; /* the first one, as RESP */
     operation_fate fate;
     bool any_answered;
 } batch_tally;
@@ -33,13 +33,14 @@ typedef struct batch {
 
     batch_part *parts;
     size_t count, capacity;
-    buffer encoded; /* the parts' commands, or their ready text */
+    rope encoded;   /* the parts' commands, or their ready text */
     size_t fed;     /* parts before this one have been submitted */
     size_t written; /* and those before this one are in the reply */
     bool given_up;  /* an operation has failed, so the rest are not sent */
     batch_tally tally;
-    buffer text;
-    bool text_taken;
+    rope text;
+    size_t early_bytes; /* of values that came before their turn, and of walks */
+    size_t counted_requests, counted_replies; /* in the session's budget */
 } batch;
 
 typedef TAILQ_HEAD(batch_queue, batch) batch_queue;
@@ -47,19 +48,19 @@ typedef TAILQ_HEAD(batch_queue, batch) batch_queue;
 batch *batch_new(session *s, door_counts *counts);
 void batch_free(batch *b);
 
-/* Everything is copied, but for the walk, which the batch takes. */
-void batch_add_text(batch *b, slice text);
+/* Everything is copied or shared, but for the walk, which the batch takes. */
+void batch_add_text(batch *b, rope *text);
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
-                       const slice *arguments, size_t count);
+                       const slice *arguments, size_t count, blob *source);
 void batch_add_walk(batch *b, const command *what, bool resp3, walk *w);
 void batch_seal(batch *b);
 
 /* Submits what the session has room for, with the batch as `owner`. True once all is submitted. */
 bool batch_feed(batch *b);
 
-/* Takes the result of one of its operations. Returns any text that is ready for the client, which
- * is borrowed until the next call. */
-slice batch_take(batch *b, const operation *op, slice values);
+/* Takes the result of one of its operations. True if text is ready for the client: hand it over. */
+bool batch_take(batch *b, const operation *op, slice values, blob *source);
+void batch_hand_over(batch *b, rope *out);
 
 static inline bool batch_finished(const batch *b) {
     return b->written == b->count;

@@ -5,10 +5,9 @@
 #include "common/program/log.h"
 
 #define PATIENCE 30000
-/* Many clients write a whole pipeline before they read any of it. If neither side read, both would
- * wait for ever, so this much is taken in from a client that is behind with its replies. */
-#define READ_AHEAD (32 * MIB)
-#define LARGEST_UNSENT (2 * MIB)
+/* About what a batch takes for each word, beside its bytes. */
+#define WORD_COST 64
+#define FEW_WORDS 64
 #define KEPT_WORDS 1024
 #define KEPT_SCRATCH (64 * KIB)
 
@@ -17,10 +16,10 @@ typedef struct {
     bool resp3;
 } note;
 
-static size_t write_reply(resp_client *c, const operation *op, note asked, slice values) {
+static void write_reply(resp_client *c, const operation *op, note asked, slice values,
+                        blob *source) {
     balancer *b = c->door->balancer;
-    resp_writer w = {connection_output(c->connection), asked.resp3};
-    size_t before = buffer_size(w.out);
+    resp_writer w = {connection_rope(c->connection), asked.resp3, source};
     count_request(&b->resp_counts, op->fate, loop_steady_micros(b->loop) - op->started);
     if (op->fate == FATE_ANSWERED) {
         count_resp_lookup(&b->resp_counts, asked.what, values);
@@ -28,39 +27,40 @@ static size_t write_reply(resp_client *c, const operation *op, note asked, slice
     } else {
         resp_put_fate(w, op->fate);
     }
-    return buffer_size(w.out) - before;
 }
 
-static size_t write_batch(resp_client *c, batch *oldest, const operation *op, slice values) {
-    slice text = batch_take(oldest, op, values);
-    if (text.size > 0)
-        buffer_append_slice(connection_output(c->connection), text);
+static void write_batch(resp_client *c, batch *oldest, const operation *op, slice values,
+                        blob *source) {
+    if (batch_take(oldest, op, values, source))
+        batch_hand_over(oldest, connection_rope(c->connection));
     if (batch_finished(oldest)) {
         TAILQ_REMOVE(&c->batches, oldest, queue);
         batch_free(oldest);
     }
-    return text.size;
 }
 
-static size_t deliver(void *context, const operation *op, slice values) {
+static size_t deliver(void *context, const operation *op, slice values, blob *source) {
     resp_client *c = context;
-    if (op->owner)
-        return write_batch(c, op->owner, op, values);
+    size_t before = connection_unsent(c->connection);
     note asked;
     memcpy(&asked, op->note, sizeof asked);
-    if (asked.what)
-        return write_reply(c, op, asked, values);
-    buffer_append_slice(connection_output(c->connection), values);
-    return values.size;
+    if (op->owner)
+        write_batch(c, op->owner, op, values, source);
+    else if (asked.what)
+        write_reply(c, op, asked, values, source);
+    else
+        buffer_append_slice(connection_output(c->connection), values);
+    return connection_unsent(c->connection) - before;
 }
 
-void resp_client_say(resp_client *c, slice text) {
+void resp_client_say(resp_client *c, rope *text) {
     if (session_idle(&c->session)) {
-        buffer_append_slice(connection_output(c->connection), text);
+        rope_append_rope(connection_rope(c->connection), text);
+        session_count_output(&c->session, rope_size(text));
         return;
     }
     operation *op = session_prepare(&c->session);
-    buffer_append_slice(&op->values, text);
+    rope_flatten(text, &op->values);
     session_submit_settled(&c->session, op);
 }
 
@@ -68,7 +68,7 @@ void resp_client_send(resp_client *c, const command *what, const slice *argument
     operation *op = session_prepare(&c->session);
     operation_put_command(op, what, c->database, (uint32_t)count);
     for (size_t i = 0; i < count; i++)
-        put_bytes(&op->commands, arguments[i]);
+        rope_put_bytes(&op->commands, arguments[i], i > 0 ? c->door->source : NULL);
     memcpy(op->note, &(note){what, c->resp3}, sizeof(note));
     session_submit(&c->session, op);
 }
@@ -86,12 +86,9 @@ static bool feed(resp_client *c) {
     return TAILQ_EMPTY(&c->batches) || batch_feed(TAILQ_LAST(&c->batches, batch_queue));
 }
 
-static bool behind_with_replies(const resp_client *c) {
-    return session_congested(&c->session) || connection_unsent(c->connection) >= LARGEST_UNSENT;
-}
-
 static bool ready_for_command(resp_client *c) {
-    return feed(c) && !c->quitting && session_has_room(&c->session) && !behind_with_replies(c);
+    return feed(c) && !c->quitting && session_takes_request(&c->session) &&
+           !session_congested(&c->session);
 }
 
 static void refuse(resp_client *c, resp_status status, const failure *why) {
@@ -100,10 +97,16 @@ static void refuse(resp_client *c, resp_status status, const failure *why) {
         log_debug("closed a RESP connection that sent an HTTP request");
         return;
     }
-    resp_writer w = {&c->door->scratch, c->resp3};
-    buffer_clear(w.out);
+    resp_writer w = {&c->door->scratch, .resp3 = c->resp3};
+    rope_clear(w.out);
     resp_put_error(w, "%s", why->text);
-    resp_client_say(c, buffer_slice(w.out));
+    resp_client_say(c, w.out);
+}
+
+/* Tells the budget of the open transaction, and of a command of this many words. */
+static void count_gathered(const resp_client *c, size_t word_count) {
+    size_t words = c->multi.word_count + (word_count > FEW_WORDS ? word_count : 0);
+    connection_set_gathered(c->connection, rope_size(&c->multi.queued) + words * WORD_COST);
 }
 
 /* Runs the command at the front of `input`, and returns its size: 0 if there is no whole one. */
@@ -117,6 +120,14 @@ static size_t run_next(resp_client *c, slice input) {
         refuse(c, status, &why);
     if (status != RESP_COMMAND)
         return 0;
+    if (door->words.count > FEW_WORDS) {
+        c->parser.word_count = door->words.count;
+        count_gathered(c, door->words.count);
+        if (!connection_afford(c->connection))
+            return 0;
+        c->parser.word_count = 0;
+    }
+    door->source = size >= LARGE_SIZE ? connection_share_input(c->connection, size) : NULL;
     if (door->words.count > 0)
         resp_dispatch(c, door->words.items, door->words.count);
     return size;
@@ -133,8 +144,6 @@ static void steer(resp_client *c) {
         connection_resume(c->connection);
     } else if (c->quitting && session_idle(&c->session)) {
         connection_finish(c->connection);
-    } else if (!c->quitting && c->logged_in && behind_with_replies(c) && c->backlog < READ_AHEAD) {
-        connection_resume(c->connection);
     } else {
         connection_pause(c->connection);
     }
@@ -150,10 +159,15 @@ static size_t on_received(void *context, slice input) {
         c->starved = size == 0 || used == input.size;
     }
     c->backlog = input.size - used;
+    if (c->starved)
+        connection_expect_message(c->connection, c->parser.least_size);
+    count_gathered(c, c->parser.word_count);
+    if (c->logged_in)
+        connection_allow_read_ahead(c->connection);
     if (c->door->words.capacity > KEPT_WORDS)
         resp_words_free(&c->door->words);
-    buffer_clear(&c->door->scratch);
-    buffer_trim(&c->door->scratch, KEPT_SCRATCH);
+    rope_clear(&c->door->scratch);
+    buffer_trim(&c->door->scratch.own, KEPT_SCRATCH);
     steer(c);
     return used;
 }
@@ -170,6 +184,16 @@ static void on_drained(void *context) {
     steer(c);
 }
 
+static void on_crowded_out(void *context) {
+    resp_client *c = context;
+    failure why;
+    fail(&why, "ERR " CROWDED_OUT_TEXT);
+    transaction_discard(&c->multi);
+    if (!c->quitting)
+        refuse(c, RESP_BROKEN, &why);
+    steer(c);
+}
+
 static void on_progress(void *context) {
     steer(context);
 }
@@ -178,12 +202,12 @@ static void on_progress(void *context) {
 
 static void destroy(resp_client *c) {
     resp_door_forget(c->door, c);
-    session_close(&c->session);
     for (batch *open = TAILQ_FIRST(&c->batches), *next; open; open = next) {
         next = TAILQ_NEXT(open, queue);
         batch_free(open);
     }
-    buffer_free(&c->multi.queued);
+    session_close(&c->session);
+    transaction_discard(&c->multi);
     free(c->name);
     free(c);
 }
@@ -194,7 +218,8 @@ static void on_closed(void *context, const char *reason) {
 }
 
 resp_client *resp_client_new(resp_door *door, int fd, uint64_t id) {
-    static const connection_handlers socket_side = {on_received, on_ended, on_drained, on_closed};
+    static const connection_handlers socket_side = {on_received, on_ended, on_drained, on_closed,
+                                                    on_crowded_out};
     static const session_handlers session_side = {deliver, on_progress};
     balancer *b = door->balancer;
     resp_client *c = xmalloc(sizeof *c);
@@ -206,14 +231,16 @@ resp_client *resp_client_new(resp_door *door, int fd, uint64_t id) {
         .starved = true,
     };
     TAILQ_INIT(&c->batches);
-    session_open(&c->session, b->router, &session_side, c);
+    session_open(&c->session, b->router, connection_meter(c->connection, &b->budget), &session_side,
+                 c);
     connection_set_patience(c->connection, PATIENCE);
     return c;
 }
 
 void resp_client_close(resp_client *c) {
-    connection_close(c->connection);
+    connection *socket = c->connection;
     destroy(c);
+    connection_close(socket);
 }
 
 void resp_client_dismiss(resp_client *c) {

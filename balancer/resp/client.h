@@ -10,8 +10,8 @@
 typedef struct {
     bool open;
     bool spoiled; /* one was refused, so EXEC will be */
-    size_t count;
-    buffer queued; /* for each, a u32 count and then its words */
+    size_t count, word_count;
+    rope queued; /* for each, a u32 count and then its words */
 } transaction;
 
 typedef struct resp_client {
@@ -41,6 +41,6 @@ void resp_client_close(resp_client *c);
 void resp_client_dismiss(resp_client *c); /* closes it once what it has begun is answered */
 
 /* Each of these takes the next place in the order of replies. */
-void resp_client_say(resp_client *c, slice text);
+void resp_client_say(resp_client *c, rope *text);
 void resp_client_send(resp_client *c, const command *what, const slice *arguments, size_t count);
 batch *resp_client_start_batch(resp_client *c); /* fill it, then call batch_seal() */

@@ -111,7 +111,7 @@ static void run_remote(resp_client *c, batch *exec, resp_writer w, const command
     if (round)
         batch_add_walk(into, what, c->resp3, round);
     else
-        batch_add_command(into, what, c->database, c->resp3, arguments, count);
+        batch_add_command(into, what, c->database, c->resp3, arguments, count, c->door->source);
     if (!exec)
         batch_seal(into);
 }
@@ -127,12 +127,12 @@ static void run(resp_client *c, batch *exec, resp_writer w, found_command found,
 /* Transactions */
 
 void transaction_discard(transaction *multi) {
-    buffer_free(&multi->queued);
+    rope_free(&multi->queued);
     *multi = (transaction){0};
 }
 
 static void enqueue(transaction *multi, resp_writer w, const slice *words, size_t count) {
-    size_t size = buffer_size(&multi->queued);
+    size_t size = rope_size(&multi->queued);
     for (size_t i = 0; i < count; i++)
         size += words[i].size + sizeof(uint32_t);
     if (size > LARGEST_TRANSACTION || multi->count == RESP_MAX_ARGUMENTS) {
@@ -141,9 +141,10 @@ static void enqueue(transaction *multi, resp_writer w, const slice *words, size_
         return;
     }
     multi->count++;
-    put_u32(&multi->queued, (uint32_t)count);
+    multi->word_count += count;
+    put_u32(&multi->queued.own, (uint32_t)count);
     for (size_t i = 0; i < count; i++)
-        put_bytes(&multi->queued, words[i]);
+        rope_put_bytes(&multi->queued, words[i], w.source);
     resp_put_status(w, "QUEUED");
 }
 
@@ -163,29 +164,47 @@ void run_discard(const local_call *call) {
     transaction_discard(&call->client->multi);
 }
 
-static void move_text(batch *exec, buffer *text) {
-    if (buffer_size(text) > 0)
-        batch_add_text(exec, buffer_slice(text));
-    buffer_clear(text);
+static void move_text(batch *exec, rope *text) {
+    if (rope_size(text) > 0)
+        batch_add_text(exec, text);
+    rope_clear(text);
+}
+
+static uint32_t take_size(const rope *queued, size_t *offset) {
+    decoder in = {.rest = rope_at(queued, *offset).bytes};
+    *offset += sizeof(uint32_t);
+    return take_u32(&in);
+}
+
+/* Returns the blob that its large words lie in, if it has any. */
+static blob *take_words(const rope *queued, size_t *offset, slice *words, size_t count) {
+    blob *source = NULL;
+    for (size_t i = 0; i < count; i++) {
+        size_t size = take_size(queued, offset);
+        rope_run word = rope_at(queued, *offset);
+        words[i] = (slice){word.bytes.data, size};
+        source = size > 0 && word.source ? word.source : source;
+        *offset += size;
+    }
+    return source;
 }
 
 /* Commands that need no node run now, so a SELECT or a HELLO holds for those after it. */
-static void run_queued(resp_client *c, const transaction *multi, buffer *text) {
+static void run_queued(resp_client *c, transaction *multi, rope *text) {
     batch *exec = resp_client_start_batch(c);
-    resp_put_array((resp_writer){text, c->resp3}, multi->count);
+    resp_put_array((resp_writer){text, .resp3 = c->resp3}, multi->count);
     move_text(exec, text);
-    decoder in = {.rest = buffer_slice(&multi->queued)};
     slice *words = NULL;
     for (size_t done = 0; done < multi->count; done++) {
-        size_t count = take_u32(&in);
+        size_t offset = 0, count = take_size(&multi->queued, &offset);
         words = xrealloc(words, count * sizeof *words);
-        for (size_t i = 0; i < count; i++)
-            words[i] = take_bytes(&in);
-        resp_writer w = {text, c->resp3};
+        c->door->source = take_words(&multi->queued, &offset, words, count);
+        resp_writer w = {text, c->resp3, c->door->source};
         found_command found;
         if (count > 0 && find(w, words, count, &found))
             run(c, exec, w, found, words, count);
         move_text(exec, text);
+        rope_consume(&multi->queued, offset);
     }
     free(words);
     batch_seal(exec);
@@ -208,14 +227,14 @@ static void reject(resp_client *c, resp_writer w, found_command found, const cha
     if (!found.local || found.local->run != run_exec)
         return;
     transaction_discard(&c->multi);
-    buffer_clear(w.out);
+    rope_clear(w.out);
     resp_put_error(w, "EXECABORT Transaction discarded because of: %s", cause);
 }
 
 void resp_dispatch(resp_client *c, const slice *words, size_t count) {
     static const char *const no_auth = "NOAUTH Authentication required.";
-    resp_writer w = {&c->door->scratch, c->resp3};
-    buffer_clear(w.out);
+    resp_writer w = {&c->door->scratch, c->resp3, c->door->source};
+    rope_clear(w.out);
     c->door->commands++;
     found_command found;
     bool known = find(w, words, count, &found);
@@ -230,6 +249,6 @@ void resp_dispatch(resp_client *c, const slice *words, size_t count) {
     } else {
         run(c, NULL, w, found, words, count);
     }
-    if (buffer_size(w.out) > 0)
-        resp_client_say(c, buffer_slice(w.out));
+    if (rope_size(w.out) > 0)
+        resp_client_say(c, w.out);
 }

@@ -72,6 +72,6 @@ void resp_door_free(resp_door *door) {
     for_each_client(door, resp_client_close);
     loop_cancel(&door->drained);
     resp_words_free(&door->words);
-    buffer_free(&door->scratch);
+    rope_free(&door->scratch);
     free(door);
 }

@@ -18,7 +18,8 @@ typedef struct resp_door {
 
     /* For the command in hand, whoever's it is: */
     resp_words words;
-    buffer scratch;
+    blob *source; /* that its words lie in, if it is large */
+    rope scratch;
 
     loop_task drained; /* has something to run once it is draining */
 } resp_door;

@@ -18,6 +18,7 @@ typedef struct {
     resp_limits limits;
     resp_words *words;
     failure *why;
+    size_t least_size;
 } scanner;
 
 bool resp_read_integer(slice text, int64_t *number) {
@@ -115,7 +116,8 @@ static resp_status read_bulk(scanner *s) {
     if (status != RESP_COMMAND)
         return status;
     slice word = {s->input.data + start, (size_t)length};
-    if (s->input.size - start < word.size + 2)
+    s->least_size = start + word.size + 2;
+    if (s->input.size < s->least_size)
         return RESP_PARTIAL;
     if (memcmp(word.data + word.size, "\r\n", 2) != 0)
         return broken(s, "expected CRLF after the bulk data");
@@ -129,6 +131,8 @@ static resp_status read_array(scanner *s, resp_parser *parser) {
     s->words->count = 0;
     s->at = parser->checked;
     resp_status status = s->at ? RESP_COMMAND : read_array_head(s, &parser->words_left);
+    if (parser->checked == 0)
+        parser->word_count = status == RESP_COMMAND ? parser->words_left : 0;
     while (status == RESP_COMMAND && parser->words_left > 0)
         if ((status = read_bulk(s)) == RESP_COMMAND)
             parser->words_left--;
@@ -231,6 +235,9 @@ resp_status resp_parse(resp_parser *parser, slice input, resp_limits limits, res
     if (status == RESP_COMMAND && is_array && resumed)
         status = read_array(&s, parser);
     *size = s.at;
+    parser->least_size = status == RESP_PARTIAL ? s.least_size : 0;
+    if (status != RESP_PARTIAL)
+        parser->word_count = 0;
     if (status == RESP_COMMAND && words->count > 0 &&
         (slice_is_word(words->items[0], "post") || slice_is_word(words->items[0], "host:")))
         return RESP_HTTP;

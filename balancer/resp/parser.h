@@ -13,6 +13,7 @@
 typedef struct {
     size_t checked;
     size_t words_left;
+    size_t word_count, least_size; /* as far as it has announced them; else 0 */
 } resp_parser;
 
 /* The words of the latest command, its name first. One of these serves any number of clients. All

@@ -115,7 +115,7 @@ void run_hello(const local_call *call) {
         return;
     }
     c->resp3 = version == 3;
-    write_greeting((resp_writer){call->reply.out, c->resp3}, c->id);
+    write_greeting((resp_writer){call->reply.out, .resp3 = c->resp3}, c->id);
 }
 
 void run_select(const local_call *call) {

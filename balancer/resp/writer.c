@@ -5,20 +5,20 @@
 #include <stdio.h>
 
 static void put_head(resp_writer w, char type, int64_t number) {
-    buffer_append(w.out, &type, 1);
-    buffer_append_signed(w.out, number);
-    buffer_append(w.out, "\r\n", 2);
+    buffer_append(&w.out->own, &type, 1);
+    buffer_append_signed(&w.out->own, number);
+    buffer_append(&w.out->own, "\r\n", 2);
 }
 
 /* A line break in the text would let a client's own bytes pass for a further reply. */
 static void put_line(resp_writer w, char type, slice text) {
-    char *line = buffer_reserve(w.out, text.size + 3);
+    char *line = buffer_reserve(&w.out->own, text.size + 3);
     *line++ = type;
     for (const char *at = text.data; at < text.data + text.size; at++)
         *line++ = *(*at == '\r' || *at == '\n' ? " " : at);
     line[0] = '\r';
     line[1] = '\n';
-    buffer_commit(w.out, text.size + 3);
+    buffer_commit(&w.out->own, text.size + 3);
 }
 
 void resp_put_status(resp_writer w, const char *status) {
@@ -30,10 +30,10 @@ void resp_put_integer(resp_writer w, int64_t integer) {
 }
 
 void resp_put_bulk(resp_writer w, slice bytes) {
-    buffer_reserve(w.out, bytes.size + 32);
+    buffer_reserve(&w.out->own, (w.source ? 0 : bytes.size) + 32);
     put_head(w, '$', (int64_t)bytes.size);
-    buffer_append_slice(w.out, bytes);
-    buffer_append(w.out, "\r\n", 2);
+    rope_append(w.out, bytes, w.source);
+    buffer_append(&w.out->own, "\r\n", 2);
 }
 
 void resp_put_text(resp_writer w, const char *text) {
@@ -49,13 +49,13 @@ void resp_put_number_text(resp_writer w, uint64_t number) {
 void resp_put_verbatim(resp_writer w, slice text) {
     slice format = w.resp3 ? SLICE("txt:") : SLICE("");
     put_head(w, w.resp3 ? '=' : '$', (int64_t)(format.size + text.size));
-    buffer_append_slice(w.out, format);
-    buffer_append_slice(w.out, text);
-    buffer_append(w.out, "\r\n", 2);
+    buffer_append_slice(&w.out->own, format);
+    buffer_append_slice(&w.out->own, text);
+    buffer_append(&w.out->own, "\r\n", 2);
 }
 
 void resp_put_nil(resp_writer w) {
-    buffer_append_slice(w.out, w.resp3 ? SLICE("_\r\n") : SLICE("$-1\r\n"));
+    buffer_append_slice(&w.out->own, w.resp3 ? SLICE("_\r\n") : SLICE("$-1\r\n"));
 }
 
 void resp_put_array(resp_writer w, size_t count) {
@@ -99,7 +99,7 @@ void resp_put_value(resp_writer w, decoder *in) {
             resp_put_nil(w);
             break;
         case VALUE_NIL_ARRAY:
-            buffer_append_slice(w.out, w.resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
+            buffer_append_slice(&w.out->own, w.resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
             break;
         case VALUE_STATUS:
             put_line(w, '+', next.bytes);

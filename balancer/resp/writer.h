@@ -5,8 +5,9 @@
 #include "common/protocol/reply.h"
 
 typedef struct {
-    buffer *out;
+    rope *out;
     bool resp3;
+    blob *source; /* that large bytes may lie in */
 } resp_writer;
 
 void resp_put_status(resp_writer w, const char *status);

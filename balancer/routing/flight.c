@@ -31,9 +31,14 @@ void flight_add(flight_table *table, operation *op) {
     table->count++;
 }
 
-operation *flight_remove(flight_table *table, uint32_t id) {
+operation *flight_find(const flight_table *table, uint32_t id) {
     operation *op = table->count ? *slot_of(table, id) : NULL;
-    if (!op || op->id != id)
+    return op && op->id == id ? op : NULL;
+}
+
+operation *flight_remove(flight_table *table, uint32_t id) {
+    operation *op = flight_find(table, id);
+    if (!op)
         return NULL;
     *slot_of(table, id) = NULL;
     table->count--;

@@ -13,7 +13,9 @@ typedef struct {
 /* Gives the operation its id. */
 void flight_add(flight_table *table, operation *op);
 
-/* NULL if there is none. It moves no other, so a loop over the slots may call it. */
+/* NULL if there is none. */
+operation *flight_find(const flight_table *table, uint32_t id);
+/* The same. It moves no other, so a loop over the slots may call it. */
 operation *flight_remove(flight_table *table, uint32_t id);
 
 /* Gives the memory back if the table is empty. */

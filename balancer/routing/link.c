@@ -35,14 +35,29 @@ static size_t *budget_of(node_link *link, const operation *op) {
     return operation_writes(op) ? &link->write_bytes : &link->read_bytes;
 }
 
-static size_t cost_of(const operation *op) {
-    return buffer_size(&op->commands) + sizeof *op;
+static bool needs_grant(const node_link *link, const operation *op) {
+    return operation_is_large(op) && router_controls_flow(link->router);
 }
 
 bool link_takes(const node_link *link, const operation *op) {
-    return link->answering && !link->gone &&
-           (operation_writes(op) ? link->write_bytes < WRITE_BUDGET
-                                 : link->read_bytes < READ_BUDGET);
+    if (!link->answering || link->gone)
+        return false;
+    if (needs_grant(link, op))
+        return link->granted >= rope_size(&op->commands);
+    return operation_writes(op) ? link->write_bytes < WRITE_BUDGET : link->read_bytes < READ_BUDGET;
+}
+
+static void send_large(node_link *link, operation *op, const request *head) {
+    rope frame = {0};
+    request_put_head(&frame.own, head, rope_size(&op->commands));
+    rope_append_rope(&frame, &op->commands);
+    if (needs_grant(link, op)) {
+        link->granted = 0;
+        wire_send_in_pieces(link->wire, &frame);
+    } else {
+        wire_send(link->wire, &frame);
+    }
+    rope_free(&frame);
 }
 
 void link_send(node_link *link, operation *op) {
@@ -53,20 +68,27 @@ void link_send(node_link *link, operation *op) {
     millis margin = MIN(r->settings.request_timeout / 8, LONGEST_MARGIN);
     op->expires = MAX(op->deadline, now + 2 * margin);
     flight_add(&link->flight, op);
-    *budget_of(link, op) += cost_of(op);
+    op->link_cost = needs_grant(link, op) ? 0 : rope_size(&op->commands) + sizeof *op;
+    *budget_of(link, op) += op->link_cost;
 
     buffer *out = wire_output(link->wire);
     if (link->known_version < op->version)
         frame_share_ring(out, r->ring, op->version, &link->known_version);
-    request_put(out, &(request){
-                         .id = op->id,
-                         .client = op->session->id,
-                         .version = op->version,
-                         .position = op->position,
-                         .patience = (uint32_t)MIN(op->expires - now - margin, UINT32_MAX),
-                         .flags = op->flags,
-                         .commands = buffer_slice(&op->commands),
-                     });
+    request head = {
+        .id = op->id,
+        .client = op->client,
+        .version = op->version,
+        .position = op->position,
+        .patience = (uint32_t)MIN(op->expires - now - margin, UINT32_MAX),
+        .flags = op->flags | (router_controls_flow(link->router) ? REQUEST_HAS_ROOM : 0),
+        .room = op->room,
+    };
+    if (!rope_is_plain(&op->commands)) {
+        send_large(link, op, &head);
+        return;
+    }
+    head.commands = buffer_slice(&op->commands.own);
+    request_put(out, &head);
 }
 
 /* NULL if nobody wants the answer any more. */
@@ -74,7 +96,7 @@ static operation *take_back(node_link *link, uint32_t id) {
     operation *op = flight_remove(&link->flight, id);
     if (!op)
         return NULL;
-    *budget_of(link, op) -= cost_of(op);
+    *budget_of(link, op) -= op->link_cost;
     if (op->session)
         return op;
     operation_return(&link->router->pool, op);
@@ -100,7 +122,9 @@ static void abandon(node_link *link, flight_test *chosen) {
 }
 
 static bool has_expired(const node_link *link, const operation *op) {
-    return loop_now(link->router->loop) >= op->expires;
+    const router *r = link->router;
+    millis moved_at = op->session ? op->session->moved_at : 0;
+    return loop_now(r->loop) >= MAX(op->expires, moved_at + r->settings.request_timeout);
 }
 
 static bool has_another_primary(const node_link *link, const operation *op) {
@@ -115,14 +139,46 @@ static void share_room(node_link *link) {
         session_send(first);
 }
 
-static void take_reply(node_link *link, const reply *answer) {
+static void take_grant(node_link *link) {
+    link->granted = link->asked;
+    link->asked = 0;
+    session *first = TAILQ_FIRST(&link->waiting_large);
+    if (first && link_takes(link, first->unsent))
+        session_send(first);
+    if (link->granted > 0)
+        frame_put_number(wire_output(link->wire), FRAME_ASK, 0);
+    link->granted = 0;
+    if (!TAILQ_EMPTY(&link->waiting_large))
+        session_send(TAILQ_FIRST(&link->waiting_large));
+}
+
+static void note_progress(node_link *link, uint32_t id) {
+    const operation *op = flight_find(&link->flight, id);
+    if (!op)
+        return;
+    link->moved_at[operation_writes(op)] = link->heard;
+    if (op->session)
+        op->session->moved_at = link->heard;
+}
+
+static void take_reply(node_link *link, const reply *answer, blob *source) {
+    /* The session sends nothing more until all that it has sent is back. */
+    const operation *returned =
+        answer->outcome >= OUTCOME_NEEDS_ROOM ? flight_find(&link->flight, answer->id) : NULL;
+    if (returned)
+        frame_put_number(wire_output(link->wire), FRAME_RESUME, returned->client);
     operation *op = take_back(link, answer->id);
     if (!op)
         return;
     switch (answer->outcome) {
     case OUTCOME_DONE:
-        session_answer(op, answer->values);
+        link->moved_at[operation_writes(op)] = link->heard;
+        session_answer(op, answer->values, source);
         break;
+    case OUTCOME_NEEDS_ROOM:
+        session_find_room(op, take_u32(&(decoder){.rest = answer->values}));
+        break;
+    case OUTCOME_BUSY:
     case OUTCOME_MOVED:
         op->rest_until = loop_now(link->router->loop) + ROUTER_TICK / 2;
         session_retry(op);
@@ -144,12 +200,16 @@ static void on_frame(void *context, frame received) {
     if (!link->answering) {
         link->answering = true;
         link->redial_delay = 0;
-        session_wake_all(&link->waiting);
+        link_wake_waiters(link);
     }
     reply answer;
     if (received.type == FRAME_REPLY && reply_parse(received.payload, &answer)) {
-        take_reply(link, &answer);
+        take_reply(link, &answer, received.source);
         share_room(link);
+    } else if (received.type == FRAME_GRANT) {
+        take_grant(link);
+    } else if (received.type == FRAME_QUEUED) {
+        note_progress(link, frame_number(received));
     } else if (received.type == FRAME_RING) {
         ring *newer = frame_take_ring(received.payload, r->ring, &link->known_version);
         if (newer)
@@ -173,12 +233,11 @@ static void on_closed(void *context, const char *reason) {
 }
 
 static void ping(node_link *link) {
-    buffer *out = wire_output(link->wire);
-    frame_end(out, frame_begin(out, FRAME_PING));
+    frame_put_empty(wire_output(link->wire), FRAME_PING);
     link->pinged = loop_now(link->router->loop);
 }
 
-void link_want(node_link *link) {
+static void dial_if_due(node_link *link) {
     router *r = link->router;
     if (link->wire || link->gone || loop_now(r->loop) < link->redial_at)
         return;
@@ -186,9 +245,30 @@ void link_want(node_link *link) {
     link->wire =
         wire_dial(r->loop, peer->url, peer->token, r->secret, r->token,
                   (wire_handlers){.frame = on_frame, .closed = on_closed, .context = link});
-    link->known_version = 0;
+    link->known_version = link->asked = 0;
     wire_set_patience(link->wire, MAX(r->settings.failure_timeout, SHORTEST_DIAL_PATIENCE));
     ping(link);
+}
+
+session_queue *link_want(node_link *link, const operation *op) {
+    dial_if_due(link);
+    if (!needs_grant(link, op))
+        return &link->waiting;
+    if (link->answering && !link->asked) {
+        link->asked = rope_size(&op->commands);
+        frame_put_number(wire_output(link->wire), FRAME_ASK, (uint32_t)link->asked);
+    }
+    return &link->waiting_large;
+}
+
+void link_wake_waiters(node_link *link) {
+    session_wake_all(&link->waiting);
+    session_wake_all(&link->waiting_large);
+}
+
+bool link_is_idle(const node_link *link) {
+    return link->flight.count == 0 && TAILQ_EMPTY(&link->waiting) &&
+           TAILQ_EMPTY(&link->waiting_large);
 }
 
 static void keep_alive(node_link *link) {
@@ -200,7 +280,8 @@ static void keep_alive(node_link *link) {
         member_is_down(&link->node) ? settings->failure_timeout : settings->request_timeout;
     if (now - link->heard >= bearable)
         link->answering = false;
-    if (now - MAX(link->heard, link->pinged) >= interval)
+    /* Also while replies flow, since the node counts the memory only of those that it hears. */
+    if (now - link->pinged >= interval)
         ping(link);
 }
 
@@ -219,9 +300,9 @@ void link_tick(node_link *link) {
         keep_alive(link);
     else if (link->node.state != MEMBER_DRAINED)
         /* a dead node too: the master wipes nothing while a balancer can reach a copy */
-        link_want(link);
+        dial_if_due(link);
     abandon(link, has_expired);
-    session_wake_all(&link->waiting);
+    link_wake_waiters(link);
     flight_trim(&link->flight);
 }
 
@@ -244,6 +325,7 @@ node_link *link_new(router *r, const member *node) {
     *link =
         (node_link){.router = r, .node = *node, .gone = node->exited, .heard = loop_now(r->loop)};
     TAILQ_INIT(&link->waiting);
+    TAILQ_INIT(&link->waiting_large);
     return link;
 }
 

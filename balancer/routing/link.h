@@ -21,17 +21,30 @@ typedef struct node_link {
 
     flight_table flight;
     size_t read_bytes, write_bytes; /* in flight */
+    millis moved_at[2];             /* when a read, and a write, last got nearer an answer */
     session_queue waiting;
+
+    /* A large request goes only when the node has granted room for it. */
+    session_queue waiting_large;
+    size_t asked, granted;
 } node_link;
 
 node_link *link_new(struct router *router, const member *node);
 /* Gives up what is in flight. No session may be left waiting. */
 void link_free(node_link *link);
 
-/* Whether `op` can be sent now. If not, call link_want(), and wait in `link->waiting`. */
+/* Whether `op` can be sent now. If not, wait in the queue that link_want() returns. */
 bool link_takes(const node_link *link, const operation *op);
-void link_want(node_link *link);
+session_queue *link_want(node_link *link, const operation *op);
 void link_send(node_link *link, operation *op);
+
+static inline millis link_moved_at(const node_link *link, const operation *op) {
+    return link->moved_at[operation_writes(op)];
+}
+
+/* Lets the sessions that wait for it try again. */
+void link_wake_waiters(node_link *link);
+bool link_is_idle(const node_link *link);
 
 /* The router has a new ring, in which this is `node`: NULL if it is absent. */
 void link_follow_ring(node_link *link, const member *node);

@@ -26,20 +26,26 @@ typedef enum {
 
 typedef struct operation {
     /* The door's: */
-    buffer commands; /* all for one position */
+    rope commands;   /* all for one position. The first one's key is never on loan by itself */
     uint8_t flags;   /* REQUEST_WRITES and REQUEST_GROWS */
     int64_t started; /* microseconds */
     void *owner;
     unsigned char note[OPERATION_NOTE_SIZE];
 
     operation_fate fate;
-    buffer values; /* the reply, if it has to wait for its turn */
+    buffer values;           /* the reply, if it is small and has to wait for its turn */
+    kept_bytes large_values; /* or if it is large */
 
     /* Routing's: */
     operation_state state;
     struct operation *next;
     struct session *session;
-    uint32_t id, position;
+    uint32_t id, client, position;
+    size_t cost;       /* the memory that it takes, but for its reply */
+    size_t link_cost;  /* what it counts against its link's budget */
+    uint32_t needs;    /* the size that its reply is known to have; else 0 */
+    uint32_t reserved; /* for its reply, in the budget */
+    uint32_t room;     /* that the node is told of */
     uint64_t cluster;  /* whose seed gave the position */
     uint64_t version;  /* of the ring entry that it was last sent by */
     millis deadline;   /* 0 until its turn to be sent has come */
@@ -52,11 +58,19 @@ static inline bool operation_writes(const operation *op) {
     return op->flags & REQUEST_WRITES;
 }
 
+static inline bool operation_is_large(const operation *op) {
+    return rope_size(&op->commands) >= LARGE_SIZE;
+}
+
+static inline slice operation_values(const operation *op) {
+    return op->large_values.source ? op->large_values.bytes : buffer_slice(&op->values);
+}
+
 /* Starts a command. Follow it with its arguments, in `op->commands`. */
 static inline void operation_put_command(operation *op, const command *what, uint8_t database,
                                          uint32_t argument_count) {
     op->flags |= what->flags & (REQUEST_WRITES | REQUEST_GROWS);
-    request_put_command(&op->commands, what->id, database, argument_count);
+    request_put_command(&op->commands.own, what->id, database, argument_count);
 }
 
 /* Where the first command's key or cursor falls. */
@@ -66,6 +80,7 @@ uint32_t operation_locate(const operation *op, uint64_t hash_seed);
  * empty. */
 typedef struct {
     operation *spare;
+    size_t bytes;
 } operation_pool;
 
 operation *operation_take(operation_pool *pool);

@@ -55,7 +55,7 @@ static void on_tick(void *context) {
     size_t unreachable = 0;
     for (node_link *link = r->links; link; link = link->next) {
         link_tick(link);
-        idle &= link->flight.count == 0 && TAILQ_EMPTY(&link->waiting);
+        idle &= link_is_idle(link);
         unreachable += link_is_broken(link);
     }
     if (unreachable != r->unreachable)
@@ -100,7 +100,7 @@ static void match_links_to_ring(router *r) {
 
 static void wake_waiters(node_link *links) {
     for (node_link *link = links; link; link = link->next)
-        session_wake_all(&link->waiting);
+        link_wake_waiters(link);
 }
 
 void router_install(router *r, ring *next) {

@@ -52,6 +52,11 @@ static inline bool router_ready(const router *r) {
     return r->ring && r->ring->vnode_count > 0;
 }
 
+/* Whether every node takes requests that state their room, and frames in pieces. */
+static inline bool router_controls_flow(const router *r) {
+    return r->ring->protocol >= PROTOCOL_FLOW_CONTROL;
+}
+
 /* The link to the primary of an entry of the ring in use. */
 static inline struct node_link *router_link(const router *r, const vnode *entry) {
     return r->primaries[entry - r->ring->vnodes];

@@ -11,6 +11,94 @@
 #define FIRST_EXPECTED_REPLY (REPLY_BUDGET / 16)
 #define TIME_TO_DIAL 250
 
+/* The room that a request is given without a claim on the budget. A read's reply can still be
+ * dropped, and a write's cannot. */
+#define FREE_READ_ROOM (64 * KIB)
+#define FREE_WRITE_ROOM 512
+/* A reply that takes less than its operation does is always kept. */
+#define TINY_REPLY 256
+
+/* The budget */
+
+static size_t request_total(const session *s) {
+    return s->request_bytes + s->door_requests;
+}
+
+static size_t reply_total(const session *s) {
+    return s->held_bytes + s->undrained + s->reserved + s->door_replies;
+}
+
+static void update_claims(session *s) {
+    claim_set(&s->requests, request_total(s));
+    claim_set(&s->replies, reply_total(s));
+}
+
+void session_count_requests(session *s, size_t *counted, size_t size) {
+    s->door_requests += size - *counted;
+    *counted = size;
+    if (size > 0)
+        update_claims(s);
+}
+
+/* It is called from `deliver`, after which the claims are updated. */
+void session_count_replies(session *s, size_t *counted, size_t size) {
+    s->door_replies += size - *counted;
+    *counted = size;
+}
+
+void session_count_output(session *s, size_t size) {
+    s->undrained += size;
+    update_claims(s);
+}
+
+/* It waits only while it holds nothing that will be freed anyway, or it would go ahead of others.
+ */
+static bool wait_for_room(session *s, const operation *op) {
+    return op == s->oldest && s->in_flight == 0 && s->undrained == 0 &&
+           claim_ask(&s->replies, reply_total(s) + op->needs, CLAIM_NEEDED);
+}
+
+/* False if `op` must wait for room for its reply. */
+static bool reserve_room(session *s, operation *op) {
+    bool writes = operation_writes(op);
+    uint32_t wanted = op->needs ? op->needs : s->likely_reply[writes];
+    if (op->reserved < wanted) {
+        bool fits = !s->replies.promised && claim_fits(&s->replies, reply_total(s) + wanted);
+        if (op->needs && !fits && !wait_for_room(s, op))
+            return false;
+        if (op->needs || fits) {
+            s->reserved += wanted - op->reserved;
+            op->reserved = wanted;
+            update_claims(s);
+        }
+    }
+    op->room = MAX(op->reserved, writes ? FREE_WRITE_ROOM : FREE_READ_ROOM);
+    return true;
+}
+
+static void release_room(session *s, operation *op) {
+    s->reserved -= op->reserved;
+    op->reserved = 0;
+}
+
+/* A value may grow a little before it is asked for again. */
+static uint32_t with_margin(size_t size) {
+    return (uint32_t)(size + size / 64);
+}
+
+/* So that a client of sizeable values seldom has to ask twice. Beside a large one that costs
+ * nothing. */
+static void learn_reply_size(session *s, const operation *op, size_t size) {
+    uint32_t *likely = &s->likely_reply[operation_writes(op)];
+    size_t free_room = operation_writes(op) ? FREE_WRITE_ROOM : FREE_READ_ROOM;
+    uint32_t next = *likely - *likely / 32;
+    if (size > free_room && with_margin(size) < LARGE_SIZE)
+        next = MAX(next, with_margin(size));
+    *likely = next > free_room ? next : 0;
+}
+
+/* Sending */
+
 static void wait_in(session *s, session_queue *queue) {
     if (s->waiting_in == queue)
         return;
@@ -28,7 +116,9 @@ static void advance_later(session *s) {
 static void settle(session *s, operation *op, operation_fate fate) {
     op->state = OPERATION_SETTLED;
     op->fate = fate;
-    s->held_bytes += buffer_size(&op->values);
+    s->held_bytes += operation_values(op).size;
+    release_room(s, op);
+    update_claims(s);
     advance_later(s);
 }
 
@@ -49,11 +139,16 @@ static bool follows(const session *s, const operation *op, operation_state state
     return false;
 }
 
+static bool travels_alone(const session *s, const operation *op) {
+    return (operation_is_large(op) || op->needs >= LARGE_SIZE) && router_controls_flow(s->router);
+}
+
 /* Whether `op` must wait for the client's other operations, or for the client itself. */
 static bool held_back(const session *s, const operation *op) {
     if (op == s->oldest && s->in_flight == 0)
         return false;
-    if (s->in_flight > 0 && (s->recalling || s->generation != s->router->generation))
+    if (s->in_flight > 0 && (s->recalling || s->generation != s->router->generation || s->alone ||
+                             travels_alone(s, op)))
         return true;
     if (s->held_bytes + s->in_flight * s->expected_reply >= REPLY_BUDGET)
         return true;
@@ -70,8 +165,10 @@ static session_queue *try_send(session *s, operation *op, millis now) {
         return &r->unroutable;
     node_link *link = router_link(r, owner);
     if (!link_takes(link, op)) {
-        link_want(link);
-        return &link->waiting;
+        op->deadline = MAX(op->deadline, link_moved_at(link, op) + r->settings.request_timeout);
+        if (now - link_moved_at(link, op) < TIME_TO_DIAL)
+            op->wait_until = 0;
+        return link_want(link, op);
     }
     op->version = owner->version;
     op->state = OPERATION_SENT;
@@ -80,6 +177,7 @@ static session_queue *try_send(session *s, operation *op, millis now) {
     s->reads_in_flight += !operation_writes(op);
     s->generation = r->generation;
     s->recalling = false;
+    s->alone = travels_alone(s, op);
     link_send(link, op);
     return NULL;
 }
@@ -91,7 +189,7 @@ static bool dispatch(session *s, operation *op) {
         op->position = operation_locate(op, r->ring->settings.hash_seed);
         op->cluster = r->ring->cluster;
     }
-    if (held_back(s, op)) {
+    if (held_back(s, op) || !reserve_room(s, op)) {
         wait_in(s, NULL);
         return false;
     }
@@ -99,6 +197,7 @@ static bool dispatch(session *s, operation *op) {
     millis now = loop_now(r->loop);
     if (!op->deadline)
         op->deadline = now + r->settings.request_timeout;
+    op->deadline = MAX(op->deadline, s->moved_at + r->settings.request_timeout);
     session_queue *queue = try_send(s, op, now);
     if (queue && (now >= op->deadline || (op->wait_until && now >= op->wait_until))) {
         give_up(s, op, FATE_NOT_APPLIED);
@@ -122,22 +221,26 @@ void session_wake_all(session_queue *queue) {
     }
 }
 
-static void deliver_oldest(session *s, slice values) {
+/* Delivering */
+
+static void deliver_oldest(session *s, slice values, blob *source) {
     operation *op = s->oldest;
     s->oldest = op->next;
     if (s->unsent == op)
         s->unsent = op->next;
     s->count--;
-    s->request_bytes -= buffer_size(&op->commands);
-    s->held_bytes -= buffer_size(&op->values);
-    s->undrained += s->handlers->deliver(s->context, op, values);
+    s->request_bytes -= op->cost;
+    s->held_bytes -= operation_values(op).size;
+    size_t written = s->handlers->deliver(s->context, op, values, source);
+    s->undrained += written;
     operation_return(&s->router->pool, op);
+    update_claims(s);
 }
 
 static void advance(void *context) {
     session *s = context;
     while (s->oldest && s->oldest->state == OPERATION_SETTLED && !session_congested(s))
-        deliver_oldest(s, buffer_slice(&s->oldest->values));
+        deliver_oldest(s, operation_values(s->oldest), s->oldest->large_values.source);
     session_send(s);
     s->handlers->resume(s->context);
 }
@@ -152,36 +255,59 @@ static session *land(operation *op) {
 
 static void requeue(session *s, operation *op) {
     op->state = OPERATION_QUEUED;
+    release_room(s, op);
+    update_claims(s);
     s->unsent = s->oldest;
     s->recalling = true;
     s->router->retries++;
     wait_in(s, NULL);
 }
 
-static bool must_fetch_again(const session *s, const operation *op, size_t size) {
-    if (operation_writes(op) || op == s->oldest)
+static bool can_keep_reply(const session *s, const operation *op, size_t size) {
+    if (op != s->oldest && s->held_bytes + size > 2 * REPLY_BUDGET)
         return false;
-    return s->held_bytes + size > 2 * REPLY_BUDGET ||
-           (s->recalling && follows(s, op, OPERATION_QUEUED, false));
+    return size <= MAX(op->reserved, TINY_REPLY) ||
+           claim_fits(&s->replies, reply_total(s) - op->reserved + size);
 }
 
-void session_answer(operation *op, slice values) {
+static void ask_again(session *s, operation *op, size_t size) {
+    op->needs = MAX(op->needs, with_margin(size));
+    op->deadline = 0;
+    requeue(s, op);
+}
+
+void session_answer(operation *op, slice values, blob *source) {
     session *s = land(op);
     s->expected_reply = MAX(values.size, s->expected_reply - s->expected_reply / 8);
-    if (must_fetch_again(s, op, values.size)) {
-        op->deadline = 0;
-        requeue(s, op);
+    learn_reply_size(s, op, values.size);
+    if (op == s->oldest)
+        s->moved_at = loop_now(s->router->loop);
+    if (!operation_writes(op) && !can_keep_reply(s, op, values.size)) {
+        ask_again(s, op, values.size);
+    } else if (!operation_writes(op) && s->recalling && follows(s, op, OPERATION_QUEUED, false)) {
+        ask_again(s, op, 0);
     } else if (op == s->oldest && !session_congested(s)) {
         op->fate = FATE_ANSWERED;
-        deliver_oldest(s, values);
+        release_room(s, op);
+        deliver_oldest(s, values, source);
     } else {
-        buffer_append_slice(&op->values, values);
+        if (source)
+            op->large_values = bytes_keep(values, source);
+        else
+            buffer_append_slice(&op->values, values);
         settle(s, op, FATE_ANSWERED);
     }
 }
 
+void session_find_room(operation *op, uint32_t size) {
+    session *s = land(op);
+    ask_again(s, op, size);
+}
+
 void session_retry(operation *op) {
     session *s = land(op);
+    s->recalling = true;
+    op->deadline = MAX(op->deadline, s->moved_at + s->router->settings.request_timeout);
     if (loop_now(s->router->loop) >= op->deadline)
         give_up(s, op, FATE_NOT_APPLIED);
     else
@@ -192,7 +318,14 @@ void session_fail(operation *op, operation_fate fate) {
     give_up(land(op), op, fate);
 }
 
-void session_open(session *s, router *r, const session_handlers *handlers, void *context) {
+/* The door's side */
+
+static void on_room(void *context) {
+    advance_later(context);
+}
+
+void session_open(session *s, router *r, account *account, const session_handlers *handlers,
+                  void *context) {
     *s = (session){
         .router = r,
         .handlers = handlers,
@@ -200,10 +333,14 @@ void session_open(session *s, router *r, const session_handlers *handlers, void 
         .id = ++r->last_session,
         .advance = {.run = advance, .context = s},
         .expected_reply = FIRST_EXPECTED_REPLY,
+        .requests = {account, SHARE_BODIES, .context = s},
+        .replies = {account, SHARE_REPLIES, .granted = on_room, .context = s},
     };
 }
 
 void session_close(session *s) {
+    claim_release(&s->replies);
+    claim_release(&s->requests);
     loop_cancel(&s->advance);
     wait_in(s, NULL);
     for (operation *op = s->oldest, *next; op; op = next) {
@@ -217,6 +354,7 @@ void session_close(session *s) {
 operation *session_prepare(session *s) {
     operation *op = operation_take(&s->router->pool);
     op->session = s;
+    op->client = s->id;
     op->started = loop_steady_micros(s->router->loop);
     return op;
 }
@@ -228,7 +366,9 @@ static void append(session *s, operation *op) {
         s->oldest = op;
     s->newest = op;
     s->count++;
-    s->request_bytes += buffer_size(&op->commands);
+    op->cost = sizeof *op + op->commands.own.capacity + op->commands.lent + op->values.capacity;
+    s->request_bytes += op->cost;
+    claim_set(&s->requests, request_total(s));
 }
 
 void session_submit(session *s, operation *op) {
@@ -246,15 +386,19 @@ void session_submit_settled(session *s, operation *op) {
 
 bool session_has_room(const session *s) {
     return s->count < WINDOW_OPERATIONS && s->request_bytes < WINDOW_BYTES &&
-           s->held_bytes < REPLY_BUDGET;
+           s->held_bytes < REPLY_BUDGET &&
+           (s->count == 0 || s->request_bytes <= claim_floor(&s->requests) ||
+            claim_fits(&s->requests, request_total(s)));
 }
 
 bool session_congested(const session *s) {
-    return s->undrained >= OUTPUT_BUDGET;
+    return s->undrained > claim_floor(&s->replies) &&
+           (s->undrained >= OUTPUT_BUDGET || !claim_fits(&s->replies, reply_total(s)));
 }
 
 void session_drained(session *s) {
-    if (session_congested(s))
+    if (s->unsent || (s->oldest && s->oldest->state == OPERATION_SETTLED))
         advance_later(s);
     s->undrained = 0;
+    claim_set(&s->replies, reply_total(s));
 }

@@ -8,12 +8,17 @@
  *   - a write waits for the client's open reads of its position, which might yet be sent again;
  *   - a read that is sent again takes the later reads of its position with it.
  *
- * Its memory is bounded whatever the client and the nodes do: a door submits only while there is
- * room, fewer are sent when replies are large, and replies to reads that find no room are dropped
- * and fetched again when the client has caught up. */
+ * Its memory is bounded whatever the client and the nodes do, by windows of its own and by the
+ * budget that all clients share (common/net/budget.h). A door submits only while there is room. A
+ * request tells the node how large a reply there is room for, and comes back unserved if that is
+ * too little; it then waits for the room. A read's reply that finds no room after all is dropped,
+ * and fetched again in the same way.
+ *
+ * The request timeout is for a way that is blocked, so it starts afresh whenever a queue moves. */
 #pragma once
 
 #include "balancer/routing/operation.h"
+#include "common/net/budget.h"
 #include "common/net/loop.h"
 
 #include <sys/queue.h>
@@ -23,9 +28,10 @@ typedef struct session session;
 typedef TAILQ_HEAD(session_queue, session) session_queue;
 
 typedef struct {
-    /* The oldest operation is over. `values` is its reply, if its fate is FATE_ANSWERED. Returns
-     * how many bytes it wrote to the client. It must not submit, or close the session. */
-    size_t (*deliver)(void *context, const operation *op, slice values);
+    /* The oldest operation is over. `values` is its reply, if its fate is FATE_ANSWERED; a large
+     * one lies in `source`. Returns how many bytes it wrote to the client. It must not submit, or
+     * close the session. */
+    size_t (*deliver)(void *context, const operation *op, slice values, blob *source);
     /* Something was delivered or drained, so there may be room. It may do anything. */
     void (*resume)(void *context);
 } session_handlers;
@@ -41,20 +47,26 @@ struct session {
     operation *oldest, *newest;
     operation *unsent; /* none before this one is queued */
     unsigned count, in_flight, reads_in_flight;
-    size_t request_bytes;  /* of all of them */
-    size_t held_bytes;     /* of replies that await their turn */
-    size_t expected_reply; /* the size of recent replies, leaning to the large */
-    size_t undrained;      /* written to the client, and not known to have left */
+    size_t request_bytes;               /* of all of them */
+    size_t held_bytes;                  /* of replies that await their turn */
+    size_t expected_reply;              /* the size of recent replies, leaning to the large */
+    size_t undrained;                   /* written to the client, and not known to have left */
+    size_t reserved;                    /* for replies that are yet to come */
+    size_t door_requests, door_replies; /* see session_count_requests() */
+    claim requests, replies;            /* all of the above */
+    uint32_t likely_reply[2];           /* room to offer a read, and a write, unasked */
+    millis moved_at;                    /* when its oldest operation last got nearer an answer */
 
     uint64_t generation; /* the router's, when those in flight were sent */
     bool recalling;      /* one came back unserved, and others are still out */
+    bool alone;          /* the one in flight, or its reply, is in pieces that others could pass */
 
     session_queue *waiting_in; /* NULL unless `unsent` is waiting for a ring or a link */
     TAILQ_ENTRY(session) waiting;
 };
 
-void session_open(session *s, struct router *router, const session_handlers *handlers,
-                  void *context);
+void session_open(session *s, struct router *router, account *account,
+                  const session_handlers *handlers, void *context);
 /* No handler is called again. What was already sent may still take effect. */
 void session_close(session *s);
 
@@ -65,6 +77,17 @@ void session_submit(session *s, operation *op);
 void session_submit_settled(session *s, operation *op);
 
 bool session_has_room(const session *s);
+/* The same for the first operation of a further request. */
+static inline bool session_takes_request(const session *s) {
+    return s->count == 0 || (session_has_room(s) && !account_is_oversized(s->requests.account));
+}
+
+/* For the budget: the door keeps `size` bytes of requests, or of replies, that are in no operation.
+ * `*counted` is what it said last time, and starts at 0. */
+void session_count_requests(session *s, size_t *counted, size_t size);
+void session_count_replies(session *s, size_t *counted, size_t size);
+/* The door has written this much to the client by itself. */
+void session_count_output(session *s, size_t size);
 
 static inline bool session_idle(const session *s) {
     return s->count == 0;
@@ -83,6 +106,8 @@ void session_send(session *s);
 void session_wake_all(session_queue *queue);
 
 /* Each of these takes back an operation that was in flight. */
-void session_answer(operation *op, slice values);
+void session_answer(operation *op, slice values, blob *source);
+/* Its reply needs this much room. With 0, it only follows one that does. */
+void session_find_room(operation *op, uint32_t size);
 void session_retry(operation *op);
 void session_fail(operation *op, operation_fate fate);

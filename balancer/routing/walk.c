@@ -45,16 +45,16 @@ static uint64_t step_length(const walk *w) {
 void walk_put_step(walk *w, operation *op) {
     const command *step = command_by_id(w->plan.kind);
     operation_put_command(op, step, w->plan.database, (uint32_t)step->arity - 1);
-    command_put_number(&op->commands, w->plan.cursor);
+    command_put_number(&op->commands.own, w->plan.cursor);
     if (w->plan.kind == COMMAND_WALK_FLUSH)
-        command_put_number(&op->commands, w->plan.all_databases);
+        command_put_number(&op->commands.own, w->plan.all_databases);
     if (w->plan.kind != COMMAND_WALK_SCAN)
         return;
-    command_put_number(&op->commands, step_length(w));
-    put_bytes(&op->commands, w->plan.pattern);
-    put_bytes(&op->commands, w->plan.prefix);
-    put_bytes(&op->commands, w->plan.suffix);
-    command_put_number(&op->commands, w->plan.key_types);
+    command_put_number(&op->commands.own, step_length(w));
+    put_bytes(&op->commands.own, w->plan.pattern);
+    put_bytes(&op->commands.own, w->plan.prefix);
+    put_bytes(&op->commands.own, w->plan.suffix);
+    command_put_number(&op->commands.own, w->plan.key_types);
 }
 
 typedef struct {

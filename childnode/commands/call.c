@@ -1,8 +1,22 @@
 #include "childnode/commands/call.h"
 
+#include "childnode/store/work.h"
+
 #include <stdio.h>
 
-#define LARGE_VALUE (32 * KIB)
+/* From this size on, a value is better given to the kernel from where it lies. */
+#define UNCOPIED_TAIL (32 * KIB)
+
+bool call_parse(call *c, decoder *in) {
+    c->command = command_by_id(take_u8(in));
+    c->name.database = take_u8(in);
+    c->left = take_u32(in);
+    c->arguments = *in;
+    for (uint32_t i = 0; i < c->left && !in->failed; i++)
+        take_bytes(in);
+    c->arguments.rest.size -= in->rest.size;
+    return !in->failed;
+}
 
 bool call_fail(call *c, const char *message) {
     value_put_error(c->reply, message);
@@ -105,10 +119,15 @@ bool call_count_read(call *c) {
 
 void call_commit(call *c, effect *change) {
     change->name = c->name;
+    change->source = c->source;
+    size_t size = c->item ? c->item->value_size : 0;
     change->base = c->item ? c->item->version : 0;
     if (change->kind != EFFECT_DELETE && change->kind != EFFECT_DEADLINE)
         change->version = keyspace_next_version(c->data, c->wall);
     c->item = keyspace_apply(c->data, change, c->item, c->effects);
+    /* Bytes that came in the request are paid for already, by the time that it took to arrive. */
+    if (c->item && c->item->value_size > size + change->bytes.size)
+        c->data->work += work_for_bytes(c->item->value_size - size - change->bytes.size);
 }
 
 void call_delete(call *c) {
@@ -130,12 +149,35 @@ void call_set_deadline(call *c, millis deadline) {
         call_commit(c, &(effect){.kind = EFFECT_DEADLINE, .deadline = deadline});
 }
 
-void call_reply_value(call *c) {
-    slice bytes = item_value(c->item);
-    if (c->lent && bytes.size >= LARGE_VALUE) {
-        value_put_bytes_head(c->reply, bytes.size);
-        *c->lent = bytes;
-    } else {
-        value_put_bytes(c->reply, bytes);
+static bool has_room_for(const call *c, size_t size) {
+    reply_values *values = c->values;
+    if (values->unsent == 0 && rope_size(values->bytes) + size <= values->room)
+        return true;
+    values->unsent += size;
+    return false;
+}
+
+void call_reply_value(call *c, slice bytes) {
+    blob *source = item_source(c->item);
+    value_put_bytes_head(c->reply, bytes.size);
+    if (!has_room_for(c, bytes.size))
+        return;
+    if (c->values->tail && !source && bytes.size >= UNCOPIED_TAIL) {
+        *c->values->tail = bytes;
+        return;
     }
+    rope_append(c->values->bytes, bytes, source);
+    c->data->work += source ? 0 : bytes.size / (4 * KIB);
+}
+
+/* A list changes in place, so its elements are never lent. */
+void call_reply_elements(call *c, uint32_t first, uint32_t count, int direction) {
+    if (count == 0)
+        return;
+    size_t bytes = list_range_bytes(c->item, direction > 0 ? first : first + 1 - count, count);
+    c->data->work += 2 * work_for_elements(count) + bytes / (4 * KIB);
+    if (!has_room_for(c, bytes + (size_t)count * VALUE_HEAD_SIZE))
+        return;
+    for (uint32_t i = 0; i < count; i++)
+        value_put_bytes(c->reply, list_at(c->item, first + (uint32_t)direction * i));
 }

@@ -8,12 +8,29 @@
 #include "common/protocol/command.h"
 #include "common/protocol/reply.h"
 
+/* Why several commands that share a position, and so are one step, are refused together. */
+#define ERROR_REPLY_TOO_LARGE "ERR reply too large: ask for fewer values at once"
+#define ERROR_TOO_MUCH_WORK                                                                        \
+    "ERR these commands would hold up their node for too long; send fewer at once"
+#define ERROR_TOO_MUCH_GROWTH                                                                      \
+    "ERR these commands need more memory than their node has; send fewer at once"
+
+/* The values of one request's commands. */
+typedef struct {
+    rope *bytes;
+    size_t room;   /* stored values that would take it past this size are only counted */
+    size_t unsent; /* how much has been */
+    slice *tail;   /* where the last value may be left uncopied: see dataset_read(). Else NULL */
+} reply_values;
+
 typedef struct {
     dataset *data;
     arc span;
     millis wall;
-    buffer *reply, *effects;
-    slice *lent; /* where a large value may be left uncopied: see dataset_read(). Else NULL */
+    reply_values *values;
+    buffer *reply; /* their own bytes, for what is small */
+    rope *effects;
+    blob *source; /* that large arguments lie in; may be NULL */
 
     const command *command;
     decoder arguments; /* well formed, and as many as the command's arity asks */
@@ -38,6 +55,10 @@ static inline slice call_take(call *c) {
     return take_bytes(&c->arguments);
 }
 
+/* Reads the next command's head and arguments. False if they are malformed. Its `command` is NULL
+ * if it is unknown. */
+bool call_parse(call *c, decoder *in);
+
 /* Replies with the error, and returns false. */
 bool call_fail(call *c, const char *message);
 bool call_fail_arity(call *c);
@@ -60,8 +81,10 @@ bool call_select(call *c, slice key);
 bool call_expect(call *c, block_kind kind);
 bool call_value_fits(call *c, uint64_t size);
 
-/* Ends the reply with the item's value. */
-void call_reply_value(call *c);
+/* Ends the reply with the item's value, or a part of it. */
+void call_reply_value(call *c, slice bytes);
+/* Appends these elements of the item's list, from `first` on, going up or down. */
+void call_reply_elements(call *c, uint32_t first, uint32_t count, int direction);
 
 /* Counts a hit or a miss, and returns whether it was a hit. */
 bool call_count_read(call *c);

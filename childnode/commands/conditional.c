@@ -38,7 +38,7 @@ void run_fetch(call *c) {
     value_put_integer(c->reply, (int64_t)it->version);
     value_put_integer(c->reply, it->deadline == NO_DEADLINE ? -1 : it->deadline - c->wall);
     if (result == RESULT_DONE && with_value)
-        call_reply_value(c);
+        call_reply_value(c, item_value(it));
     else
         value_put_integer(c->reply, it->value_size);
 }

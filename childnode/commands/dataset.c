@@ -1,4 +1,4 @@
-/* All of dataset.h but dataset_execute(), which is in execute.c. */
+/* All of dataset.h but what takes a request, which is in execute.c and forecast.c. */
 #include "childnode/commands/keyspace.h"
 
 #include "childnode/store/expiry.h"
@@ -14,6 +14,7 @@ dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     dataset *data = xcalloc(1, sizeof *data);
     store_init(&data->items);
     eviction_init(&data->policy, memory_limit, random_seed);
+    data->memory_limit = memory_limit;
     data->max_value = DEFAULT_MAX_VALUE;
     return data;
 }
@@ -46,13 +47,13 @@ static bool apply_one(dataset *data, const effect *change, bool filling) {
     return true;
 }
 
-bool dataset_apply(dataset *data, slice effects, arc span, bool filling, millis wall) {
-    (void)wall; /* only the primary judges what has expired, or copies would differ */
+bool dataset_apply(dataset *data, slice effects, blob *source, arc span, bool filling) {
     for (decoder in = {.rest = effects}; in.rest.size > 0;) {
         effect change;
         if (!effect_take(&in, &change))
             return false;
         dataset_observe_version(data, change.version);
+        change.source = source;
         change.name = keyspace_name(data, change.name.database, change.name.key);
         if (arc_contains(span, order_position(change.name.order)) &&
             !apply_one(data, &change, filling))
@@ -63,21 +64,21 @@ bool dataset_apply(dataset *data, slice effects, arc span, bool filling, millis 
 
 /* Puts items until `out` holds `goal` bytes, keeping equal orders together, as a cursor cannot
  * point between them. Returns how many: at least one, if there is one. */
-static size_t put_items(item_run run, size_t goal, buffer *out) {
+static size_t put_items(item_run run, size_t goal, rope *out) {
     size_t done = 0;
     while (done < run.count) {
         effect_put_item(out, run.items[done++].item);
-        if (done < run.count && buffer_size(out) >= goal &&
+        if (done < run.count && rope_size(out) >= goal &&
             run.items[done].order != run.items[done - 1].order)
             break;
     }
     return done;
 }
 
-bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, buffer *effects) {
+bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, rope *effects) {
     const directory *index = &data->items.index;
     uint64_t to = arc_last_order(span);
-    size_t goal = buffer_size(effects) + MIN(budget, SIZE_MAX / 2);
+    size_t goal = rope_size(effects) + MIN(budget, SIZE_MAX / 2);
     *cursor = MAX(*cursor, arc_first_order(span));
     do {
         size_t at = directory_search(index, *cursor);
@@ -91,7 +92,7 @@ bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, 
             return true;
         }
         *cursor = passed + 1;
-    } while (buffer_size(effects) < goal);
+    } while (rope_size(effects) < goal);
     return false;
 }
 
@@ -101,7 +102,7 @@ void dataset_drop(dataset *data, arc span) {
 
 typedef struct {
     dataset *data;
-    buffer *effects;
+    rope *effects;
 } expiring;
 
 static void remove_expired(void *context, ordered_item expired) {
@@ -110,12 +111,12 @@ static void remove_expired(void *context, ordered_item expired) {
     keyspace_delete(job->data, expired, job->effects);
 }
 
-bool dataset_expire(dataset *data, arc span, millis wall, buffer *effects) {
+bool dataset_expire(dataset *data, arc span, millis wall, rope *effects) {
     return expiry_sweep(&data->items, span, wall, &data->policy.random, remove_expired,
                         &(expiring){data, effects});
 }
 
-size_t dataset_evict(dataset *data, arc span, millis wall, buffer *effects) {
+size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
     ordered_item victim = eviction_choose(&data->policy, &data->items, span, wall);
     if (!victim.item)
         return 0;
@@ -159,6 +160,10 @@ dataset_totals dataset_count(const dataset *data) {
                             .misses = data->misses,
                             .evictions = data->evictions,
                             .expiries = data->expiries};
+}
+
+uint64_t dataset_work(const dataset *data) {
+    return data->work;
 }
 
 uint64_t dataset_version_clock(const dataset *data) {

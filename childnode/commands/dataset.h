@@ -11,8 +11,8 @@
 
 typedef struct dataset dataset;
 
-/* The seed makes sampling repeatable. The limit only sizes the eviction filter: to keep within it
- * is the caller's job, through dataset_evict(). */
+/* The seed makes sampling repeatable. The limit sizes the eviction filter, and bounds one request:
+ * to keep within it is the caller's job, through dataset_evict(). */
 dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed);
 void dataset_free(dataset *data);
 
@@ -23,15 +23,42 @@ void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
  * position. Appends one value to `values` for each command; a malformed one gets an error. Appends
  * what changed to `effects`, which is NULL if no other copy needs to know. Commands that walk the
  * ring (scan, count, flush) do about a millisecond's work, and stop at the end of `span`. */
-void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
-                     buffer *effects);
+void dataset_execute(dataset *data, const request *request, arc span, millis wall, rope *values,
+                     rope *effects);
 
-/* The same for a request that only reads. If the values end in a large one, its bytes are not
- * copied: they are returned, borrowed until the next call, and belong after `values`. */
-slice dataset_read(dataset *data, const request *request, arc span, millis wall, buffer *values);
+typedef struct {
+    size_t room; /* for values */
+    size_t work; /* for several commands together, which cannot be interrupted */
+} read_limits;
 
-/* The memory of the item that a request's first command would overwrite; 0 if there is none. */
-size_t dataset_overwritten(dataset *data, const request *request);
+typedef struct {
+    size_t size; /* of the values. If that is more than the room, none was appended */
+    slice tail;  /* their last bytes, left uncopied: borrowed until the next call */
+} read_result;
+
+/* The same for a request that only reads. */
+read_result dataset_read(dataset *data, const request *request, arc span, millis wall,
+                         read_limits limits, rope *values);
+
+/* What a request that writes would take, if it ran now. A write cannot be taken back, so whatever
+ * it needs must be there first. */
+typedef struct {
+    size_t growth;       /* of the items' memory */
+    size_t reply;        /* the most that stored values add to its reply */
+    const char *refusal; /* if it could never run within its node's limits, the error; else NULL */
+} forecast;
+
+/* `spare` is memory that it may count on: overwrites that fit in it are not looked up. */
+forecast dataset_forecast(dataset *data, const request *request, size_t spare, size_t most_work);
+
+/* Appends that error for each of the request's commands. */
+void dataset_refuse(const request *request, const char *error, rope *values);
+
+/* Whether it goes beyond the request's position. */
+bool dataset_walks(const request *request);
+
+/* The units of work (store/work.h) that all requests so far have taken. */
+uint64_t dataset_work(const dataset *data);
 
 /* Starts to load the items of these keys, so that their cache misses overlap. Only a hint. */
 #define DATASET_PREFETCH_MOST 32
@@ -42,22 +69,22 @@ slice dataset_first_key(slice effects);
 /* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does
  * not find the version that it names. While `filling` from a snapshot such a delta is skipped
  * instead: the snapshot has yet to bring that item. */
-bool dataset_apply(dataset *data, slice effects, arc span, bool filling, millis wall);
+bool dataset_apply(dataset *data, slice effects, blob *source, arc span, bool filling);
 
 /* Appends effects that put the items from order `*cursor` on, until about `budget` bytes are
  * written, and advances the cursor. Returns true once the end of `span` is reached. */
-bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, buffer *effects);
+bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, rope *effects);
 
 /* Removes every item of `span` at once. dataset_tidy() frees them later. */
 void dataset_drop(dataset *data, arc span);
 
 /* Deletes expired items of `span`, for at most about a millisecond. True if more are due.
  * It is cheap when none is due. `effects` may be NULL. */
-bool dataset_expire(dataset *data, arc span, millis wall, buffer *effects);
+bool dataset_expire(dataset *data, arc span, millis wall, rope *effects);
 
 /* Evicts one item of `span`, and returns the bytes freed: 0 if it is empty. `effects` may be NULL.
  */
-size_t dataset_evict(dataset *data, arc span, millis wall, buffer *effects);
+size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects);
 
 /* About a millisecond of freeing dropped items, compacting, and giving memory back to the system.
  * True if there is more to do. It is cheap when there is nothing. */

@@ -25,7 +25,8 @@ static const uint8_t fields_of[EFFECT_KIND_COUNT] = {
     [EFFECT_REMOVE] = BASE | VERSION | END | COUNT | BYTES,
 };
 
-void effect_put(buffer *out, const effect *change) {
+void effect_put(rope *to, const effect *change) {
+    buffer *out = &to->own;
     unsigned fields = fields_of[change->kind];
     put_u8(out, (uint8_t)change->kind);
     put_u8(out, change->name.database);
@@ -43,28 +44,29 @@ void effect_put(buffer *out, const effect *change) {
     if (fields & COUNT)
         put_u32(out, change->count);
     if (fields & BYTES)
-        put_bytes(out, change->bytes);
+        rope_put_bytes(to, change->bytes, change->source);
     if (fields & ELEMENTS) {
         put_u32(out, change->elements.count);
-        buffer_append_slice(out, change->elements.encoded);
+        rope_append(to, change->elements.encoded, change->source);
     }
 }
 
-void effect_put_item(buffer *out, const item *it) {
+void effect_put_item(rope *to, const item *it) {
     effect whole = {.kind = EFFECT_STRING,
                     .name = {.key = item_key(it), .database = it->database},
                     .version = it->version,
                     .deadline = it->deadline,
                     .end = LIST_BACK,
-                    .bytes = item_value(it)};
+                    .bytes = item_value(it),
+                    .source = item_source(it)};
     if (it->kind == BLOCK_LIST) {
         whole.kind = EFFECT_LIST;
         whole.elements.count = list_length(it);
     }
-    effect_put(out, &whole);
+    effect_put(to, &whole);
     /* The elements come last, so they can follow without being encoded twice. */
     for (uint32_t i = 0; i < whole.elements.count; i++)
-        put_bytes(out, list_at(it, i));
+        put_bytes(&to->own, list_at(it, i));
 }
 
 static list_elements take_elements(decoder *in) {
@@ -123,17 +125,15 @@ bool effect_fits(const effect *change, const item *it, uint64_t max_value) {
 }
 
 static item *put_string(store *items, const effect *change, item *old) {
-    item *it = store_resize(items, &change->name, old, change->bytes.size, 0);
+    item *it = store_put(items, &change->name, old, change->bytes, change->source);
     it->kind = BLOCK_STRING;
-    memcpy(item_value_bytes(it), change->bytes.data, change->bytes.size);
     return it;
 }
 
 /* Appending is amortised constant, since the heap's sizes grow geometrically. */
 static item *patch_string(store *items, const effect *change, item *it) {
     size_t size = it->value_size, end = change->offset + change->bytes.size;
-    if (end > size)
-        it = store_resize(items, &change->name, it, end, size);
+    it = store_resize(items, &change->name, it, MAX(end, size), size);
     if (change->offset > size)
         memset(item_value_bytes(it) + size, 0, change->offset - size);
     memcpy(item_value_bytes(it) + change->offset, change->bytes.data, change->bytes.size);

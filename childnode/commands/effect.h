@@ -7,7 +7,7 @@
 #pragma once
 
 #include "childnode/store/list.h"
-#include "common/base/codec.h"
+#include "common/base/rope.h"
 
 /* These numbers are on the wire: add to the end. */
 typedef enum {
@@ -34,16 +34,17 @@ typedef struct {
     uint32_t offset, count;
     slice bytes;
     list_elements elements;
+    blob *source; /* that large bytes or elements lie in; may be NULL */
 } effect;
 
 static inline bool effect_is_delta(const effect *change) {
     return change->kind >= EFFECT_DEADLINE;
 }
 
-void effect_put(buffer *out, const effect *change);
+void effect_put(rope *to, const effect *change);
 
 /* Appends the effect that puts this whole item. */
-void effect_put_item(buffer *out, const item *it);
+void effect_put_item(rope *to, const item *it);
 
 /* Borrows from the input. False if it is malformed. */
 bool effect_take(decoder *in, effect *change);

@@ -1,8 +1,6 @@
-/* dataset_execute(): from a request's bytes to its commands' handlers. */
+/* From a request's bytes to its commands' handlers. */
 #include "childnode/commands/handlers.h"
-
-/* A request may read a large value many times over. Past this, the largest value still fits. */
-#define REPLY_MOST (FRAME_MAX_PAYLOAD - 700 * MIB)
+#include "childnode/store/work.h"
 
 static command_handler *const handlers[COMMAND_ID_COUNT] = {
     [COMMAND_GET] = run_get,
@@ -57,84 +55,92 @@ static command_handler *const handlers[COMMAND_ID_COUNT] = {
     [COMMAND_WALK_FLUSH] = run_walk_flush,
 };
 
-static bool take_command(decoder *in, call *c) {
-    c->command = command_by_id(take_u8(in));
-    c->name.database = take_u8(in);
-    c->left = take_u32(in);
-    c->arguments = *in;
-    for (uint32_t i = 0; i < c->left && !in->failed; i++)
-        take_bytes(in);
-    c->arguments.rest.size -= in->rest.size;
-    return !in->failed;
-}
-
 static bool has_right_arguments(const call *c) {
     if (c->command->combine != COMBINE_NONE)
         return c->left == (uint32_t)c->command->key_step;
     return command_accepts(c->command, c->left) && command_keys_complete(c->command, c->left);
 }
 
-static void run_command(call *c, size_t replied) {
+static void run_command(call *c) {
     if (!c->command || !handlers[c->command->id])
         call_fail(c, "ERR unknown command: this child node may be older than the balancer");
     else if (c->name.database >= DATABASE_COUNT)
         call_fail(c, "ERR DB index is out of range");
     else if (!has_right_arguments(c))
         call_fail_arity(c);
-    else if (replied > REPLY_MOST && c->command->flags & COMMAND_RETURNS_VALUE)
-        call_fail(c, "ERR reply too large: ask for fewer values at once");
+    else if (c->command->flags & COMMAND_RETURNS_VALUE &&
+             rope_size(c->values->bytes) > keyspace_reply_limit(c->data))
+        call_fail(c, ERROR_REPLY_TOO_LARGE); /* lists can outdo a forecast */
     else if (c->command->flags & COMMAND_WALKS || call_select(c, call_take(c)))
         handlers[c->command->id](c);
 }
 
-static void run_commands(const call *blank, slice commands) {
-    size_t start = buffer_size(blank->reply);
-    for (decoder in = {.rest = commands}; in.rest.size > 0;) {
+/* Returns how many it ran. `tail` is NULL unless the request only reads. */
+static size_t run_commands(const call *blank, slice commands, slice *tail) {
+    size_t count = 0;
+    for (decoder in = {.rest = commands}; in.rest.size > 0; count++) {
         call c = *blank;
-        if (!take_command(&in, &c)) {
+        if (!call_parse(&c, &in)) {
             call_fail(&c, "ERR malformed command");
-            return;
+            break;
         }
-        bool writes = c.command && c.command->flags & COMMAND_WRITES;
-        if (writes && blank->lent) {
+        unsigned flags = c.command ? c.command->flags : 0;
+        if (flags & COMMAND_WRITES && tail) {
             call_fail(&c, "ERR a request that reads cannot write");
             continue;
         }
-        c.lent = in.rest.size == 0 ? blank->lent : NULL;
-        run_command(&c, buffer_size(c.reply) - start);
-        if (writes)
+        c.values->tail = in.rest.size == 0 ? tail : NULL;
+        run_command(&c);
+        c.data->work += flags & COMMAND_WALKS ? WORK_SLICE : count > 0;
+        if (flags & COMMAND_WRITES)
             store_settle(&c.data->items);
     }
+    return count;
 }
 
-void dataset_execute(dataset *data, const request *request, arc span, millis wall, buffer *values,
-                     buffer *effects) {
-    run_commands(&(call){data, span, wall, values, effects, .lent = NULL}, request->commands);
+void dataset_execute(dataset *data, const request *request, arc span, millis wall, rope *values,
+                     rope *effects) {
+    reply_values out = {values, .room = SIZE_MAX};
+    call blank = {data, span, wall, &out, &values->own, effects, .source = request->source};
+    run_commands(&blank, request->commands, NULL);
 }
 
-slice dataset_read(dataset *data, const request *request, arc span, millis wall, buffer *values) {
-    slice lent = SLICE("");
-    run_commands(&(call){data, span, wall, values, .lent = &lent}, request->commands);
-    return lent;
-}
+/* Values past the room are counted and not copied, so even a hopeless read is quick. */
+read_result dataset_read(dataset *data, const request *request, arc span, millis wall,
+                         read_limits limits, rope *values) {
+    size_t start = rope_size(values), most = keyspace_reply_limit(data);
+    uint64_t hits = data->hits, misses = data->misses, work = data->work;
+    reply_values out = {values, .room = start + MIN(limits.room, LARGE_SIZE)};
+    call blank = {data, span, wall, &out, &values->own, .source = request->source};
+    read_result result = {.tail = SLICE("")};
+    size_t count = run_commands(&blank, request->commands, &result.tail);
+    result.size = rope_size(values) - start + result.tail.size + out.unsent;
+    if (out.unsent == 0 && result.size <= limits.room)
+        return result;
 
-size_t dataset_overwritten(dataset *data, const request *request) {
-    decoder in = {.rest = request->commands};
-    call c = {.data = data};
-    if (!take_command(&in, &c) || !c.command || c.left == 0)
-        return 0;
-    switch (c.command->id) {
-    case COMMAND_STORE:
-    case COMMAND_SET:
-    case COMMAND_SETEX:
-    case COMMAND_PSETEX:
-    case COMMAND_GETSET:
-    case COMMAND_MSET:
-        break;
-    default:
-        return 0;
+    bool too_long = count > 1 && data->work - work > count + limits.work;
+    rope_truncate(values, start);
+    data->hits = hits;
+    data->misses = misses;
+    data->work = work + count;
+    result.tail = SLICE("");
+    if (too_long || (count > 1 && result.size > most)) {
+        dataset_refuse(request, too_long ? ERROR_TOO_MUCH_WORK : ERROR_REPLY_TOO_LARGE, values);
+        result.size = 0;
+    } else if (result.size <= limits.room) {
+        out = (reply_values){values, .room = SIZE_MAX};
+        run_commands(&blank, request->commands, &result.tail);
     }
-    item_name name = keyspace_name(data, c.name.database, call_take(&c));
-    const item *old = store_find(&data->items, &name);
-    return old ? item_cost(old) : 0;
+    return result;
+}
+
+void dataset_refuse(const request *request, const char *error, rope *values) {
+    call c;
+    for (decoder in = {.rest = request->commands}; in.rest.size > 0 && call_parse(&c, &in);)
+        value_put_error(&values->own, error);
+}
+
+bool dataset_walks(const request *request) {
+    const command *first = command_by_id(take_u8(&(decoder){.rest = request->commands}));
+    return first && first->flags & COMMAND_WALKS;
 }

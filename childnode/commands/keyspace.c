@@ -3,7 +3,7 @@
 /* Versions count microseconds, so a node's writes do not run ahead of its clock. */
 #define VERSIONS_PER_MILLI 1000
 
-item *keyspace_apply(dataset *data, const effect *change, item *old, buffer *effects) {
+item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effects) {
     if (effects)
         effect_put(effects, change);
     bool is_new = !old;
@@ -13,7 +13,7 @@ item *keyspace_apply(dataset *data, const effect *change, item *old, buffer *eff
     return it;
 }
 
-void keyspace_delete(dataset *data, ordered_item doomed, buffer *effects) {
+void keyspace_delete(dataset *data, ordered_item doomed, rope *effects) {
     item_name name = {doomed.order, item_key(doomed.item), doomed.item->database};
     keyspace_apply(data, &(effect){.kind = EFFECT_DELETE, .name = name}, doomed.item, effects);
 }

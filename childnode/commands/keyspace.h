@@ -8,10 +8,17 @@
 struct dataset {
     store items;
     eviction policy;
-    uint64_t max_value;
+    uint64_t memory_limit, max_value;
+    uint64_t work; /* that commands have done, since the start */
     uint64_t version_clock;
     uint64_t hits, misses, evictions, expiries;
 };
+
+/* The most that the values of several commands may come to. Only naming the same data again and
+ * again can pass it. */
+static inline size_t keyspace_reply_limit(const dataset *data) {
+    return MIN(MAX(data->memory_limit, 64 * MIB), 512 * MIB);
+}
 
 static inline item_name keyspace_name(const dataset *data, uint8_t database, slice key) {
     return (item_name){key_order(data->items.index.hash_seed, key), key, database};
@@ -19,9 +26,9 @@ static inline item_name keyspace_name(const dataset *data, uint8_t database, sli
 
 /* The one way that items change. `old` is the item of that name or NULL, and `effects` may be
  * NULL. Returns what is there afterwards. */
-item *keyspace_apply(dataset *data, const effect *change, item *old, buffer *effects);
+item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effects);
 
-void keyspace_delete(dataset *data, ordered_item doomed, buffer *effects);
+void keyspace_delete(dataset *data, ordered_item doomed, rope *effects);
 
 /* A version that no item has had. */
 uint64_t keyspace_next_version(dataset *data, millis wall);

@@ -1,5 +1,6 @@
 /* Redis's list commands. A list that loses its last element is deleted. */
 #include "childnode/commands/handlers.h"
+#include "childnode/store/work.h"
 
 typedef struct {
     uint32_t first, count;
@@ -68,8 +69,7 @@ void run_pop(call *c) {
     uint32_t length = current_length(c), count = (uint32_t)MIN(wanted, length);
     if (as_array)
         value_put_array(c->reply, count);
-    for (uint32_t i = 0; i < count; i++)
-        value_put_bytes(c->reply, list_at(c->item, from_front ? i : length - 1 - i));
+    call_reply_elements(c, from_front ? 0 : length - 1, count, from_front ? 1 : -1);
     keep_only(c, (index_range){from_front ? count : 0, length - count});
 }
 
@@ -79,8 +79,7 @@ void run_lrange(call *c) {
         return;
     call_count_read(c);
     value_put_array(c->reply, range.count);
-    for (uint32_t i = 0; i < range.count; i++)
-        value_put_bytes(c->reply, list_at(c->item, range.first + i));
+    call_reply_elements(c, range.first, range.count, 1);
 }
 
 void run_llen(call *c) {
@@ -95,7 +94,7 @@ void run_lindex(call *c) {
     int64_t length = current_length(c);
     index += index < 0 ? length : 0;
     if (index >= 0 && index < length)
-        value_put_bytes(c->reply, list_at(c->item, (uint32_t)index));
+        call_reply_elements(c, (uint32_t)index, 1, 1);
     else
         value_put_nil(c->reply);
 }
@@ -108,6 +107,7 @@ void run_lrem(call *c) {
     uint64_t magnitude = wanted < 0 ? -(uint64_t)wanted : (uint64_t)wanted;
     uint32_t most = wanted == 0 ? UINT32_MAX : (uint32_t)MIN(magnitude, UINT32_MAX);
     uint32_t count = c->item ? list_count_equal(c->item, element, most) : 0;
+    c->data->work += c->item ? work_to_search(c->item->value_size) : 0;
     value_put_integer(c->reply, count);
     if (count == current_length(c))
         call_delete(c);

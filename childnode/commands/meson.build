@@ -5,6 +5,7 @@ childnode_sources += files(
   'dataset.c',
   'effect.c',
   'execute.c',
+  'forecast.c',
   'glob.c',
   'keys.c',
   'keyspace.c',

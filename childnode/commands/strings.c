@@ -84,7 +84,7 @@ static bool reply_with_string(call *c) {
     if (!call_expect(c, BLOCK_STRING))
         return false;
     if (call_count_read(c))
-        call_reply_value(c);
+        call_reply_value(c, item_value(c->item));
     else
         value_put_nil(c->reply);
     return true;
@@ -138,7 +138,7 @@ void run_getrange(call *c) {
     if (reversed || first > last)
         value_put_bytes(c->reply, SLICE(""));
     else
-        value_put_bytes(c->reply, (slice){whole.data + first, (size_t)(last - first + 1)});
+        call_reply_value(c, (slice){whole.data + first, (size_t)(last - first + 1)});
 }
 
 static void set_with(call *c, slice bytes, const given_options *given) {
@@ -203,8 +203,10 @@ void run_msetnx(call *c) {
 }
 
 static void write_at(call *c, uint64_t offset, slice bytes) {
-    if (!call_value_fits(c, offset + bytes.size))
+    if (offset + bytes.size > c->data->max_value) {
+        call_fail(c, ERROR_STRING_TOO_LARGE);
         return;
+    }
     if (!c->item && offset == 0) {
         call_put_string(c, bytes, NO_DEADLINE);
     } else {

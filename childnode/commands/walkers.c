@@ -198,10 +198,10 @@ static void flush_item(walk *w, ordered_item next) {
         return;
     w->found++;
     work_spend(&w->work, work_for_key(next.item));
-    const extent_pool *extents = &w->call->data->items.memory.extents;
-    size_t held = extents->used;
+    size_t held = store_memory_held(&w->call->data->items);
     keyspace_delete(w->call->data, next, w->call->effects);
-    work_spend(&w->work, (held - MIN(held, extents->used)) / RETURNED_BYTES_PER_WORK);
+    size_t still_held = store_memory_held(&w->call->data->items);
+    work_spend(&w->work, (held - MIN(held, still_held)) / RETURNED_BYTES_PER_WORK);
 }
 
 void run_walk_flush(call *c) {

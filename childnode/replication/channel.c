@@ -56,11 +56,12 @@ void channel_heard(node *node, channel *channel) {
     if (channel->peer && !channel->answered)
         set_unreachable(node, channel->peer, false);
     channel->answered = true;
+    channel->heard_at = node->now;
 }
 
 static void forget(node *node, channel *channel) {
+    turns_forget_channel(node, channel);
     EACH_REPLICA (replica, node) {
-        journal_forget_channel(&replica->held, channel);
         journal_forget_channel(&replica->replies, channel);
         source_channel_closed(node, replica, channel);
         if (replica->upstream == channel)
@@ -94,8 +95,7 @@ static void redial_unreachable(node *node) {
             set_unreachable(node, id, false);
             continue;
         }
-        buffer *out = channel_output(node, channel_to(node, id, 0));
-        frame_end(out, frame_begin(out, FRAME_PING));
+        frame_put_empty(channel_output(node, channel_to(node, id, 0)), FRAME_PING);
     }
 }
 

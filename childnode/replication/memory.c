@@ -9,6 +9,7 @@
 /* A full node counts as having room again below this share of its limit. */
 #define ROOM_PERCENT 95
 #define EVICTIONS_PER_SLICE 1000
+#define EVICTION_WORK 2
 
 static uint64_t memory_in_use(const node *node) {
     dataset_totals totals = dataset_count(node->data);
@@ -33,15 +34,19 @@ bool memory_awaits_room(const node *node) {
             node->now - node->full_since < node->ring->settings.request_timeout / 2);
 }
 
-static const record *waiting_write(const node *node, const replica *replica) {
-    const record *front = journal_front(&replica->held);
-    bool waits = front && front->writes && node->full_since && excess_with(node, front->size) > 0;
-    return waits ? front : NULL;
+size_t memory_spare(const node *node) {
+    uint64_t used = memory_in_use(node);
+    return node->identity.memory_limit - MIN(used, node->identity.memory_limit);
+}
+
+static bool write_waits(const node *node, const replica *replica) {
+    return replica->held_write.any && node->full_since &&
+           excess_with(node, replica->held_write.growth) > 0;
 }
 
 static bool any_write_waits(const node *node) {
     EACH_REPLICA (replica, node)
-        if (waiting_write(node, replica))
+        if (write_waits(node, replica))
             return true;
     return false;
 }
@@ -52,24 +57,25 @@ static void note_position(void *position, slice key, uint32_t found) {
 }
 
 void memory_count_waiting_write(const node *node, const replica *replica, arc_load *load) {
-    const record *write = waiting_write(node, replica);
-    if (!write)
+    if (!write_waits(node, replica))
         return;
+    uint32_t position = replica->held_write.position;
+    size_t growth = replica->held_write.growth;
     if (load->items > 0 && load->balance.items == 0) {
         /* All that is here has one position. A cut can still part it from the write. */
         uint32_t resident = 0;
         dataset_sample(node->data, replica->entry->span, 1, note_position, &resident);
-        uint32_t between = (uint32_t)(((uint64_t)resident + write->position) / 2);
-        if (resident < write->position)
+        uint32_t between = (uint32_t)(((uint64_t)resident + position) / 2);
+        if (resident < position)
             load->balance = (arc_cut){between, load->items, load->bytes};
-        else if (resident > write->position)
+        else if (resident > position)
             load->balance = (arc_cut){between, .items = 1};
     }
-    load->bytes += write->size;
-    if (load->median.items && write->position <= load->median.position)
-        load->median.bytes += write->size;
-    if (load->balance.items && write->position <= load->balance.position)
-        load->balance.bytes += write->size;
+    load->bytes += growth;
+    if (load->median.items && position <= load->median.position)
+        load->median.bytes += growth;
+    if (load->balance.items && position <= load->balance.position)
+        load->balance.bytes += growth;
 }
 
 void memory_watch(node *node) {
@@ -86,21 +92,18 @@ void memory_watch(node *node) {
     }
 }
 
-/* About how much more memory a write needs. The lookup is spared while there is room anyway. No
- * room is made for what is larger than the node: the dataset refuses that. */
-static size_t growth_of(const node *node, const request *write) {
-    size_t size = write->commands.size;
-    if (excess_with(node, size) == 0 || size > node->identity.memory_limit)
-        return 0;
-    return size - MIN(size, dataset_overwritten(node->data, write));
+/* No room is made for what is larger than the node: the dataset refuses that. */
+static uint64_t excess_for_write(const node *node, size_t growth) {
+    return growth == 0 || growth > node->identity.memory_limit + KEY_MAX_SIZE
+               ? 0
+               : excess_with(node, growth);
 }
 
-bool memory_holds_write(node *node, const replica *replica, const request *write) {
+bool memory_holds_write(node *node, const replica *replica, size_t growth) {
     EACH_FEED (feed, replica)
         if (feed->is_full)
             return true;
-    size_t size = growth_of(node, write);
-    if (size == 0 || excess_with(node, size) == 0)
+    if (excess_for_write(node, growth) == 0)
         return false;
     note_full(node);
     return memory_awaits_room(node);
@@ -117,8 +120,9 @@ static uint64_t evict(node *node, replica *replica, uint64_t bytes) {
         }
         freed += size;
         replica->load.items -= replica->load.items > 0;
+        node->turn_work += EVICTION_WORK;
     }
-    source_publish(node, replica, replica->entry->span.first);
+    source_publish(node, replica, replica->entry->span.first, true);
     return freed;
 }
 
@@ -150,16 +154,17 @@ static replica *pick_victim(node *node, const replica *target) {
 
 /* A write pays for itself twice over at most. Any excess beyond that came in by a stream, and is
  * shared out among all the copies here, so that follower copies do not crowd out the primaries. */
-void memory_make_room(node *node, replica *target, const request *write) {
-    size_t size = growth_of(node, write);
-    if (size == 0)
-        return;
-    uint64_t excess = excess_with(node, size);
-    uint64_t owed = MIN(excess, 2 * (uint64_t)size);
+bool memory_make_room(node *node, replica *target, size_t growth) {
+    uint64_t excess = excess_for_write(node, growth);
+    uint64_t owed = MIN(excess, 2 * (uint64_t)growth);
+    size_t until = node->turn_work + (size_t)EVICTIONS_PER_SLICE * EVICTION_WORK;
     for (replica *victim; owed > 0 && (victim = pick_victim(node, target));) {
+        if (node->turn_work >= until)
+            return false;
         uint64_t freed = evict(node, victim, owed);
         owed -= MIN(owed, freed);
     }
+    return true;
 }
 
 uint64_t memory_excess_share(const node *node, const replica *replica) {
@@ -179,7 +184,7 @@ static bool expire(node *node, replica *replica) {
         dataset_expire(node->data, replica->entry->span, node->wall, source_effects(node, replica));
     uint64_t expired = before - dataset_count(node->data).items;
     replica->load.items -= MIN(replica->load.items, expired);
-    source_publish(node, replica, replica->entry->span.first);
+    source_publish(node, replica, replica->entry->span.first, true);
     return more;
 }
 

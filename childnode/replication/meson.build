@@ -9,4 +9,6 @@ childnode_sources += files(
   'serve.c',
   'sink.c',
   'source.c',
+  'transit.c',
+  'turns.c',
 )

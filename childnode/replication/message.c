@@ -26,5 +26,6 @@ bool message_parse(frame frame, message *out) {
     out->stamp = (millis)take_u64(&in);
     out->stable = take_u64(&in);
     out->body = in.rest;
+    out->source = frame.source;
     return !in.failed;
 }

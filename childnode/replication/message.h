@@ -34,7 +34,8 @@ typedef struct {
         uint64_t stable; /* from the source: every copy has this much, so backlogs can drop it */
         uint64_t excess; /* from a sink: this virtual node's share of its bytes over the limit */
     };
-    slice body; /* effects; for ADVANCE, the source's version clock */
+    slice body;   /* effects; for ADVANCE, the source's version clock */
+    blob *source; /* that a large body lies in; may be NULL */
 } message;
 
 /* Starts a frame. Append more of the body, if any, and call frame_end() with what this returns. */

@@ -16,6 +16,7 @@ node *node_new(const member_identity *identity, dataset *data, node_io io) {
         .replicas = xcalloc(0, sizeof(replica)),
         .random = identity->token,
     };
+    TAILQ_INIT(&created->queues);
     return created;
 }
 
@@ -26,8 +27,8 @@ void node_free(node *node) {
         replica_free(replica);
     dataset_drop(node->data, WHOLE_RING);
     ring_release(node->ring);
-    buffer_free(&node->effects);
-    buffer_free(&node->scratch);
+    rope_free(&node->effects);
+    rope_free(&node->reply);
     member_list_free(&node->unreachable);
     free(node->replicas);
     free(node);
@@ -69,7 +70,7 @@ void node_install_ring(node *node, ring *ring) {
         nudge_predecessor(node, replica);
         serve_release(node, replica);
     }
-    node->news = node->chores_due = true;
+    node->news = node->chores_due = node->round_due = true;
 }
 
 static void receive_message(node *node, channel *channel, frame frame) {
@@ -89,12 +90,15 @@ void node_receive(node *node, channel *channel, frame frame) {
     channel_heard(node, channel);
     channel->is_link |= frame.type == FRAME_REQUEST || frame.type == FRAME_PING;
     if (frame.type == FRAME_REQUEST) {
-        serve_request(node, channel, frame.payload);
+        turns_receive(node, channel, frame);
     } else if (frame.type >= FRAME_OFFER && frame.type <= FRAME_DETACH) {
         receive_message(node, channel, frame);
     } else if (frame.type == FRAME_PING) {
-        buffer *out = channel_output(node, channel);
-        frame_end(out, frame_begin(out, FRAME_PONG));
+        frame_put_empty(channel_output(node, channel), FRAME_PONG);
+    } else if (frame.type == FRAME_ASK) {
+        transit_take_ask(node, channel, frame_number(frame));
+    } else if (frame.type == FRAME_RESUME) {
+        turns_resume(node, channel, frame_number(frame));
     } else if (frame.type == FRAME_RING) {
         ring *newer = frame_take_ring(frame.payload, node->ring, &channel->known_version);
         if (newer)
@@ -129,28 +133,28 @@ static bool is_waiting(const replica *replica) {
     EACH_FEED (feed, replica)
         if (feed->state == FEED_IDLE)
             return true;
-    return replica->held.count > 0 || replica->told_of_excess;
+    return replica->told_of_excess;
 }
 
 static void tick(node *node) {
-    millis delay = MIN(IDLE_TICK, ring_heartbeat_interval(node->ring));
+    millis longest = node->queued_requests > 0 ? BUSY_TICK : IDLE_TICK;
+    millis delay = MIN(longest, ring_heartbeat_interval(node->ring));
     EACH_REPLICA (replica, node) {
         nudge_predecessor(node, replica);
         if (replica->is_source)
             source_tick(node, replica);
-        serve_expire_held(node, replica);
         if (replica->told_of_excess || (node->full_since && replica->upstream))
             sink_acknowledge(node, replica);
         if (is_waiting(replica))
             delay = MIN(delay, BUSY_TICK);
         buffer_trim(&replica->backlog.bytes, SPARE_BUFFER / node->replica_count);
         buffer_trim(&replica->replies.bytes, SPARE_BUFFER / node->replica_count);
-        buffer_trim(&replica->held.bytes, 0);
     }
-    buffer_trim(&node->effects, SPARE_BUFFER);
-    buffer_trim(&node->scratch, SPARE_BUFFER);
+    buffer_trim(&node->effects.own, SPARE_BUFFER);
+    buffer_trim(&node->reply.own, SPARE_BUFFER);
     channels_tick(node);
-    node->chores_due = true;
+    turns_tick(node);
+    node->chores_due = node->grants_due = true;
     node->tick_at = node->now + delay;
 }
 
@@ -167,9 +171,12 @@ static bool yields_to_requests(node *node) {
 millis node_work(node *node) {
     if (!node->ring)
         return IDLE_TICK;
-    memory_watch(node);
     if (node->now >= node->tick_at)
         tick(node);
+    turns_run_round(node);
+    if (node->grants_due)
+        transit_grant(node);
+    memory_watch(node);
     if (node->acks_due) {
         node->acks_due = false;
         EACH_REPLICA (replica, node)
@@ -177,17 +184,18 @@ millis node_work(node *node) {
                 sink_acknowledge(node, replica);
     }
     if (yields_to_requests(node) && (node->chores_due || node->snapshots_due))
-        return 1;
+        return node->round_due ? 0 : 1;
     node->sliced_at = node->now;
     if (node->chores_due)
         node->chores_due = memory_do_chores(node);
     millis snapshot = node->snapshots_due ? source_send_snapshots(node) : -1;
-    millis delay = node->chores_due ? 0 : node->tick_at - node->now;
+    millis delay = node->chores_due || node->round_due ? 0 : node->tick_at - node->now;
     return snapshot >= 0 ? MIN(delay, snapshot) : delay;
 }
 
-bool node_waits_for_output(const node *node) {
-    return node->snapshots_due;
+bool node_output_drained(node *node) {
+    node->round_due |= node->waits_for_output;
+    return node->snapshots_due || node->round_due;
 }
 
 bool node_has_news(const node *node) {
@@ -258,9 +266,10 @@ bool node_may_exit(const node *node) {
 
 node_totals node_count(const node *node) {
     node_totals totals = node->totals;
+    totals.held = node->queued_requests;
+    totals.heavy_clients = turns_count_heavy(node);
     EACH_REPLICA (replica, node) {
         const record *oldest = journal_front(&replica->backlog);
-        totals.held += replica->held.count;
         totals.backlog_bytes += journal_bytes(&replica->backlog);
         if (oldest && replica->is_source)
             totals.follower_lag = MAX(totals.follower_lag, (uint64_t)(node->now - oldest->time));

@@ -24,6 +24,10 @@ typedef struct {
     /* Appends large bytes to that, and may spare their copy. */
     void (*write)(void *handle, slice bytes);
     size_t (*unsent)(void *handle);
+    /* Appends bytes, and shares those that are large. With `in_pieces` they are a whole frame,
+     * which later ones may pass, and which unsent() leaves out. */
+    void (*send)(void *handle, rope *bytes, bool in_pieces);
+    size_t (*unsent_pieces)(void *handle);
     void *context;
 } node_io;
 
@@ -56,8 +60,8 @@ void node_channel_closed(node *node, channel *channel);
 /* Sends acknowledgements, and does one slice of each long job. Call it at the end of every turn
  * with input, and after the delay that it returns. */
 millis node_work(node *node);
-/* Whether drained output is worth such a call. */
-bool node_waits_for_output(const node *node);
+/* Some output has gone. Returns whether that is worth such a call. */
+bool node_output_drained(node *node);
 
 /* Whether the master should hear from it now, not at the next interval. */
 bool node_has_news(const node *node);
@@ -70,7 +74,8 @@ bool node_may_exit(const node *node);
 
 typedef struct {
     uint64_t requests, moved, refused, snapshot_bytes; /* since the start */
-    uint64_t held, backlog_bytes, follower_lag;        /* now; the lag is in milliseconds */
+    uint64_t held, heavy_clients, backlog_bytes;       /* now */
+    uint64_t follower_lag;                             /* in milliseconds */
 } node_totals;
 
 node_totals node_count(const node *node);

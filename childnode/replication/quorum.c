@@ -3,6 +3,7 @@
 
 /* Past these, writes wait for the slowest copy. */
 #define BACKLOG_LIMIT (2 * MIB)
+#define ALL_BACKLOGS (8 * MIB)
 #define UNSENT_LIMIT (2 * MIB)
 
 static bool votes(const feed *feed) {
@@ -80,20 +81,45 @@ bool quorum_leased(const node *node, const replica *replica) {
     return true;
 }
 
+/* The neighbour on that side, -1 or 1, if it could be the other half of a merge; else NULL. */
+static const replica *other_half(const node *node, const replica *half, int side) {
+    size_t index = (size_t)(half - node->replicas) + (size_t)side;
+    if (half->entry->phase != VNODE_MERGING || index >= node->replica_count)
+        return NULL;
+    const replica *other = &node->replicas[index];
+    return other->entry == half->entry + side && other->entry->phase == VNODE_MERGING ? other
+                                                                                      : NULL;
+}
+
 /* A merged copy describes its progress by one number, which is only true of a copy that has its two
- * halves' effects in one order, with no gap. With one write in flight, every copy does. */
-static bool merging_halves_are_quiet(const node *node) {
-    EACH_REPLICA (half, node)
-        if (half->entry->phase == VNODE_MERGING && !all_have(half, half->sequence))
+ * halves' effects in one order, with no gap. While only one half has any in flight, every copy
+ * does.
+ */
+static bool other_half_is_quiet(const node *node, const replica *half) {
+    for (int side = -1; side <= 1; side += 2) {
+        const replica *other = other_half(node, half, side);
+        if (other && !all_have(other, other->sequence))
             return false;
+    }
     return true;
 }
 
+/* The halves take turns, and a turn is one round of the queues. */
+bool quorum_yields_to_other_half(const node *node, const replica *replica) {
+    for (int side = -1; side <= 1; side += 2) {
+        const struct replica *other = other_half(node, replica, side);
+        if (other && other->held_write.any && (!node->round || replica->wrote_round != node->round))
+            return true;
+    }
+    return false;
+}
+
 bool quorum_allows_write(const node *node, const replica *replica) {
-    if (journal_bytes(&replica->backlog) > BACKLOG_LIMIT)
+    size_t backlog = journal_bytes(&replica->backlog);
+    if (backlog > 0 && backlog > replica_share(node, ALL_BACKLOGS, BACKLOG_LIMIT))
         return false;
     EACH_FEED (feed, replica)
         if (feed->channel && node->io.unsent(feed->channel->handle) > UNSENT_LIMIT)
             return false;
-    return replica->entry->phase != VNODE_MERGING || merging_halves_are_quiet(node);
+    return other_half_is_quiet(node, replica);
 }

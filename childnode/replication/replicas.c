@@ -47,7 +47,6 @@ void replica_trim_backlog(replica *replica, uint64_t stable) {
 
 void replica_free(replica *replica) {
     journal_free(&replica->backlog);
-    journal_free(&replica->held);
     journal_free(&replica->replies);
 }
 

@@ -44,10 +44,18 @@ static void take_offer(node *node, replica *replica, channel *channel, const mes
     answer(node, replica, channel, FRAME_ATTACH);
 }
 
+static void keep_in_backlog(node *node, replica *replica, const message *message) {
+    rope *effects = &node->effects;
+    rope_append(effects, message->body, message->source);
+    journal_push(&replica->backlog, (record){.sequence = message->sequence, .time = node->now},
+                 effects);
+    rope_clear(effects);
+}
+
 static void apply(node *node, replica *replica, const message *message) {
     if ((!replica->complete && !replica->filling) ||
-        !dataset_apply(node->data, message->body, replica->entry->span, replica->filling,
-                       node->wall)) {
+        !dataset_apply(node->data, message->body, message->source, replica->entry->span,
+                       replica->filling)) {
         /* This copy differs from the source's. Saying so gets it replaced. */
         clear(node, replica);
         answer(node, replica, replica->upstream, FRAME_DETACH);
@@ -58,8 +66,7 @@ static void apply(node *node, replica *replica, const message *message) {
     replica->sequence = message->sequence;
     /* With no third copy, there is none that this one could ever have to catch up. */
     if (replica->complete && replica->entry->copy_count > 2 && message->stable < message->sequence)
-        journal_push(&replica->backlog, (record){.sequence = message->sequence, .time = node->now},
-                     message->body);
+        keep_in_backlog(node, replica, message);
     else
         replica->backlog_floor = message->sequence;
 }

@@ -29,6 +29,15 @@ static void send_empty(node *node, const replica *replica, feed *feed, frame_typ
     feed->probed_at = node->now;
 }
 
+static void send_with_body(node *node, const feed *feed, const message *head, rope *body) {
+    buffer *out = channel_output(node, feed->channel);
+    frame_end_before(out, message_begin(out, head), rope_size(body));
+    if (rope_is_plain(body))
+        buffer_append_slice(out, buffer_slice(&body->own));
+    else
+        node->io.send(feed->channel->handle, body, false);
+}
+
 static void offer(node *node, const replica *replica, feed *feed) {
     feed->channel = channel_to(node, feed->copy.node, replica->entry->version);
     feed->state = FEED_OFFERED;
@@ -78,16 +87,12 @@ static void proceed(node *node, replica *replica) {
         replica->confirmed = node->news = true;
     serve_release(node, replica);
     send_marker_when_done(node, replica);
-    if (replica->entry->phase == VNODE_MERGING)
-        EACH_REPLICA (half, node)
-            if (half != replica && half->entry->phase == VNODE_MERGING)
-                serve_release(node, half);
 }
 
 void source_start(node *node, replica *replica) {
     const vnode *entry = replica->entry;
     replica->is_source = true;
-    replica->confirm_at = replica->sequence;
+    replica->confirm_at = replica->wide_sequence = replica->sequence;
     node->sequence = MAX(node->sequence, replica->sequence);
     for (unsigned i = 0; i < entry->copy_count; i++) {
         if (entry->copies[i].node == node->id)
@@ -106,24 +111,25 @@ void source_stop(replica *replica) {
     replica->stalled = 0;
 }
 
-void source_publish(node *node, replica *replica, uint32_t position) {
-    if (buffer_size(&node->effects) == 0)
+void source_publish(node *node, replica *replica, uint32_t position, bool wide) {
+    if (rope_size(&node->effects) == 0)
         return;
     replica->sequence = ++node->sequence;
+    if (wide)
+        replica->wide_sequence = replica->sequence;
     message effects = compose(node, replica, FRAME_EFFECTS);
-    effects.body = buffer_slice(&node->effects);
     EACH_FEED (feed, replica) {
         /* The second copy: what the snapshot has yet to reach, it will bring as it is then. */
         bool passed = feed->state == FEED_FILLING && position <= order_position(feed->cursor);
         if (passed || feed->state == FEED_LIVE)
-            message_put(channel_output(node, feed->channel), &effects);
+            send_with_body(node, feed, &effects, &node->effects);
     }
     if (quorum_stable(replica) < replica->sequence)
         journal_push(&replica->backlog, (record){.sequence = replica->sequence, .time = node->now},
-                     effects.body);
+                     &node->effects);
     else
         replica->backlog_floor = replica->sequence;
-    buffer_clear(&node->effects);
+    rope_clear(&node->effects);
     uint64_t committed = quorum_committed(node, replica);
     replica->committed = MAX(replica->committed, committed);
 }
@@ -134,8 +140,8 @@ static void send_backlog(node *node, const replica *replica, const feed *feed, u
         if (entry->sequence <= after)
             continue;
         effects.sequence = entry->sequence;
-        effects.body = record_body(entry);
-        message_put(channel_output(node, feed->channel), &effects);
+        rope plain;
+        send_with_body(node, feed, &effects, record_body(entry, &plain));
     }
 }
 
@@ -147,6 +153,8 @@ static void take_progress(node *node, replica *replica, feed *feed, const messag
         feed->required = true;
         replica->confirm_at = replica->sequence;
     }
+    if (message->sequence > feed->acked)
+        replica->advanced_at = node->now;
     feed->attested = true;
     feed->acked = message->sequence;
     feed->vouched_until = MIN(message->stamp, node->steady) + node_lease_length(node);
@@ -226,6 +234,10 @@ static bool is_dead_weight(const node *node, const replica *replica, const feed 
 void source_tick(node *node, replica *replica) {
     member_id stalled = 0;
     EACH_FEED (feed, replica) {
+        /* An offer may be waiting behind a large value, on a connection that is still moving. */
+        if (feed->state == FEED_OFFERED && feed->channel->answered &&
+            node->io.unsent(feed->channel->handle) >= LARGE_SIZE)
+            feed->heard_at = node->now;
         if (is_stalled(node, feed)) {
             /* The master acts on one name at a time, and has acted on those that are leaving. */
             stalled = feed->copy.state == COPY_LEAVING ? stalled : feed->copy.node;
@@ -262,13 +274,12 @@ static int64_t snapshot_allowance(node *node) {
 static void send_slice(node *node, const replica *replica, feed *feed, size_t budget) {
     if (node_favours_requests(node))
         budget = MIN(budget, MAX(GENTLE_SLICE, replica->load.bytes / GENTLE_DURATION));
-    buffer *out = channel_output(node, feed->channel);
     message slice = compose(node, replica, FRAME_SNAPSHOT);
-    size_t start = message_begin(out, &slice);
-    size_t before = buffer_size(out);
-    bool done = dataset_snapshot(node->data, replica->entry->span, &feed->cursor, budget, out);
-    size_t size = buffer_size(out) - before;
-    frame_end(out, start);
+    rope *items = &node->effects;
+    bool done = dataset_snapshot(node->data, replica->entry->span, &feed->cursor, budget, items);
+    size_t size = rope_size(items);
+    send_with_body(node, feed, &slice, items);
+    rope_clear(items);
     node->totals.snapshot_bytes += size;
     if (node->ring->settings.migration_rate)
         node->snapshot_allowance -= (int64_t)size;

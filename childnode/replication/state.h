@@ -16,6 +16,11 @@ struct channel {
     uint64_t known_version; /* see frame_share_ring() */
     millis used_at;         /* when a stream last needed it, if this node dialed it */
     bool answered;          /* a frame has come in on it */
+    millis heard_at;
+
+    /* A link's large requests: see transit.c. */
+    size_t asked, granted, waiting;
+    uint64_t asked_ticket;
 };
 
 typedef enum {
@@ -71,15 +76,28 @@ typedef struct replica {
     uint64_t confirm_at; /* the entry's change is safe once the right copies have this much */
     bool confirmed;
     member_id stalled;
-    journal held;          /* requests that cannot run yet */
-    uint64_t held_clients; /* a Bloom filter over their clients */
-    journal replies;       /* replies that wait for `committed` */
+    journal replies;        /* replies that wait for `committed` */
+    uint64_t wide_sequence; /* the last effects that may have touched any position */
+    millis advanced_at;     /* when its copies last took something */
+    struct {
+        bool any;
+        uint32_t position;
+        size_t growth;
+    } held_write;         /* the first that cannot run yet */
+    uint64_t wrote_round; /* the last round of the queues in which it ran a write */
 
     /* As a sink: */
     channel *upstream;
     bool filling, ack_due, told_of_excess;
     millis stamp;
 } replica;
+
+typedef struct client_queue client_queue;
+
+enum {
+    QUEUE_BUCKETS = 256,
+    UNSETTLED_SLOTS = 1024,
+};
 
 struct node {
     member_identity identity;
@@ -99,7 +117,19 @@ struct node {
 
     /* One counter numbers the effects of all its virtual nodes, so that two can be merged. */
     uint64_t sequence;
-    buffer effects, scratch;
+    rope effects, reply;
+    /* By position: the last sequence number that a reply there has had to wait for. */
+    uint64_t unsettled[UNSETTLED_SLOTS];
+
+    /* Clients whose requests cannot all run at once: see turns.c. */
+    TAILQ_HEAD(client_queues, client_queue) queues;
+    client_queue *buckets[QUEUE_BUCKETS];
+    size_t queued_requests, queued_bytes; /* the bytes leave out large ones */
+    uint64_t round, last_round;           /* the first is 0 between rounds */
+    size_t turn_work;
+    bool round_due, waits_for_output;
+    uint64_t last_ask;
+    bool grants_due;
 
     millis master_lease_until; /* by the steady clock */
     millis relief_until;
@@ -172,26 +202,58 @@ void replicas_rebuild(node *node, ring *ring);
 void replica_trim_backlog(replica *replica, uint64_t stable);
 void replica_free(replica *replica);
 
-/* serve.c: requests and replies */
-void serve_request(node *node, channel *channel, slice payload);
-/* Sends the replies that are committed, and runs the held requests that now may. */
+/* turns.c: when a request runs */
+void turns_receive(node *node, channel *channel, frame frame);
+void turns_resume(node *node, const channel *channel, uint32_t client);
+/* Gives each waiting client a slice, as far as this turn of the loop allows. */
+void turns_run_round(node *node);
+void turns_tick(node *node);
+size_t turns_count_heavy(const node *node);
+void turns_forget_channel(node *node, const channel *channel);
+
+/* serve.c: running it, and its reply */
+typedef struct {
+    enum {
+        SERVE_DONE,       /* it has been run, or sent elsewhere */
+        SERVE_HELD,       /* something is amiss, and its patience is running */
+        SERVE_SOON,       /* it waits for work that is under way */
+        SERVE_NEEDS_ROOM, /* the balancer has no room for its reply */
+    } kind;
+    size_t reply_size; /* if that is known to be why it has not run; else 0 */
+    millis moved_at;   /* if it is held: when whatever it waits for last made progress */
+} serve_verdict;
+
+serve_verdict serve_request(node *node, channel *channel, const request *request);
+void serve_decline(node *node, channel *channel, uint32_t id, outcome outcome, size_t reply_size);
+/* Sends the replies that are committed, and has the held requests tried again. */
 void serve_release(node *node, replica *replica);
-/* Hands what a former replica held to the present owners, or sends it back. */
+/* Hands a former replica's replies to the present owners, or sends their requests back. */
 void serve_rehome(node *node, replica *former);
-void serve_expire_held(node *node, replica *replica);
+
+/* transit.c: the memory of large requests and replies */
+void transit_take_ask(node *node, channel *channel, size_t size);
+void transit_grant(node *node);
+/* The largest reply that may be made now. */
+size_t transit_reply_room(const node *node);
+
+/* A limit on one replica's queue, so that all of them together stay within `total`. */
+static inline size_t replica_share(const node *node, size_t total, size_t most) {
+    return MIN(MAX(total / node->replica_count, 64 * KIB), most);
+}
 
 /* source.c: the sending end of streams */
 void source_start(node *node, replica *replica);
 void source_stop(replica *replica);
-/* Numbers node->effects, sends and clears them. `position` is the lowest that they touch. */
-void source_publish(node *node, replica *replica, uint32_t position);
+/* Numbers node->effects, sends and clears them. They touch only `position`; or if they are `wide`,
+ * any from there on. */
+void source_publish(node *node, replica *replica, uint32_t position, bool wide);
 void source_receive(node *node, replica *replica, channel *channel, const message *message);
 void source_channel_closed(node *node, replica *replica, const channel *channel);
 void source_tick(node *node, replica *replica);
 /* Sends a slice of one snapshot. Returns the delay until the next, or -1 if none can go. */
 millis source_send_snapshots(node *node);
 
-static inline buffer *source_effects(node *node, const replica *replica) {
+static inline rope *source_effects(node *node, const replica *replica) {
     return replica->feed_count ? &node->effects : NULL;
 }
 
@@ -201,17 +263,21 @@ uint64_t quorum_stable(const replica *replica);
 bool quorum_confirms(const node *node, const replica *replica);
 bool quorum_leased(const node *node, const replica *replica);
 bool quorum_allows_write(const node *node, const replica *replica);
+/* Whether the other half of a merge has a write that should go before this one's. */
+bool quorum_yields_to_other_half(const node *node, const replica *replica);
 
 /* sink.c: the receiving end of streams */
 void sink_receive(node *node, replica *replica, channel *channel, const message *message);
 void sink_acknowledge(node *node, replica *replica);
 
 /* memory.c: staying within the limit */
-/* Whether a write must wait for the cluster to grow. */
-bool memory_holds_write(node *node, const replica *replica, const request *write);
+size_t memory_spare(const node *node);
+/* Whether a write that adds this much must wait for the cluster to grow. */
+bool memory_holds_write(node *node, const replica *replica, size_t growth);
 /* Adds the write that waits for room, if there is one, so that the master plans for it too. */
 void memory_count_waiting_write(const node *node, const replica *replica, arc_load *load);
-void memory_make_room(node *node, replica *target, const request *write);
+/* Evicts for such a write. False if one slice of that was not enough. */
+bool memory_make_room(node *node, replica *target, size_t growth);
 void memory_evict(node *node, replica *replica, uint64_t bytes);
 uint64_t memory_excess_share(const node *node, const replica *replica);
 bool memory_awaits_room(const node *node);

@@ -17,6 +17,8 @@ static const metric metrics[] = {
     {"node_moved_total", METRIC_COUNTER, AT(node.moved), "Requests sent on to another node."},
     {"node_refused_total", METRIC_COUNTER, AT(node.refused), "Requests held until they timed out."},
     {"node_held_requests", METRIC_GAUGE, AT(node.held), "Requests that cannot run yet."},
+    {"node_heavy_clients", METRIC_GAUGE, AT(node.heavy_clients),
+     "Clients that take turns, because their commands take long."},
     {"items", METRIC_GAUGE, AT(data.items), "Items here, follower copies included."},
     {"memory_used_bytes", METRIC_GAUGE, AT(data.memory_used), "Memory of items and index."},
     {"memory_limit_bytes", METRIC_GAUGE, AT(memory_limit), "The limit of that memory."},
@@ -40,5 +42,5 @@ void server_write_metrics(server *server, buffer *out) {
     };
     metrics_write(out, metrics, COUNT_OF(metrics), &now);
     http_server_write_metrics(server->http, out);
-    metrics_write_process(out);
+    metrics_write_process(out, loop_paused(server->loop));
 }

@@ -28,17 +28,12 @@ static size_t on_preview(void *context, slice frames) {
     return node_preview(self->server->node, frames);
 }
 
-static void on_link_drained(void *context) {
+static void on_drained(void *context) {
     peer *self = context;
     if (self->paused)
         wire_resume(self->wire);
     self->paused = false;
-}
-
-/* A snapshot may be waiting for this. */
-static void on_stream_drained(void *context) {
-    const peer *self = context;
-    if (node_waits_for_output(self->server->node))
+    if (node_output_drained(self->server->node))
         server_enter(self->server);
 }
 
@@ -53,7 +48,7 @@ static void *dial(void *context, channel *channel, const member *target) {
     server *server = context;
     peer *self = xmalloc(sizeof *self);
     *self = (peer){.server = server, .channel = channel};
-    wire_handlers handlers = {on_frame, on_stream_drained, on_closed, .context = self};
+    wire_handlers handlers = {on_frame, on_drained, on_closed, .context = self};
     self->wire = wire_dial(server->loop, target->identity.url, target->identity.token,
                            server->config->access.secret, server->identity.token, handlers);
     wire_set_patience(self->wire, silence_limit(&node_ring(server->node)->settings));
@@ -78,8 +73,17 @@ static size_t unsent(void *handle) {
     return wire_unsent(((peer *)handle)->wire);
 }
 
+static void send_shared(void *handle, rope *bytes, bool in_pieces) {
+    (in_pieces ? wire_send_in_pieces : wire_send)(((peer *)handle)->wire, bytes);
+}
+
+static size_t unsent_pieces(void *handle) {
+    return wire_unsent_pieces(((peer *)handle)->wire);
+}
+
 node_io peers_io(server *server) {
-    return (node_io){dial, hang_up, output, write_through, unsent, server};
+    return (node_io){dial,   hang_up,     output,        write_through,
+                     unsent, send_shared, unsent_pieces, server};
 }
 
 void peers_accept(void *server, const http_request *request) {
@@ -91,7 +95,7 @@ void peers_accept(void *server, const http_request *request) {
     }
     peer *self = xmalloc(sizeof *self);
     *self = (peer){.server = server};
-    wire_handlers handlers = {on_frame, on_link_drained, on_closed, self, on_preview};
+    wire_handlers handlers = {on_frame, on_drained, on_closed, self, on_preview};
     self->wire = wire_accept(request, self->server->identity.token, ring->protocol, handlers);
     if (self->wire)
         self->channel = node_accept(server_enter(server), self, wire_peer_token(self->wire));

@@ -1,7 +1,8 @@
 #include "childnode/store/extents.h"
 
+#include "common/program/log.h"
+
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -32,7 +33,7 @@ static char *map_aligned(size_t size, bool huge) {
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapped == MAP_FAILED) {
         /* As in alloc.h: the machine is spent, and the other copies take over. */
-        fprintf(stderr, "cannot map %zu bytes for items: %s\n", size, strerror(errno));
+        log_error("cannot map %zu bytes for items: %s", size, strerror(errno));
         abort();
     }
     /* The highest aligned address, as mappings grow downwards and adjacent ones merge. */
@@ -62,29 +63,8 @@ static void discard(char *address, size_t keep, size_t size) {
         madvise(address + from, to - from, MADV_DONTNEED);
 }
 
-static void *map_giant(extent_pool *pool, size_t size) {
-    extent mapped = {map_aligned(size, false), size};
-    buffer_append(&pool->giants, &mapped, sizeof mapped);
-    return mapped.address;
-}
-
-static void unmap_giant(extent_pool *pool, const void *address) {
-    extent *giants = (extent *)(void *)buffer_data(&pool->giants);
-    size_t last = buffer_size(&pool->giants) / sizeof(extent) - 1;
-    size_t at = last;
-    while (giants[at].address != address)
-        at--;
-    munmap(giants[at].address, giants[at].size);
-    giants[at] = giants[last];
-    buffer_truncate(&pool->giants, last * sizeof(extent));
-}
-
 static void release(extent_pool *pool, extent freed) {
     unsigned power = power_of(freed.size);
-    if (power > EXTENT_REGION_POWER) {
-        unmap_giant(pool, freed.address);
-        return;
-    }
     /* Or the kernel would fill the hole again, to make the region one huge page. */
     char *address = freed.address;
     madvise(address - (uintptr_t)address % REGION_SIZE, REGION_SIZE, MADV_NOHUGEPAGE);
@@ -110,8 +90,6 @@ void *extent_allocate(extent_pool *pool, size_t size, bool dense) {
             return reused.address;
         }
     }
-    if (power > EXTENT_REGION_POWER)
-        return map_giant(pool, (size_t)1 << power);
     if (buffer_size(&pool->vacant[power]) == 0)
         add_region(pool, power, dense);
     return pop_address(&pool->vacant[power]);
@@ -140,10 +118,6 @@ bool extent_resize(extent_pool *pool, void *address, size_t size, size_t new_siz
 }
 
 void extent_pool_free(extent_pool *pool) {
-    const extent *giants = (extent *)(void *)buffer_data(&pool->giants);
-    for (size_t i = 0; i < buffer_size(&pool->giants) / sizeof(extent); i++)
-        munmap(giants[i].address, giants[i].size);
-    buffer_free(&pool->giants);
     while (buffer_size(&pool->regions) > 0)
         munmap(pop_address(&pool->regions), REGION_SIZE);
     buffer_free(&pool->regions);

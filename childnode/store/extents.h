@@ -2,7 +2,8 @@
  *
  * An extent reserves a power of two of address space, but only the pages that its size needs are
  * ever touched. So freed extents are interchangeable, nothing fragments, and a value can grow in
- * place. Small ones are carved from shared regions, to stay far from the limit on mappings. */
+ * place. They are carved from shared regions, to stay far from the limit on mappings, and none is
+ * larger than a region. */
 #pragma once
 
 #include "common/base/buffer.h"
@@ -21,8 +22,7 @@ typedef struct {
 
 /* All zeros is empty. */
 typedef struct {
-    buffer regions; /* of addresses */
-    buffer giants;  /* of extents: those larger than a region, each mapped by itself */
+    buffer regions;                         /* of addresses */
     buffer vacant[EXTENT_REGION_POWER + 1]; /* of addresses, by power; none is resident */
     extent warm[EXTENT_WARM_COUNT];         /* freed lately and still resident, oldest first */
     size_t warm_count, warm_bytes;
@@ -33,7 +33,7 @@ static inline size_t extent_cost(size_t size) {
     return (size + EXTENT_PAGE - 1) & ~(EXTENT_PAGE - 1);
 }
 
-/* Aligned to the power of two that holds `size`, up to a region's. `dense` promises that every
+/* Aligned to the power of two that holds `size`. `dense` promises that every
  * extent of that power is filled, which makes huge pages worth their memory. */
 void *extent_allocate(extent_pool *pool, size_t size, bool dense);
 void extent_free(extent_pool *pool, void *address, size_t size);

@@ -1,7 +1,9 @@
-/* An item is one block of the heap: a header, the key, the value. */
+/* An item is one block of the heap: a header, the key, the value. A large value lies in a blob
+ * instead, which the item shares with whatever is sending it, and the block says where. */
 #pragma once
 
 #include "childnode/store/heap.h"
+#include "common/base/blob.h"
 #include "common/base/clock.h"
 #include "common/cluster/key.h"
 
@@ -33,6 +35,9 @@ typedef struct {
 _Static_assert(ITEM_HEADER_SIZE == 28, "the header is most of what an item costs");
 _Static_assert(KEY_MAX_SIZE < 1 << 14 && DATABASE_COUNT <= 1 << 4, "the fields are wide enough");
 
+_Static_assert(ITEM_HEADER_SIZE + KEY_MAX_SIZE + LARGE_SIZE <= 1 << EXTENT_REGION_POWER,
+               "every block fits a region");
+
 /* What an item is looked up by. */
 typedef struct {
     uint64_t order;
@@ -44,21 +49,52 @@ static inline slice item_key(const item *it) {
     return (slice){it->bytes, it->key_size};
 }
 
-static inline slice item_value(const item *it) {
-    return (slice){it->bytes + it->key_size, it->value_size};
+/* What stands in the place of a large value. It follows a key of any size, so it is not aligned. */
+typedef struct __attribute__((packed, may_alias)) {
+    blob *holder;
+    char *bytes;
+} large_value;
+
+static inline bool item_is_large(const item *it) {
+    return it->value_size >= LARGE_SIZE;
 }
 
-static inline char *item_value_bytes(item *it) {
-    return it->bytes + it->key_size;
+static inline large_value *item_large_value(const item *it) {
+    return (large_value *)(it->bytes + it->key_size);
+}
+
+/* NULL unless it is large. */
+static inline blob *item_source(const item *it) {
+    return item_is_large(it) ? item_large_value(it)->holder : NULL;
+}
+
+/* To change a large string, have it from store_resize(), which unshares it. */
+static inline char *item_value_bytes(const item *it) {
+    return item_is_large(it) ? item_large_value(it)->bytes : (char *)it->bytes + it->key_size;
+}
+
+static inline slice item_value(const item *it) {
+    return (slice){item_value_bytes(it), it->value_size};
 }
 
 static inline size_t item_size(const item *it) {
     return ITEM_HEADER_SIZE + (size_t)it->key_size + it->value_size;
 }
 
-/* The memory that it takes, with its slot in the index. */
+static inline size_t item_block_size(size_t key_size, size_t value_size) {
+    return ITEM_HEADER_SIZE + key_size +
+           (value_size < LARGE_SIZE ? value_size : sizeof(large_value));
+}
+
+/* The memory that it takes outside the heap. */
+static inline size_t item_large_cost(const item *it) {
+    return item_is_large(it) ? extent_cost(it->value_size) : 0;
+}
+
+/* All the memory that it takes, with its slot in the index. */
 static inline size_t item_cost(const item *it) {
-    return heap_cost(item_size(it)) + sizeof(uint64_t);
+    return heap_cost(item_block_size(it->key_size, it->value_size)) + item_large_cost(it) +
+           sizeof(uint64_t);
 }
 
 static inline bool item_expired(const item *it, millis wall) {

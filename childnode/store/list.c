@@ -32,9 +32,13 @@ uint32_t list_length(const item *list) {
     return layout_of(list)->length;
 }
 
-size_t list_bytes(const item *list) {
+size_t list_range_bytes(const item *list, uint32_t first, uint32_t count) {
     const layout *l = layout_of(list);
-    return l->offsets[l->first + l->length] - l->offsets[l->first];
+    return l->offsets[l->first + first + count] - l->offsets[l->first + first];
+}
+
+size_t list_bytes(const item *list) {
+    return list_range_bytes(list, 0, list_length(list));
 }
 
 slice list_at(const item *list, uint32_t index) {

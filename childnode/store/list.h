@@ -28,6 +28,7 @@ static inline size_t list_elements_bytes(list_elements elements) {
 uint32_t list_length(const item *list);
 /* The sum of its elements' sizes. */
 size_t list_bytes(const item *list);
+size_t list_range_bytes(const item *list, uint32_t first, uint32_t count);
 slice list_at(const item *list, uint32_t index);
 
 /* Whether `list` (or NULL, for a new one) can take the elements and stay within `max_value`. */

@@ -7,6 +7,8 @@ enum {
      * blocks, which this much work outruns. */
     WASTE_SHARE = 8,
     SETTLE_WORK = 64,
+    /* What else a blob may hold, for a value to be left in it. */
+    TOLERATED_COMPANY = 128 * KIB,
 };
 
 void store_init(store *items) {
@@ -14,8 +16,18 @@ void store_init(store *items) {
     directory_init(&items->index);
 }
 
-item *store_draft(store *items, const item_name *name, const item *old, size_t value_size) {
-    item *draft = heap_allocate(&items->memory, ITEM_HEADER_SIZE + name->key.size + value_size);
+static size_t block_size(const item *it) {
+    return item_block_size(it->key_size, it->value_size);
+}
+
+static void release_item(store *items, item *it) {
+    items->large_values -= item_large_cost(it);
+    blob_release(item_source(it));
+    heap_release(&items->memory, it, block_size(it));
+}
+
+static item *draft_block(store *items, const item_name *name, const item *old, size_t value_size) {
+    item *draft = heap_allocate(&items->memory, item_block_size(name->key.size, value_size));
     item blank = {.kind = BLOCK_STRING,
                   .database = name->database,
                   .key_size = name->key.size,
@@ -23,6 +35,18 @@ item *store_draft(store *items, const item_name *name, const item *old, size_t v
     memcpy(draft, old ? old : &blank, ITEM_HEADER_SIZE);
     draft->value_size = (uint32_t)value_size;
     memcpy(draft->bytes, name->key.data, name->key.size);
+    items->large_values += item_large_cost(draft);
+    return draft;
+}
+
+item *store_draft(store *items, const item_name *name, const item *old, size_t value_size) {
+    item *draft = draft_block(items, name, old, value_size);
+    if (item_is_large(draft)) {
+        buffer bytes = {0};
+        char *start = buffer_reserve(&bytes, value_size);
+        buffer_commit(&bytes, value_size);
+        *item_large_value(draft) = (large_value){blob_adopt(&bytes), start};
+    }
     return draft;
 }
 
@@ -35,16 +59,36 @@ void store_install(store *items, uint64_t order, item *old, item *draft) {
     page *p = directory_page(&items->index, order);
     page_repoint(p, order, old, draft);
     p->bytes += item_cost(draft) - item_cost(old);
-    heap_release(&items->memory, old, item_size(old));
+    release_item(items, old);
+}
+
+/* It can only grow, since a blob gives no memory back. */
+static bool resize_large_value(item *it, size_t value_size) {
+    large_value *value = item_large_value(it);
+    if (value->holder->references > 1 || value_size < it->value_size)
+        return false;
+    buffer *bytes = &value->holder->bytes;
+    size_t offset = (size_t)(value->bytes - bytes->memory);
+    bytes->start = 0;
+    buffer_truncate(bytes, offset + it->value_size);
+    buffer_reserve(bytes, value_size - it->value_size);
+    buffer_commit(bytes, value_size - it->value_size);
+    value->bytes = bytes->memory + offset;
+    return true;
 }
 
 static bool resize_in_place(store *items, uint64_t order, item *it, size_t value_size) {
-    if (it->value_size == value_size)
+    if (it->value_size == value_size && !item_is_large(it))
         return true;
-    size_t size = item_size(it), cost = item_cost(it);
-    if (!heap_resize(&items->memory, it, size, size - it->value_size + value_size))
+    size_t cost = item_cost(it);
+    if (item_is_large(it)
+            ? !resize_large_value(it, value_size)
+            : value_size >= LARGE_SIZE || !heap_resize(&items->memory, it, block_size(it),
+                                                       item_block_size(it->key_size, value_size)))
         return false;
+    items->large_values -= item_large_cost(it);
     it->value_size = (uint32_t)value_size;
+    items->large_values += item_large_cost(it);
     directory_page(&items->index, order)->bytes += item_cost(it) - cost;
     return true;
 }
@@ -59,6 +103,19 @@ item *store_resize(store *items, const item_name *name, item *old, size_t value_
     return draft;
 }
 
+item *store_put(store *items, const item_name *name, item *old, slice value, blob *source) {
+    if (value.size < LARGE_SIZE || !blob_holds(source, value) ||
+        source->bytes.end - value.size > TOLERATED_COMPANY) {
+        item *it = store_resize(items, name, old, value.size, 0);
+        memcpy(item_value_bytes(it), value.data, value.size);
+        return it;
+    }
+    item *draft = draft_block(items, name, old, value.size);
+    *item_large_value(draft) = (large_value){blob_retain(source), (char *)value.data};
+    store_install(items, name->order, old, draft);
+    return draft;
+}
+
 void store_set_deadline(store *items, uint64_t order, item *it, millis deadline) {
     if (deadline < it->deadline) {
         page_note_deadline(directory_page(&items->index, order), deadline);
@@ -69,7 +126,7 @@ void store_set_deadline(store *items, uint64_t order, item *it, millis deadline)
 
 void store_remove(store *items, uint64_t order, item *it) {
     directory_remove(&items->index, &items->memory, order, it);
-    heap_release(&items->memory, it, item_size(it));
+    release_item(items, it);
     items->items--;
 }
 
@@ -89,14 +146,14 @@ void store_drop(store *items, arc span) {
 
 static void free_dropped_page(store *items, size_t *work) {
     page *p = dropped_page(items, 0);
-    size_t used = items->memory.used;
+    size_t used = store_memory_used(items);
     if (items->freed == 0)
         page_prefetch(p);
     while (*work > 0 && items->freed < p->capacity) {
         item *it = page_item(p, items->freed++);
         if (it) {
             work_spend(work, work_for_bytes(item_size(it)));
-            heap_release(&items->memory, it, item_size(it));
+            release_item(items, it);
         }
     }
     if (items->freed == p->capacity) {
@@ -105,7 +162,7 @@ static void free_dropped_page(store *items, size_t *work) {
         buffer_consume(&items->dropped, sizeof(page));
         buffer_trim(&items->dropped, 0);
     }
-    items->garbage -= used - items->memory.used;
+    items->garbage -= used - store_memory_used(items);
 }
 
 static void follow_block(void *context, const void *from, void *to) {
@@ -134,6 +191,11 @@ void store_settle(store *items) {
 }
 
 void store_free(store *items) {
+    /* Everything else goes with the heap. */
+    if (items->large_values > 0)
+        store_drop(items, WHOLE_RING);
+    for (size_t work = SIZE_MAX; items->large_values > 0;)
+        free_dropped_page(items, &work);
     buffer_free(&items->dropped);
     directory_free(&items->index);
     heap_free(&items->memory);

@@ -10,17 +10,23 @@ typedef struct {
     heap memory;
     directory index;
     uint64_t items;
-    millis sweep_at;  /* no page is to be swept earlier */
-    buffer dropped;   /* pages whose items are yet to be freed */
-    uint32_t freed;   /* the slots of the first of those that have been passed */
-    uint64_t garbage; /* the memory that they hold */
+    uint64_t large_values; /* the memory that they take */
+    millis sweep_at;       /* no page is to be swept earlier */
+    buffer dropped;        /* pages whose items are yet to be freed */
+    uint32_t freed;        /* the slots of the first of those that have been passed */
+    uint64_t garbage;      /* the memory that they hold */
 } store;
 
 void store_init(store *items);
 void store_free(store *items);
 
 static inline uint64_t store_memory_used(const store *items) {
-    return items->memory.used + directory_cost(&items->index);
+    return items->memory.used + items->large_values + directory_cost(&items->index);
+}
+
+/* What it has from the system for items, holes included. */
+static inline uint64_t store_memory_held(const store *items) {
+    return items->memory.extents.used + items->large_values;
 }
 
 static inline item *store_find(store *items, const item_name *name) {
@@ -37,6 +43,9 @@ void store_install(store *items, uint64_t order, item *old, item *draft);
 /* Gives `old` a value of another size, in place if it can, keeping the first `keep` bytes. If `old`
  * is NULL it adds an item, as store_draft() describes. */
 item *store_resize(store *items, const item_name *name, item *old, size_t value_size, size_t keep);
+
+/* Like that, but with this value. A large one that has its blob nearly to itself is not copied. */
+item *store_put(store *items, const item_name *name, item *old, slice value, blob *source);
 
 void store_set_deadline(store *items, uint64_t order, item *it, millis deadline);
 void store_remove(store *items, uint64_t order, item *it);

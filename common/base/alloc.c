@@ -1,11 +1,16 @@
 #include "common/base/alloc.h"
 
+#include <malloc.h>
+#include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 static void *checked(void *memory) {
     if (!memory) {
-        fputs("ringcache: out of memory\n", stderr);
+        /* A pipe that nobody reads must not keep a spent process from making way. */
+        if (poll(&(struct pollfd){STDERR_FILENO, POLLOUT, 0}, 1, 0) == 1)
+            fputs("ringcache: out of memory\n", stderr);
         abort();
     }
     return memory;
@@ -30,4 +35,13 @@ void *xmemdup(const void *data, size_t size) {
 
 char *xstrdup(const char *text) {
     return xmemdup(text, strlen(text) + 1);
+}
+
+/* Left to itself, glibc comes to keep blocks of up to 32 MiB in its heap, where they leave holes.
+ */
+void alloc_configure(void) {
+#ifdef __GLIBC__
+    mallopt(M_MMAP_THRESHOLD, 2000 * 1024);
+    mallopt(M_TRIM_THRESHOLD, 16 * 1024 * 1024);
+#endif
 }

@@ -11,3 +11,7 @@ void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *xrealloc(void *old, size_t size) __attribute__((returns_nonnull));
 void *xmemdup(const void *data, size_t size) __attribute__((returns_nonnull));
 char *xstrdup(const char *text) __attribute__((returns_nonnull));
+
+/* Has large blocks go back to the system when they are freed, so that what a process counts is what
+ * it holds. Call it once, at the start. */
+void alloc_configure(void);

@@ -10,6 +10,7 @@
 enum {
     SMALLEST_CAPACITY = 256,
     HUGE_CAPACITY = 8 * MIB,
+    SHED_STEP = 2 * MIB,
 };
 
 /* To fill a large buffer a small page at a time would hold up the loop, and so its heartbeats. */
@@ -33,6 +34,24 @@ void buffer_grow(buffer *b, size_t room) {
     b->memory = xrealloc(b->memory, b->capacity);
     if (b->capacity >= HUGE_CAPACITY)
         ask_for_huge_pages(b);
+}
+
+void buffer_consume_and_shed(buffer *b, size_t size) {
+    uintptr_t base = (uintptr_t)b->memory;
+    size_t from = MAX(b->start / SHED_STEP * SHED_STEP, SHED_STEP);
+    size_t to = (b->start + size) / SHED_STEP * SHED_STEP;
+    /* Between aligned addresses, as the memory may share its first and last pages. */
+    if (from < to && size < buffer_size(b))
+        madvise(b->memory + from - base % SHED_STEP, to - from, MADV_DONTNEED);
+    buffer_consume(b, size);
+}
+
+void buffer_refit(buffer *b, size_t capacity) {
+    buffer fitted = {0};
+    buffer_grow(&fitted, capacity);
+    buffer_append_slice(&fitted, buffer_slice(b));
+    buffer_free(b);
+    *b = fitted;
 }
 
 void buffer_append_unsigned(buffer *b, uint64_t number) {

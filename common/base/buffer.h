@@ -52,6 +52,12 @@ static inline void buffer_consume(buffer *b, size_t size) {
         b->start = b->end = 0;
 }
 
+/* For a buffer that may be huge: gives the memory of what is consumed back as it goes. */
+void buffer_consume_and_shed(buffer *b, size_t size);
+
+/* Moves the contents to the front of new memory, of just this capacity. */
+void buffer_refit(buffer *b, size_t capacity);
+
 /* Keeps the first `size` bytes. */
 static inline void buffer_truncate(buffer *b, size_t size) {
     b->end = b->start + size;

@@ -1,4 +1,14 @@
-common_sources += files('alloc.c', 'base64.c', 'buffer.c', 'clock.c', 'failure.c', 'json.c', 'random.c')
+common_sources += files(
+  'alloc.c',
+  'base64.c',
+  'blob.c',
+  'buffer.c',
+  'clock.c',
+  'failure.c',
+  'json.c',
+  'random.c',
+  'rope.c',
+)
 
 # Compiles files into a program. List embed.process('ring.js') among its sources, and declare
 # `extern const slice embedded_ring_js;`.

@@ -48,7 +48,7 @@ typedef enum {
     VNODE_SERVING,
     VNODE_HANDOVER, /* `predecessor` is ending its stream; the primary waits for the marker */
     VNODE_FENCED,   /* nobody serves or streams; the copies report how far they are */
-    VNODE_MERGING,  /* it and a neighbour take one write at a time, so that they can be joined */
+    VNODE_MERGING,  /* it and a neighbour take turns to write, so that they can be joined */
 } vnode_phase;
 
 /* A virtual node: one entry of the ring. */

@@ -29,8 +29,8 @@ static void refuse_method(http_ticket ticket, unsigned allowed) {
     fail(&why, "this path takes only %.*s", SLICE_QUOTE(buffer_slice(&methods)));
     buffer_printf(&header, "Allow: %.*s\r\n", SLICE_QUOTE(buffer_slice(&methods)));
     http_error_body(&body, "method_not_allowed", slice_of(why.text));
-    http_respond(ticket,
-                 &(http_response){405, CONTENT_JSON, buffer_slice(&header), buffer_slice(&body)});
+    http_respond(ticket, &(http_response){405, CONTENT_JSON, buffer_slice(&header),
+                                          .body = buffer_slice(&body)});
     buffer_free(&methods);
     buffer_free(&header);
     buffer_free(&body);
@@ -66,7 +66,9 @@ bool admit_request(http_peer *peer) {
                                                  level_of(&options->access, match.route), request);
     p->max_body = match.route ? body_limit(server, match.route) : 0;
     failure why;
-    if (refusal)
+    if (!server_seat(peer) && level_of(&options->access, match.route) == HTTP_CLIENT)
+        server_turn_away(peer);
+    else if (refusal)
         http_respond_error(refusal_ticket(peer), refusal->status, refusal->code, "%s",
                            refusal->message);
     else if (!match.route && match.allowed)
@@ -76,6 +78,9 @@ bool admit_request(http_peer *peer) {
                            SLICE_QUOTE(request->path));
     else if (!route_bind(match, request, &peer->reading->decoded, &why))
         http_respond_error(refusal_ticket(peer), 400, "bad_request", "%s", why.text);
+    else if (match.route->body == HTTP_BODY_VALUE && http_header(request, "Content-Range").data)
+        http_respond_error(refusal_ticket(peer), 400, "bad_request",
+                           "a value is stored whole, so Content-Range cannot be honoured");
     else if (p->content_length > p->max_body)
         refuse_body(refusal_ticket(peer), p);
     else

@@ -26,9 +26,9 @@ buffer *outbox_begin(outbox *box, uint32_t sequence, loop *l, connection *c) {
     return &box->held;
 }
 
-void outbox_append(outbox *box, uint32_t sequence, connection *c, slice bytes) {
+void outbox_append(outbox *box, uint32_t sequence, connection *c, slice bytes, blob *source) {
     if (sequence == box->sent)
-        connection_write(c, bytes);
+        connection_write(c, bytes, source);
     else
         buffer_append_slice(&box->held, bytes);
 }

@@ -25,7 +25,7 @@ bool outbox_awaits(const outbox *box, uint32_t sequence);
 /* Append an awaited answer between these two. */
 buffer *outbox_begin(outbox *box, uint32_t sequence, loop *l, connection *c);
 /* Between the two, for a body: it may spare a copy. */
-void outbox_append(outbox *box, uint32_t sequence, connection *c, slice bytes);
+void outbox_append(outbox *box, uint32_t sequence, connection *c, slice bytes, blob *source);
 void outbox_end(outbox *box, uint32_t sequence, loop *l, connection *c);
 
 void outbox_free(outbox *box, loop *l);

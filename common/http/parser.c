@@ -108,6 +108,10 @@ void http_parser_free(http_parser *p) {
     buffer_free(&p->chunks);
 }
 
+size_t http_parser_holdings(const http_parser *p) {
+    return buffer_size(&p->text) + buffer_size(&p->fields) + buffer_size(&p->chunks);
+}
+
 static parse_step malformed(http_parser *p, const char *detail) {
     p->fault_detail = detail;
     return PARSE_FAILED;

@@ -44,5 +44,8 @@ typedef struct {
 void http_parser_reset(http_parser *parser);
 void http_parser_free(http_parser *parser);
 
+/* The memory that it holds of the request so far. */
+size_t http_parser_holdings(const http_parser *parser);
+
 /* Advances `input` past what it has used. */
 parse_step http_parser_feed(http_parser *parser, slice *input);

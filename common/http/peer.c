@@ -47,6 +47,7 @@ void peer_end_reading(http_peer *peer) {
 http_ticket peer_issue_ticket(http_peer *peer, bool last) {
     const http_parser *p = peer->reading ? &peer->reading->parser : NULL;
     bool has_head = p && p->has_head;
+    last |= peer->is_guest;
     peer->closing |= last;
     return (http_ticket){
         .server = peer->server,
@@ -80,9 +81,10 @@ size_t http_peer_unsent(const http_peer *peer) {
 static bool must_wait(const http_peer *peer) {
     if (peer->paused)
         return true;
+    size_t most_unsent = peer->account ? peer->account->budget->floor : MOST_UNSENT;
     return !peer->reading && !peer->closing &&
            (outbox_open(&peer->outbox) >= peer->server->options.max_open ||
-            http_peer_unsent(peer) > MOST_UNSENT);
+            http_peer_unsent(peer) > most_unsent);
 }
 
 void peer_advance(http_peer *peer) {
@@ -106,7 +108,12 @@ static void dispatch(http_peer *peer) {
     request->peer = peer;
     request->ticket = peer_issue_ticket(peer, !r->parser.keep_alive);
     peer->reading = NULL;
+    if (r->parser.chunked && request->body.size >= LARGE_SIZE)
+        request->source = blob_adopt(&r->parser.chunks);
+    else
+        request->source = blob_retain(connection_share_input(peer->connection, request->body.size));
     request->route->handler(peer->server->options.context, request);
+    blob_release(request->source);
     recycle(peer->server, r);
 }
 
@@ -114,6 +121,7 @@ static void await_more(http_peer *peer) {
     reading *r = peer->reading;
     millis now = loop_now(peer->server->loop);
     if (r->parser.has_head) {
+        connection_expect_message(peer->connection, r->parser.content_length);
         r->continue_owed |= r->parser.expects_continue;
         r->parser.expects_continue = false;
     } else if (!r->began) {
@@ -180,6 +188,8 @@ static size_t on_received(void *context, slice input) {
         server_remove_peer(peer);
         return input.size - rest.size;
     }
+    connection_set_gathered(peer->connection,
+                            peer->reading ? http_parser_holdings(&peer->reading->parser) : 0);
     connection_expect_input(peer->connection,
                             !peer->closing && (peer->reading || peer->skipping > 0));
     peer_advance(peer);
@@ -211,7 +221,20 @@ static void on_closed(void *context, const char *reason) {
     server_remove_peer(context);
 }
 
-const connection_handlers peer_handlers = {on_received, on_ended, on_drained, on_closed};
+static void on_crowded_out(void *context) {
+    http_peer *peer = context;
+    if (!peer->closing)
+        http_respond_error(peer_issue_ticket(peer, true), 503, "out_of_memory", "%s",
+                           CROWDED_OUT_TEXT);
+    peer_end_reading(peer);
+}
+
+const connection_handlers peer_handlers = {on_received, on_ended, on_drained, on_closed,
+                                           on_crowded_out};
+
+account *http_peer_account(const http_peer *peer) {
+    return peer->account;
+}
 
 void *http_peer_state(const http_peer *peer) {
     return peer->state;
@@ -219,6 +242,7 @@ void *http_peer_state(const http_peer *peer) {
 
 void http_peer_set_state(http_peer *peer, void *state) {
     peer->state = state;
+    connection_allow_read_ahead(peer->connection);
 }
 
 void http_peer_pause(http_peer *peer) {

@@ -6,7 +6,10 @@
 #include "common/http/parser.h"
 #include "common/http/server.h"
 
+#include <time.h>
+
 enum {
+    MOST_GUESTS = 256,
     SPARE_READINGS = 64,
     STATUS_LIMIT = 600,
 };
@@ -32,6 +35,18 @@ struct http_server {
     reading *spares[SPARE_READINGS];
     size_t spare_count;
 
+    /* Peers past the quota, who may make one request that needs no data. */
+    struct {
+        http_ticket peer;
+        millis until;
+    } guests[MOST_GUESTS];
+    size_t first_guest, guest_count;
+    timer *guest_timer;
+
+    time_t dated;
+    char date[48]; /* the header, for that second */
+    size_t date_size;
+
     bool draining, grace_over;
     timer *drain_timer;
     loop_callback *drain_done;
@@ -46,12 +61,14 @@ struct http_peer {
     uint64_t serial;
     uint32_t slot;
     void *state;
+    account *account; /* NULL unless the server has a budget */
 
     reading *reading;
     outbox outbox;
     size_t skipping; /* what is left of a refused request's body */
 
     bool counted;   /* in the quota */
+    bool is_guest;  /* there was no room in it */
     bool paused;    /* by the owner */
     bool backlog;   /* input has arrived that has not been read */
     bool closing;   /* no further request will be read */
@@ -63,6 +80,9 @@ struct http_peer {
 
 /* NULL if the client has gone. */
 http_peer *server_find_peer(http_ticket ticket);
+/* Counts a guest in the quota if there is room now. False if it stays a guest. */
+bool server_seat(http_peer *peer);
+void server_turn_away(http_peer *peer);
 /* Frees the peer, but not its connection. */
 void server_remove_peer(http_peer *peer);
 

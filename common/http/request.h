@@ -2,7 +2,7 @@
  * ticket, which may be copied and answered later (response.h). */
 #pragma once
 
-#include "common/base/buffer.h"
+#include "common/base/blob.h"
 
 /* Bits, so that a route can take several. They avoid llhttp's own HTTP_GET and so on. */
 typedef enum {
@@ -43,6 +43,7 @@ typedef struct http_request {
     slice parameter; /* what the route's {name} matched, decoded; never empty if it has one */
     slice host;      /* from an absolute target, else from the Host header */
     slice body;
+    blob *source; /* that a large body lies in; may be NULL */
 
     const http_field *headers;
     size_t header_count;

@@ -51,11 +51,23 @@ static void append_status_line(buffer *out, int status) {
     buffer_printf(out, "HTTP/1.1 %d \r\n", status);
 }
 
+static void append_date(buffer *out, http_server *server) {
+    time_t now = loop_wall(server->loop) / 1000;
+    if (now != server->dated) {
+        struct tm parts;
+        server->dated = now;
+        server->date_size = strftime(server->date, sizeof server->date,
+                                     "Date: %a, %d %b %Y %T GMT\r\n", gmtime_r(&now, &parts));
+    }
+    buffer_append(out, server->date, server->date_size);
+}
+
 /* All of the head but how the body is delimited, and the empty line. */
 static void append_head(buffer *out, http_peer *peer, http_ticket ticket,
                         const http_response *response) {
     peer->server->responses[response->status % STATUS_LIMIT]++;
     append_status_line(out, response->status);
+    append_date(out, peer->server);
     if (response->content_type) {
         buffer_append_slice(out, SLICE("Content-Type: "));
         buffer_append_slice(out, slice_of(response->content_type));
@@ -91,7 +103,8 @@ void http_respond(http_ticket ticket, const http_response *response) {
         buffer_append_unsigned(out, response->body.size);
         buffer_append_slice(out, SLICE("\r\n\r\n"));
         if (!ticket.head_only)
-            outbox_append(&peer->outbox, ticket.sequence, peer->connection, response->body);
+            outbox_append(&peer->outbox, ticket.sequence, peer->connection, response->body,
+                          response->source);
     }
     outbox_end(&peer->outbox, ticket.sequence, l, peer->connection);
     peer_advance(peer);
@@ -138,8 +151,8 @@ void http_respond_error(http_ticket ticket, int status, const char *code, const 
     buffer body = {0};
     loop_borrow_buffer(ticket.server->loop, &body);
     http_error_body(&body, code, slice_of(message));
-    http_respond(
-        ticket, &(http_response){status, CONTENT_JSON, error_headers(status), buffer_slice(&body)});
+    http_respond(ticket, &(http_response){status, CONTENT_JSON, error_headers(status),
+                                          .body = buffer_slice(&body)});
     loop_return_buffer(ticket.server->loop, &body);
 }
 

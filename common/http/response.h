@@ -15,6 +15,7 @@ typedef struct {
     const char *content_type; /* NULL for none */
     slice headers;            /* further lines, each ending in CRLF */
     slice body;               /* for HEAD, only its size is used; 204 and 304 have none */
+    blob *source;             /* that a large body lies in; may be NULL */
 } http_response;
 
 void http_respond(http_ticket ticket, const http_response *response);

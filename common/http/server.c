@@ -11,6 +11,7 @@ enum {
     /* A busy client is often between two requests. Given a moment it sends the next, and learns
      * from the answer that the connection ends, where a close would have failed that request. */
     DRAIN_GRACE = 250,
+    GUEST_PATIENCE = 1000,
 };
 
 static const metric connections_metric = {"http_connections", METRIC_GAUGE, 0,
@@ -27,26 +28,66 @@ static void make_slot(http_server *server, size_t slot) {
         server->peers[server->slot_count++] = NULL;
 }
 
+bool server_seat(http_peer *peer) {
+    client_quota *quota = peer->server->options.quota;
+    if (quota && !peer->counted) {
+        peer->counted = quota->count < quota->limit;
+        peer->is_guest = !peer->counted;
+        quota->count += peer->counted;
+    }
+    return !peer->is_guest;
+}
+
+void server_turn_away(http_peer *peer) {
+    http_respond_error(peer_issue_ticket(peer, true), 503, "too_many_clients",
+                       "there are already %zu clients (see --max-clients)",
+                       peer->server->options.quota->limit);
+}
+
+static void dismiss_first_guest(http_server *server) {
+    http_peer *peer = server_find_peer(server->guests[server->first_guest].peer);
+    server->first_guest = (server->first_guest + 1) % MOST_GUESTS;
+    server->guest_count--;
+    if (peer && !peer->closing && !server_seat(peer))
+        server_turn_away(peer);
+}
+
+static void on_guest_timer(void *context) {
+    http_server *server = context;
+    millis now = loop_now(server->loop);
+    while (server->guest_count > 0 && now >= server->guests[server->first_guest].until)
+        dismiss_first_guest(server);
+    if (server->guest_count > 0)
+        timer_start(server->guest_timer, server->guests[server->first_guest].until - now);
+}
+
+/* Only its request can tell whether it is one more client, or a probe that must not fail. */
+static void add_guest(http_server *server, const http_peer *peer) {
+    if (server->guest_count == MOST_GUESTS)
+        dismiss_first_guest(server);
+    size_t at = (server->first_guest + server->guest_count++) % MOST_GUESTS;
+    server->guests[at].peer = (http_ticket){server, peer->serial, .slot = peer->slot};
+    server->guests[at].until = loop_now(server->loop) + GUEST_PATIENCE;
+    on_guest_timer(server);
+}
+
 static void on_accepted(void *context, int fd) {
     http_server *server = context;
-    client_quota *quota = server->options.quota;
     http_peer *peer = xmalloc(sizeof *peer);
     *peer = (http_peer){
         .server = server,
         .connection = connection_new(server->loop, fd, &peer_handlers, peer),
         .serial = ++server->last_serial,
         .slot = (uint32_t)fd,
-        .counted = quota && quota->count < quota->limit,
     };
     connection_set_patience(peer->connection, server->options.patience);
     make_slot(server, peer->slot);
     server->peers[peer->slot] = peer;
     server->peer_count++;
-    if (peer->counted)
-        quota->count++;
-    else if (quota)
-        http_respond_error(peer_issue_ticket(peer, true), 503, "too_many_clients",
-                           "there are already %zu clients (see --max-clients)", quota->limit);
+    if (server->options.budget)
+        peer->account = connection_meter(peer->connection, server->options.budget);
+    if (!server_seat(peer))
+        add_guest(server, peer);
 }
 
 http_peer *server_find_peer(http_ticket ticket) {
@@ -122,6 +163,7 @@ http_server *http_server_new(loop *l, const http_server_options *options, failur
     server->loopback = address_is_loopback(&options->listen) ? &server->options.listen : NULL;
     server->max_value = DEFAULT_MAX_VALUE;
     server->drain_timer = timer_new(l, on_drain_timer, server);
+    server->guest_timer = timer_new(l, on_guest_timer, server);
     return server;
 }
 
@@ -135,6 +177,7 @@ void http_server_free(http_server *server) {
     while (server->spare_count > 0)
         reading_free(server->spares[--server->spare_count]);
     timer_free(server->drain_timer);
+    timer_free(server->guest_timer);
     free(server->peers);
     free(server);
 }

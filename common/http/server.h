@@ -30,7 +30,8 @@ typedef struct {
     /* Requests of one connection that may await their answers: 1 by default, so each takes effect
      * before the next is read; at most HTTP_MAX_OPEN. */
     unsigned max_open;
-    client_quota *quota; /* past its limit, a new client gets 503 */
+    client_quota *quota; /* past its limit, a new client gets 503, unless it is a probe or a peer */
+    budget *budget;      /* for the memory of its connections */
     millis patience;     /* without progress in mid-request or mid-answer; HTTP_PATIENCE */
 
     /* For connections that were given a state. Called from the loop, or from http_server_free(). */
@@ -63,6 +64,8 @@ void http_peer_set_state(http_peer *peer, void *state);
 /* The owner's back-pressure: no handler is called for this peer while it is paused. */
 void http_peer_pause(http_peer *peer);
 void http_peer_resume(http_peer *peer);
+/* NULL unless the server has a budget. Valid until `closed` returns. */
+account *http_peer_account(const http_peer *peer);
 /* Bytes of answers that have not gone to the kernel. */
 size_t http_peer_unsent(const http_peer *peer);
 

@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/scan.h"
+#include "common/net/meter.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -14,6 +15,8 @@
 
 enum {
     LARGEST_READ = 1 * MIB,
+    LARGEST_WRITE = 2 * MIB, /* or a fast reader could keep one call going for long */
+    MOST_WRITE_PARTS = 256,
     /* From this size on, a copy costs more than a system call of its own. */
     WRITE_THROUGH_SIZE = 32 * KIB,
     /* How long a finished connection discards input: until the peer is quiet, and at the most. */
@@ -29,6 +32,15 @@ typedef enum {
     CLOSED,    /* to be freed once the callback in progress returns */
 } connection_state;
 
+/* What a connection under a budget has besides. */
+typedef struct {
+    meter meter;
+    timer *timer; /* made when it first holds room and waits on its peer */
+    bool reads_ahead;
+    bool starved;     /* it waits for room, and does not read */
+    bool crowded_out; /* it discards its input */
+} metering;
+
 struct connection {
     loop *loop;
     int fd;
@@ -36,7 +48,11 @@ struct connection {
     const connection_handlers *handlers;
     void *context;
 
-    buffer input, output;
+    buffer input;
+    blob *shared_input; /* what `input` was, until the callback in progress returns */
+    rope output;
+    uint64_t moved; /* bytes read and written */
+    metering *metering;
     struct event readable, writable;
     loop_task offer, flush;
     bool reading; /* `readable` is added */
@@ -73,7 +89,13 @@ static void destroy(connection *c) {
     loop_cancel(&c->flush);
     timer_free(c->watchdog);
     loop_return_buffer(c->loop, &c->input);
-    loop_return_buffer(c->loop, &c->output);
+    rope_clear(&c->output);
+    loop_return_buffer(c->loop, &c->output.own);
+    if (c->metering) {
+        meter_close(&c->metering->meter);
+        timer_free(c->metering->timer);
+        free(c->metering);
+    }
     free(c);
 }
 
@@ -100,6 +122,18 @@ static int kernel_queue(const connection *c, unsigned long which) {
     return bytes;
 }
 
+static bool discards_input(const connection *c) {
+    return c->state != OPEN || (c->metering && c->metering->crowded_out);
+}
+
+static bool is_starved(const connection *c) {
+    return c->metering && c->metering->starved;
+}
+
+static bool reads_ahead(const connection *c) {
+    return c->paused && c->blocked && c->metering && c->metering->reads_ahead;
+}
+
 static void set_blocked(connection *c, bool blocked) {
     if (blocked)
         c->kernel_unsent = kernel_queue(c, SIOCOUTQ);
@@ -112,12 +146,19 @@ static void set_blocked(connection *c, bool blocked) {
         event_del(&c->writable);
 }
 
+/* A buffer from the loop's spares may be far larger than what waits in it. */
+static void shrink_to_fit(buffer *b) {
+    if (b->capacity > 4 * KIB && b->capacity / 4 > buffer_size(b))
+        buffer_refit(b, buffer_size(b));
+}
+
 /* Patience */
 
 static bool awaits_input(const connection *c) {
     if (c->state != OPEN)
         return c->state == LINGERING;
-    return !c->paused && !c->peer_ended && (c->expecting || buffer_size(&c->input) > 0);
+    return !c->paused && !c->peer_ended && !is_starved(c) &&
+           (c->expecting || buffer_size(&c->input) > 0);
 }
 
 static void note_progress(connection *c) {
@@ -140,13 +181,65 @@ static void update_watchdog(connection *c) {
         timer_start(c->watchdog, c->waiting_since + c->patience - loop_now(c->loop));
 }
 
+static loop_callback on_meter_timer;
+
+static bool keeps_room_waiting(const connection *c) {
+    const metering *m = c->metering;
+    bool gathers = m->meter.gathered > 0 && !c->paused && !m->starved;
+    return (c->blocked || awaits_input(c) || gathers) && account_holdings(&m->meter.account) > 0;
+}
+
+static void update_metering(connection *c) {
+    metering *m = c->metering;
+    if (reads_ahead(c) && !m->starved)
+        set_reading(c, !c->peer_ended);
+    if (!keeps_room_waiting(c)) {
+        m->meter.good_until = 0;
+        return;
+    }
+    if (!m->timer)
+        m->timer = timer_new(c->loop, on_meter_timer, c);
+    if (!timer_running(m->timer))
+        timer_start(m->timer, METER_INTERVAL);
+}
+
 /* Ends every callback from the loop. */
 static void settle(connection *c) {
     c->in_callback = false;
-    if (c->state == CLOSED)
+    if (c->state == CLOSED) {
         destroy(c);
-    else
-        update_watchdog(c);
+        return;
+    }
+    update_watchdog(c);
+    if (c->metering)
+        update_metering(c);
+}
+
+/* Input can be given up with an explanation. Output cannot, as the explanation would follow it. */
+static void crowd_out(connection *c) {
+    metering *m = c->metering;
+    m->meter.account.budget->closed += !m->crowded_out;
+    if (discards_input(c) || m->meter.input.bytes == 0) {
+        fail_connection(c, "it held memory that others needed");
+        return;
+    }
+    m->crowded_out = true;
+    m->starved = c->expecting = false;
+    m->meter.gathered = 0;
+    m->meter.good_until = 0;
+    buffer_free(&c->input);
+    meter_settle(&m->meter, 0);
+    set_reading(c, !c->peer_ended);
+    c->handlers->crowded_out(c->context);
+}
+
+static void on_meter_timer(void *context) {
+    connection *c = context;
+    c->in_callback = true;
+    if (keeps_room_waiting(c) && meter_trickles(&c->metering->meter, loop_now(c->loop),
+                                                c->moved - (uint64_t)kernel_queue(c, SIOCOUTQ)))
+        crowd_out(c);
+    settle(c);
 }
 
 /* Progress that no event has reported: this process may have been the one that stood still, and a
@@ -177,25 +270,38 @@ static bool is_listening(const connection *c) {
     return c->state == OPEN && !c->paused;
 }
 
-static void offer_leftovers(connection *c) {
-    if (buffer_size(&c->input) == 0)
-        return;
-    buffer_consume(&c->input, c->handlers->received(c->context, buffer_slice(&c->input)));
+/* `input` is the loop's scratch buffer, or else all of `c->input`. */
+static void offer(connection *c, slice input) {
+    bool was_kept = buffer_size(&c->input) > 0;
+    c->message_size = 0;
+    size_t used = c->handlers->received(c->context, input);
+    if (was_kept && !c->shared_input) {
+        buffer_consume_and_shed(&c->input, used);
+    } else if (used < input.size && c->state == OPEN) {
+        loop_borrow_buffer(c->loop, &c->input);
+        buffer_append_slice(&c->input, slice_after(input, used));
+    }
+    blob_release(c->shared_input);
+    c->shared_input = NULL;
     if (buffer_size(&c->input) == 0)
         loop_return_buffer(c->loop, &c->input);
+    if (!c->metering || used == 0)
+        return;
+    meter_settle(&c->metering->meter, buffer_size(&c->input));
+    if (c->metering->starved)
+        loop_defer(c->loop, &c->offer);
+    if (c->message_size <= claim_floor(&c->metering->meter.input))
+        shrink_to_fit(&c->input);
 }
 
-static void offer_scratch(connection *c, slice input) {
-    size_t used = c->handlers->received(c->context, input);
-    if (used == input.size || c->state != OPEN)
-        return;
-    loop_borrow_buffer(c->loop, &c->input);
-    buffer_append(&c->input, input.data + used, input.size - used);
+static void offer_leftovers(connection *c) {
+    if (buffer_size(&c->input) > 0)
+        offer(c, buffer_slice(&c->input));
 }
 
 static void report_end(connection *c) {
     bool more_to_offer = c->offer.next != NULL;
-    if (!c->peer_ended || c->end_reported || !is_listening(c) || more_to_offer)
+    if (!c->peer_ended || c->end_reported || !is_listening(c) || more_to_offer || is_starved(c))
         return;
     c->end_reported = true;
     if (c->handlers->ended)
@@ -207,12 +313,14 @@ static void report_end(connection *c) {
 static void on_offer(void *context) {
     connection *c = context;
     c->in_callback = true;
+    if (c->metering)
+        c->metering->starved = false;
     if (is_listening(c)) {
         offer_leftovers(c);
         report_end(c);
     }
     /* Only once the leftovers have been worked off, or a fast sender could pile them up. */
-    if (is_listening(c) && !c->offer.next)
+    if (is_listening(c) && !c->offer.next && !is_starved(c))
         set_reading(c, !c->peer_ended);
     settle(c);
 }
@@ -226,16 +334,47 @@ static void take_end(connection *c) {
         report_end(c);
 }
 
+static void starve(connection *c) {
+    c->metering->starved = true;
+    set_reading(c, false);
+}
+
+static size_t allowance(connection *c) {
+    if (!c->metering || discards_input(c))
+        return SIZE_MAX;
+    meter *m = &c->metering->meter;
+    size_t kept = buffer_size(&c->input);
+    size_t allowed = c->paused ? meter_allow_ahead(m, kept) : meter_allow(m, kept, c->message_size);
+    if (allowed == 0) {
+        starve(c);
+        shrink_to_fit(&c->input);
+    }
+    return allowed;
+}
+
+/* Where to read up to `*room` more bytes of a long message, behind those that are kept. */
+static char *extend_input(connection *c, size_t *room) {
+    size_t kept = buffer_size(&c->input);
+    /* To read past the message would mean moving the next one to the front afterwards. */
+    size_t wanted = c->message_size > kept ? c->message_size - kept : MAX(kept, LOOP_SCRATCH_SIZE);
+    *room = MIN(*room, MIN(wanted, LARGEST_READ));
+    /* A large message gets memory of its own, which can become a blob. Only the pages that are read
+     * into are ever resident. */
+    if (c->message_size >= LARGE_SIZE && c->message_size > kept && kept < LARGE_SIZE &&
+        (c->input.start > 0 || c->input.capacity - c->message_size > 4 * KIB))
+        buffer_refit(&c->input, c->message_size + KIB);
+    return buffer_reserve(&c->input, *room);
+}
+
 static void read_some(connection *c) {
-    /* The room grows with what has really arrived, never with a size that the peer announced. */
-    size_t kept = c->state == OPEN ? buffer_size(&c->input) : 0;
-    bool in_place = kept >= LOOP_SCRATCH_SIZE / 4;
-    size_t room = in_place ? MIN(MAX(kept, LOOP_SCRATCH_SIZE), LARGEST_READ) : LOOP_SCRATCH_SIZE;
-    /* To read past a large message would mean moving the next one to the front afterwards. */
-    if (in_place && c->message_size > kept)
-        room = MIN(LARGEST_READ, c->message_size - kept);
-    char *into = in_place ? buffer_reserve(&c->input, room) : loop_scratch(c->loop);
-    ssize_t size = recv(c->fd, into, room, 0);
+    size_t room = allowance(c);
+    if (room == 0)
+        return;
+    size_t kept = discards_input(c) ? 0 : buffer_size(&c->input);
+    bool in_place = !discards_input(c) && (c->paused || kept >= LOOP_SCRATCH_SIZE / 4 ||
+                                           c->message_size >= LOOP_SCRATCH_SIZE);
+    char *into = in_place ? extend_input(c, &room) : loop_scratch(c->loop);
+    ssize_t size = recv(c->fd, into, in_place ? room : MIN(room, LOOP_SCRATCH_SIZE), 0);
     loop_forget_time(c->loop);
     if (size <= 0) {
         if (size == 0)
@@ -244,21 +383,19 @@ static void read_some(connection *c) {
             fail_connection(c, strerror(errno));
         return;
     }
-    if (c->state != OPEN) {
+    c->moved += (size_t)size;
+    if (discards_input(c)) {
         if (c->state == LINGERING && loop_now(c->loop) < c->linger_until)
             note_progress(c);
         return;
     }
     note_progress(c);
-    if (kept == 0) {
-        offer_scratch(c, (slice){into, (size_t)size});
-        return;
-    }
     if (in_place)
         buffer_commit(&c->input, (size_t)size);
-    else
+    else if (kept > 0)
         buffer_append(&c->input, into, (size_t)size);
-    offer_leftovers(c);
+    if (!c->paused)
+        offer(c, in_place || kept > 0 ? buffer_slice(&c->input) : (slice){into, (size_t)size});
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *context) {
@@ -266,9 +403,9 @@ static void on_readable(evutil_socket_t fd, short what, void *context) {
     connection *c = context;
     c->in_callback = true;
     /* A pause takes effect here, so one that ends before more input comes costs no system call. */
-    if (c->state == OPEN && c->paused)
+    if (!discards_input(c) && c->paused && !reads_ahead(c))
         set_reading(c, false);
-    else if (c->state != OPEN || !c->offer.next || buffer_size(&c->input) == 0)
+    else if (discards_input(c) || !c->offer.next || buffer_size(&c->input) == 0)
         read_some(c);
     settle(c);
 }
@@ -276,7 +413,18 @@ static void on_readable(evutil_socket_t fd, short what, void *context) {
 /* Output */
 
 static ssize_t send_output(const connection *c) {
-    return send(c->fd, buffer_data(&c->output), buffer_size(&c->output), MSG_NOSIGNAL);
+    const rope *output = &c->output;
+    if (output->lent == 0)
+        return send(c->fd, buffer_data(&output->own), buffer_size(&output->own), MSG_NOSIGNAL);
+    struct iovec parts[MOST_WRITE_PARTS];
+    size_t count = 0;
+    for (size_t offset = 0;
+         offset < MIN(rope_size(output), LARGEST_WRITE) && count < COUNT_OF(parts);) {
+        slice run = rope_at(output, offset).bytes;
+        parts[count++] = (struct iovec){(char *)run.data, MIN(run.size, LARGEST_WRITE)};
+        offset += parts[count - 1].iov_len == run.size ? run.size : LARGEST_WRITE;
+    }
+    return sendmsg(c->fd, &(struct msghdr){.msg_iov = parts, .msg_iovlen = count}, MSG_NOSIGNAL);
 }
 
 static void begin_lingering(connection *c) {
@@ -291,22 +439,27 @@ static void begin_lingering(connection *c) {
 }
 
 static void write_some(connection *c) {
-    bool had_output = buffer_size(&c->output) > 0 || c->wrote_through;
+    bool had_output = rope_size(&c->output) > 0 || c->wrote_through;
     c->wrote_through = false;
-    ssize_t sent = buffer_size(&c->output) > 0 ? send_output(c) : 0;
+    ssize_t sent = rope_size(&c->output) > 0 ? send_output(c) : 0;
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
         fail_connection(c, strerror(errno));
         return;
     }
     if (sent > 0) {
-        buffer_consume(&c->output, (size_t)sent);
+        rope_consume(&c->output, (size_t)sent);
+        c->moved += (size_t)sent;
         if (c->blocked)
             note_progress(c);
     }
-    set_blocked(c, buffer_size(&c->output) > 0);
-    if (c->blocked)
+    set_blocked(c, rope_size(&c->output) > 0);
+    if (c->blocked) {
+        if (c->metering &&
+            account_holdings(&c->metering->meter.account) < c->output.own.capacity / 4)
+            shrink_to_fit(&c->output.own);
         return;
-    loop_return_buffer(c->loop, &c->output);
+    }
+    loop_return_buffer(c->loop, &c->output.own);
     if (c->state == FINISHING)
         begin_lingering(c);
     else if (c->state == OPEN && had_output && c->handlers->drained)
@@ -349,7 +502,7 @@ connection *connection_new(loop *l, int fd, const connection_handlers *handlers,
 }
 
 void connection_close(connection *c) {
-    if (c->state != CLOSED && buffer_size(&c->output) > 0)
+    if (c->state != CLOSED && rope_size(&c->output) > 0)
         send_output(c);
     c->state = CLOSED;
     if (!c->in_callback)
@@ -367,13 +520,21 @@ void connection_finish(connection *c) {
         connection_set_patience(c, FINISH_PATIENCE);
 }
 
-buffer *connection_output(connection *c) {
-    loop_borrow_buffer(c->loop, &c->output);
+rope *connection_rope(connection *c) {
+    loop_borrow_buffer(c->loop, &c->output.own);
     schedule_flush(c);
     return &c->output;
 }
 
-void connection_write(connection *c, slice bytes) {
+buffer *connection_output(connection *c) {
+    return &connection_rope(c)->own;
+}
+
+void connection_write(connection *c, slice bytes, blob *source) {
+    if (source || c->output.lent > 0) {
+        rope_append(connection_rope(c), bytes, source);
+        return;
+    }
     buffer *output = connection_output(c);
     size_t queued = buffer_size(output);
     size_t sent = 0;
@@ -383,6 +544,7 @@ void connection_write(connection *c, slice bytes) {
         ssize_t result = sendmsg(c->fd, &message, MSG_NOSIGNAL);
         sent = result > 0 ? (size_t)result : 0; /* the flush meets any error again */
         c->wrote_through = true;
+        c->moved += sent;
     }
     size_t from_queue = MIN(sent, queued);
     buffer_consume(output, from_queue);
@@ -393,8 +555,42 @@ void connection_expect_message(connection *c, size_t size) {
     c->message_size = size;
 }
 
+blob *connection_share_input(connection *c, size_t size) {
+    if (size >= LARGE_SIZE && !c->shared_input && c->input.end - size <= LARGEST_READ)
+        c->shared_input = blob_adopt(&c->input);
+    return size >= LARGE_SIZE ? c->shared_input : NULL;
+}
+
+static void on_granted(void *context) {
+    connection *c = context;
+    loop_defer(c->loop, &c->offer);
+}
+
+account *connection_meter(connection *c, budget *b) {
+    c->metering = xcalloc(1, sizeof *c->metering);
+    meter_open(&c->metering->meter, b, on_granted, c);
+    return &c->metering->meter.account;
+}
+
+void connection_set_gathered(connection *c, size_t size) {
+    if (c->metering)
+        c->metering->meter.gathered = size;
+}
+
+bool connection_afford(connection *c) {
+    if (!c->metering || meter_afford(&c->metering->meter, buffer_size(&c->input)))
+        return true;
+    starve(c);
+    return false;
+}
+
+void connection_allow_read_ahead(connection *c) {
+    if (c->metering)
+        c->metering->reads_ahead = true;
+}
+
 size_t connection_unsent(const connection *c) {
-    return buffer_size(&c->output);
+    return rope_size(&c->output);
 }
 
 static void reconsider_waiting(connection *c) {

@@ -6,6 +6,8 @@
  * functions may be called from any handler. */
 #pragma once
 
+#include "common/base/rope.h"
+#include "common/net/budget.h"
 #include "common/net/loop.h"
 
 typedef struct connection connection;
@@ -21,7 +23,14 @@ typedef struct {
     void (*drained)(void *context);
     /* The last call: the connection is freed when it returns. */
     void (*closed)(void *context, const char *reason);
+    /* Under a budget: the peer held room that others need, and made no progress. Its input has been
+     * dropped, and so is all that follows. Say so, answer what is open, and finish. */
+    void (*crowded_out)(void *context);
 } connection_handlers;
+
+#define CROWDED_OUT_TEXT                                                                           \
+    "this connection held memory that was needed (--client-memory), and neither finished its "     \
+    "request nor read its replies; what follows was not run"
 
 /* Owns `fd`, a connected non-blocking socket. `handlers` is borrowed for good. */
 connection *connection_new(loop *l, int fd, const connection_handlers *handlers, void *context);
@@ -35,12 +44,31 @@ void connection_finish(connection *c);
 
 /* Append to this, and it is sent at the end of the turn. Ask for it again in each callback. */
 buffer *connection_output(connection *c);
-/* Like appending, but large bytes go straight to the kernel, as far as it takes them. */
-void connection_write(connection *c, slice bytes);
+/* The same queue, for bytes on loan. */
+rope *connection_rope(connection *c);
+/* Like appending, but large bytes are shared, or go straight to the kernel as far as it takes them.
+ */
+void connection_write(connection *c, slice bytes, blob *source);
 size_t connection_unsent(const connection *c);
 
-/* From `received`: the bytes that it leaves begin a message of this size. Only a hint. */
+/* From `received`: the bytes that it leaves begin a message of at least this size. */
 void connection_expect_message(connection *c, size_t size);
+/* From `received`, for a message of this size that it is about to use: the blob that the input lies
+ * in, borrowed until it returns. NULL unless the message is large, and nearly all of the input. */
+blob *connection_share_input(connection *c, size_t size);
+
+/* From now on it reads only what the budget has room for. The account is the connection's: release
+ * any claims on it before the connection is freed. */
+account *connection_meter(connection *c, budget *b);
+/* From `received`: how much the owner itself holds of a request that is not yet whole. */
+void connection_set_gathered(connection *c, size_t size);
+/* From `received`: whether the budget has room for that. If not, the input is offered again when it
+ * has. */
+bool connection_afford(connection *c);
+/* Many clients write a whole pipeline before they read any of it. If neither side read, both would
+ * wait for ever. After this, a metered connection whose output is blocked reads even while paused.
+ */
+void connection_allow_read_ahead(connection *c);
 
 /* Back-pressure. While paused, `received` and `ended` are not called. Both are cheap, and may be
  * repeated. */

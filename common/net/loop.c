@@ -3,7 +3,6 @@
 #include "common/base/alloc.h"
 #include "common/program/log.h"
 
-#include <event2/dns.h>
 #include <event2/event.h>
 
 enum {
@@ -33,7 +32,6 @@ typedef struct signal_watch {
 
 struct loop {
     struct event_base *events;
-    struct evdns_base *resolver;
     signal_watch *signals;
     bool stopping;
 
@@ -126,11 +124,6 @@ void loop_free(loop *l) {
         event_free(watch->event);
         free(watch);
     }
-    if (l->resolver) {
-        /* Cancelled look-ups free themselves from callbacks that are still queued. */
-        event_base_loop(l->events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
-        evdns_base_free(l->resolver, 0);
-    }
     timer_free(l->pulse);
     timer_free(l->spare_timer);
     free_spares(&l->spares);
@@ -213,6 +206,10 @@ millis loop_steady(loop *l) {
 
 millis loop_now(loop *l) {
     return awake_clock_read(&l->awake, loop_steady(l));
+}
+
+millis loop_paused(loop *l) {
+    return loop_steady(l) - loop_now(l);
 }
 
 millis loop_wall(loop *l) {
@@ -306,20 +303,6 @@ void loop_return_buffer(loop *l, buffer *b) {
 
 struct event_base *loop_events(loop *l) {
     return l->events;
-}
-
-struct evdns_base *loop_resolver(loop *l) {
-    if (!l->resolver) {
-        /* In two steps, because the one-step form gives up if resolv.conf is missing or empty. */
-        l->resolver = must(evdns_base_new(l->events, EVDNS_BASE_DISABLE_WHEN_INACTIVE));
-        evdns_base_resolv_conf_parse(l->resolver, DNS_OPTIONS_ALL, "/etc/resolv.conf");
-        /* Not every name server echoes the case of a question. */
-        evdns_base_set_option(l->resolver, "randomize-case:", "0");
-    } else {
-        evdns_base_clear_host_addresses(l->resolver);
-        evdns_base_load_hosts(l->resolver, "/etc/hosts");
-    }
-    return l->resolver;
 }
 
 char *loop_scratch(loop *l) {

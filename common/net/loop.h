@@ -27,6 +27,9 @@ millis loop_steady(loop *l);
 int64_t loop_steady_micros(loop *l);
 millis loop_wall(loop *l);
 
+/* How long, in all, the awake clock has stood still. */
+millis loop_paused(loop *l);
+
 /* The loop wakes this often. It is also the most that a pause can add to loop_now(). */
 void loop_set_pulse(loop *l, millis interval);
 
@@ -67,8 +70,6 @@ void loop_return_buffer(loop *l, buffer *b);
 #define LOOP_SCRATCH_SIZE (128 * KIB)
 
 struct event_base *loop_events(loop *l);
-/* Made at first use, from /etc/resolv.conf. Each call reads /etc/hosts afresh. */
-struct evdns_base *loop_resolver(loop *l);
 /* Where every connection reads to. */
 char *loop_scratch(loop *l);
 /* Like loop_defer(), but after all of those. */

@@ -1,9 +1,11 @@
 common_sources += files(
   'address.c',
   'background.c',
+  'budget.c',
   'connection.c',
   'dial.c',
   'listener.c',
   'loop.c',
+  'meter.c',
   'wire.c',
 )

@@ -19,6 +19,7 @@
 enum {
     DIAL_PATIENCE = 10000,
     LONGEST_ANSWER = 8 * KIB,
+    PIECE_SIZE = 512 * KIB,
 };
 
 /* What a dialled wire needs until its upgrade is through. */
@@ -26,7 +27,7 @@ typedef struct {
     dial *dial;
     timer *deadline;
     buffer request;
-    buffer frames;
+    rope frames;
     failure expiry; /* the reason to give at the deadline */
 } opening;
 
@@ -35,6 +36,9 @@ struct wire {
     wire_handlers handlers;
     connection *connection; /* NULL until connected */
     opening *opening;       /* NULL once established */
+    rope pieces;            /* large frames that are yet to be sent */
+    size_t frame_left;      /* of the first of those, once it has begun */
+    buffer assembly;        /* the large frame that is arriving */
     uint64_t peer_token;
     millis patience;
     bool paused;
@@ -47,7 +51,7 @@ static void end_opening(wire *w) {
     dial_cancel(w->opening->dial);
     timer_free(w->opening->deadline);
     buffer_free(&w->opening->request);
-    buffer_free(&w->opening->frames);
+    rope_free(&w->opening->frames);
     free(w->opening);
     w->opening = NULL;
 }
@@ -56,6 +60,8 @@ static void destroy(wire *w) {
     if (w->connection)
         connection_close(w->connection);
     end_opening(w);
+    rope_free(&w->pieces);
+    buffer_free(&w->assembly);
     free(w);
 }
 
@@ -64,6 +70,21 @@ static void fail_wire(void *context, const char *reason) {
     w->in_handler = true;
     w->handlers.closed(w->handlers.context, reason);
     destroy(w);
+}
+
+/* False if the pieces make no frame. */
+static bool take_piece(wire *w, slice piece) {
+    frame whole;
+    if (!w->assembly.memory && frame_parse(piece, &whole) == FRAME_PARTIAL)
+        buffer_reserve(&w->assembly, FRAME_HEADER_SIZE + whole.payload.size);
+    buffer_append_slice(&w->assembly, piece);
+    frame_status status = frame_parse(buffer_slice(&w->assembly), &whole);
+    if (status != FRAME_WHOLE)
+        return status == FRAME_PARTIAL;
+    whole.source = blob_adopt(&w->assembly);
+    w->handlers.frame(w->handlers.context, whole);
+    blob_release(whole.source);
+    return true;
 }
 
 static size_t take_frames(void *context, slice input) {
@@ -79,7 +100,14 @@ static size_t take_frames(void *context, slice input) {
                 w->handlers.preview ? w->handlers.preview(w->handlers.context, rest) : SIZE_MAX;
         previewed--;
         rest = slice_after(rest, FRAME_HEADER_SIZE + next.payload.size);
-        w->handlers.frame(w->handlers.context, next);
+        if (next.payload.size >= LARGE_SIZE)
+            next.source = connection_share_input(w->connection, next.payload.size);
+        if (next.type != FRAME_PIECE) {
+            w->handlers.frame(w->handlers.context, next);
+        } else if (!take_piece(w, next.payload)) {
+            status = FRAME_OVERSIZED;
+            break;
+        }
     }
     w->in_handler = false;
     if (w->closed)
@@ -91,8 +119,28 @@ static size_t take_frames(void *context, slice input) {
     return input.size - rest.size;
 }
 
+/* One at a time, so that any other frame waits for at most one. */
+static void send_piece(wire *w) {
+    if (rope_size(&w->pieces) == 0)
+        return;
+    if (w->frame_left == 0) {
+        frame first;
+        frame_parse(rope_at(&w->pieces, 0).bytes, &first);
+        w->frame_left = FRAME_HEADER_SIZE + first.payload.size;
+    }
+    size_t size = MIN(w->frame_left, PIECE_SIZE);
+    rope *out = connection_rope(w->connection);
+    frame_end_before(&out->own, frame_begin(&out->own, FRAME_PIECE), size);
+    rope_append_part(out, &w->pieces, 0, size);
+    rope_consume(&w->pieces, size);
+    w->frame_left -= size;
+    if (rope_size(&w->pieces) == 0)
+        rope_free(&w->pieces);
+}
+
 static void report_drained(void *context) {
     wire *w = context;
+    send_piece(w);
     if (w->handlers.drained)
         w->handlers.drained(w->handlers.context);
 }
@@ -105,8 +153,8 @@ static const connection_handlers frame_handlers = {
 
 static void establish(wire *w) {
     connection_hand_over(w->connection, &frame_handlers, w);
-    if (buffer_size(&w->opening->frames) > 0)
-        buffer_append_slice(connection_output(w->connection), buffer_slice(&w->opening->frames));
+    if (rope_size(&w->opening->frames) > 0)
+        rope_append_rope(connection_rope(w->connection), &w->opening->frames);
     end_opening(w);
     connection_expect_input(w->connection, true);
     connection_set_patience(w->connection, w->patience);
@@ -243,18 +291,32 @@ uint64_t wire_peer_token(const wire *w) {
 }
 
 buffer *wire_output(wire *w) {
-    return w->opening ? &w->opening->frames : connection_output(w->connection);
+    return w->opening ? &w->opening->frames.own : connection_output(w->connection);
 }
 
 void wire_write(wire *w, slice bytes) {
     if (wire_established(w))
-        connection_write(w->connection, bytes);
+        connection_write(w->connection, bytes, NULL);
     else
         buffer_append_slice(wire_output(w), bytes);
 }
 
+void wire_send(wire *w, rope *bytes) {
+    rope_append_rope(w->opening ? &w->opening->frames : connection_rope(w->connection), bytes);
+}
+
+void wire_send_in_pieces(wire *w, rope *frame) {
+    rope_append_rope(&w->pieces, frame);
+    if (connection_unsent(w->connection) == 0)
+        send_piece(w);
+}
+
+size_t wire_unsent_pieces(const wire *w) {
+    return rope_size(&w->pieces);
+}
+
 size_t wire_unsent(const wire *w) {
-    return w->opening ? buffer_size(&w->opening->frames) : connection_unsent(w->connection);
+    return w->opening ? rope_size(&w->opening->frames) : connection_unsent(w->connection);
 }
 
 bool wire_established(const wire *w) {

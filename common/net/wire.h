@@ -50,7 +50,14 @@ uint64_t wire_peer_token(const wire *w);
 buffer *wire_output(wire *w);
 /* Like appending to that, but large bytes go straight to the kernel, as far as it takes them. */
 void wire_write(wire *w, slice bytes);
+/* Appends the rest of a frame, and shares what is large. */
+void wire_send(wire *w, rope *bytes);
 size_t wire_unsent(const wire *w);
+
+/* Sends one whole frame in pieces, between which later frames pass it. The wire must be
+ * established, and the peer speak PROTOCOL_FLOW_CONTROL. wire_unsent() leaves these out. */
+void wire_send_in_pieces(wire *w, rope *frame);
+size_t wire_unsent_pieces(const wire *w);
 
 /* Whether the upgrade went through. Until then, no byte of any frame has left this process. */
 bool wire_established(const wire *w);

@@ -87,7 +87,7 @@ void metrics_write(buffer *out, const metric *table, size_t count, const void *v
 }
 
 typedef struct {
-    uint64_t cpu, resident, dropped_lines;
+    uint64_t cpu, resident, paused, dropped_lines;
 } process_usage;
 
 static const metric process_metrics[] = {
@@ -95,6 +95,8 @@ static const metric process_metrics[] = {
      "Processor time used, user and system."},
     {"process_resident_memory_bytes", METRIC_GAUGE, offsetof(process_usage, resident),
      "Resident memory."},
+    {"process_paused_seconds_total", METRIC_COUNTER_MILLIS, offsetof(process_usage, paused),
+     "Time for which the loop did not run."},
     {"log_dropped_lines_total", METRIC_COUNTER, offsetof(process_usage, dropped_lines),
      "Log lines lost because standard error was not taking them."},
 };
@@ -115,11 +117,11 @@ static uint64_t resident_bytes(void) {
     return pages * (uint64_t)sysconf(_SC_PAGESIZE);
 }
 
-void metrics_write_process(buffer *out) {
+void metrics_write_process(buffer *out, int64_t paused) {
     metric_write_heading(out, &build_info);
     metric_write_sample(out, &build_info, &(uint64_t){1},
                         &(metric_label){"version", RINGCACHE_VERSION}, 1);
     process_usage usage = {(uint64_t)clock() / (CLOCKS_PER_SEC / 1000), resident_bytes(),
-                           output_dropped_lines(OUTPUT_STDERR)};
+                           (uint64_t)paused, output_dropped_lines(OUTPUT_STDERR)};
     metrics_write(out, process_metrics, COUNT_OF(process_metrics), &usage);
 }

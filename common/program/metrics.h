@@ -60,5 +60,5 @@ void metric_write_heading(buffer *out, const metric *row);
 void metric_write_sample(buffer *out, const metric *row, const void *values,
                          const metric_label *labels, size_t label_count);
 
-/* What every program reports: its version, processor time, memory and dropped log lines. */
-void metrics_write_process(buffer *out);
+/* What every program reports of itself. `paused` is loop_paused(). */
+void metrics_write_process(buffer *out, int64_t paused);

@@ -1,5 +1,6 @@
 #include "common/program/program.h"
 
+#include "common/base/alloc.h"
 #include "common/program/escape.h"
 #include "common/program/output.h"
 #include "common/program/secret.h"
@@ -96,6 +97,7 @@ int program_start(program *self, const program_spec *spec, void *settings, int a
         return EXIT_SUCCESS;
     }
     signal(SIGPIPE, SIG_IGN);
+    alloc_configure();
     output_start(log_describe_gap);
     failure why;
     bool parsed = options_parse(tables, COUNT_OF(tables), argv + 1, (size_t)MAX(argc - 1, 0), &why);

@@ -119,6 +119,8 @@ enum {
 /* The errors that a door may need to tell apart: each is a reply's whole text. */
 #define ERROR_WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
 #define ERROR_TOO_LARGE "ERR value exceeds maximum allowed size (--max-value, or its node's memory)"
+#define ERROR_STRING_TOO_LARGE                                                                     \
+    "ERR string exceeds maximum allowed size (--max-value, or its node's memory)"
 #define ERROR_KEY_TOO_LONG "ERR key exceeds maximum allowed size (8 KiB)"
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
 #define ERROR_OVERFLOW "ERR increment or decrement would overflow"

@@ -6,7 +6,7 @@
  * fields that it knows, so a later release can add both. */
 #pragma once
 
-#include "common/base/codec.h"
+#include "common/base/rope.h"
 #include "common/cluster/ring.h"
 
 #define FRAME_HEADER_SIZE 5
@@ -31,11 +31,19 @@ typedef enum {
     FRAME_MARKER,
     FRAME_ACK,
     FRAME_DETACH,
+
+    /* On links, from PROTOCOL_FLOW_CONTROL on: */
+    FRAME_PIECE,  /* the next bytes of a large frame. Other frames pass between its pieces */
+    FRAME_ASK,    /* u32: the size of a large request that waits to be sent; 0 returns a grant */
+    FRAME_GRANT,  /* empty; the node has room for that request */
+    FRAME_QUEUED, /* u32 id: that request is waiting its turn, and its queue is moving */
+    FRAME_RESUME, /* u32 client: see OUTCOME_NEEDS_ROOM */
 } frame_type;
 
 typedef struct {
     frame_type type;
     slice payload;
+    blob *source; /* that a large payload lies in; may be NULL */
 } frame;
 
 typedef enum {
@@ -63,6 +71,20 @@ static inline void frame_end_before(buffer *out, size_t start, size_t rest) {
 
 static inline void frame_end(buffer *out, size_t start) {
     frame_end_before(out, start, 0);
+}
+
+static inline void frame_put_empty(buffer *out, frame_type type) {
+    frame_begin(out, type);
+}
+
+static inline void frame_put_number(buffer *out, frame_type type, uint32_t number) {
+    size_t start = frame_begin(out, type);
+    put_u32(out, number);
+    frame_end(out, start);
+}
+
+static inline uint32_t frame_number(frame received) {
+    return take_u32(&(decoder){.rest = received.payload});
 }
 
 /* Each end of a connection remembers the newest ring version that the other is known to have, in

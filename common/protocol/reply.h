@@ -3,7 +3,8 @@
  *     u32 id | u8 outcome | if it is done, one value for each command
  *     value:  u8 type | what the type carries
  *
- * Replies for one position leave in the order of their requests. Others may overtake them. */
+ * Replies for one position leave in the order of their requests. Others may overtake them, and any
+ * may overtake one that travels in pieces. */
 #pragma once
 
 #include "common/protocol/frame.h"
@@ -13,6 +14,11 @@ typedef enum {
     OUTCOME_MOVED,   /* had no effect; the ring that says where to go was sent ahead of this */
     OUTCOME_REFUSED, /* had no effect; it was held until its patience ran out */
     OUTCOME_UNKNOWN, /* a write that was applied here, but may not have reached the new primary */
+
+    /* Only for a request with REQUEST_HAS_ROOM. Neither had any effect. So that nothing overtakes
+     * the request, its client's later ones come back too, until the balancer sends FRAME_RESUME. */
+    OUTCOME_NEEDS_ROOM, /* u32: the room that it needs; 0 if it only follows one that came back */
+    OUTCOME_BUSY,       /* too much is waiting at the node already; send it again in a while */
 } outcome;
 
 typedef enum {
@@ -24,6 +30,9 @@ typedef enum {
     VALUE_BYTES,   /* bytes */
     VALUE_ARRAY,   /* u32 count; that many values follow */
 } value_type;
+
+/* What comes before a value's bytes. */
+#define VALUE_HEAD_SIZE 5
 
 typedef struct {
     value_type type;

@@ -1,6 +1,6 @@
 #include "common/protocol/request.h"
 
-void request_put(buffer *out, const request *request) {
+void request_put_head(buffer *out, const request *request, size_t size) {
     size_t start = frame_begin(out, FRAME_REQUEST);
     put_u32(out, request->id);
     put_u32(out, request->client);
@@ -8,8 +8,14 @@ void request_put(buffer *out, const request *request) {
     put_u32(out, request->position);
     put_u32(out, request->patience);
     put_u8(out, request->flags);
+    if (request->flags & REQUEST_HAS_ROOM)
+        put_u32(out, request->room);
+    frame_end_before(out, start, size);
+}
+
+void request_put(buffer *out, const request *request) {
+    request_put_head(out, request, request->commands.size);
     buffer_append_slice(out, request->commands);
-    frame_end(out, start);
 }
 
 bool request_parse(slice payload, request *out) {
@@ -20,6 +26,8 @@ bool request_parse(slice payload, request *out) {
     out->position = take_u32(&in);
     out->patience = take_u32(&in);
     out->flags = take_u8(&in);
+    out->room = out->flags & REQUEST_HAS_ROOM ? take_u32(&in) : UINT32_MAX;
     out->commands = in.rest;
+    out->source = NULL;
     return !in.failed;
 }

@@ -1,6 +1,7 @@
 /* A request: one or more commands for one position, which its primary runs as one atomic step.
  *
- *     u32 id | u32 client | u64 version | u32 position | u32 patience | u8 flags | commands...
+ *     u32 id | u32 client | u64 version | u32 position | u32 patience | u8 flags
+ *            | u32 room, if the flags say so | commands...
  *     command:  u8 command_id | u8 database | u32 argument count | (u32 size, bytes)...
  *
  * The arguments are those after the command's name. */
@@ -8,11 +9,10 @@
 
 #include "common/protocol/frame.h"
 
-#define REQUEST_HEADER_SIZE 25
-
 enum {
-    REQUEST_WRITES = 1, /* a command may change something */
-    REQUEST_GROWS = 2,  /* a command may need more memory, so a full node holds it */
+    REQUEST_WRITES = 1,   /* a command may change something */
+    REQUEST_GROWS = 2,    /* a command may need more memory, so a full node holds it */
+    REQUEST_HAS_ROOM = 4, /* from PROTOCOL_FLOW_CONTROL on; the node may answer in its terms */
 };
 
 typedef struct {
@@ -23,9 +23,13 @@ typedef struct {
     uint32_t patience; /* milliseconds that the node may hold it before refusing it */
     uint8_t flags;
     slice commands;
+    uint32_t room; /* the balancer can take values of this many bytes in the reply */
+    blob *source;  /* that large commands lie in; may be NULL */
 } request;
 
-/* Appends a whole FRAME_REQUEST. */
+/* Appends a FRAME_REQUEST, but for `size` bytes of commands that the caller sends after it. */
+void request_put_head(buffer *out, const request *request, size_t size);
+/* Appends a whole one. */
 void request_put(buffer *out, const request *request);
 bool request_parse(slice payload, request *out);
 

@@ -30,6 +30,7 @@ void get_asset(void *context, const http_request *request) {
     asset_name name = request->route->tag;
     if (name == ASSET_PAGE && !require_leader(context, request))
         return;
-    http_respond(request->ticket, &(http_response){200, assets[name].content_type,
-                                                   SLICE(ASSET_HEADERS), *assets[name].bytes});
+    http_respond(request->ticket,
+                 &(http_response){200, assets[name].content_type, SLICE(ASSET_HEADERS),
+                                  .body = *assets[name].bytes});
 }

@@ -95,7 +95,7 @@ void get_metrics(void *context, const http_request *request) {
         write_cluster(a, &f, &out);
     journal_write_metrics(a->journal, &out);
     http_server_write_metrics(a->server, &out);
-    metrics_write_process(&out);
+    metrics_write_process(&out, loop_paused(http_server_loop(a->server)));
     http_respond(request->ticket,
                  &(http_response){200, METRICS_CONTENT_TYPE, .body = buffer_slice(&out)});
     buffer_free(&out);

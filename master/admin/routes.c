@@ -16,8 +16,8 @@ static void redirect(const http_request *request, const char *leader_url) {
     buffer_printf(&header, "Location: %s%.*s\r\n", leader_url, (int)request->target.size,
                   request->target.data);
     http_error_body(&body, "not_leader", SLICE("another master leads: follow the Location header"));
-    http_respond(request->ticket,
-                 &(http_response){307, CONTENT_JSON, buffer_slice(&header), buffer_slice(&body)});
+    http_respond(request->ticket, &(http_response){307, CONTENT_JSON, buffer_slice(&header),
+                                                   .body = buffer_slice(&body)});
     buffer_free(&header);
     buffer_free(&body);
 }
@@ -73,8 +73,8 @@ static void answer_heartbeat(const admin *a, heartbeat *beat, http_ticket ticket
         buffer_append_slice(&header, buffer_slice(&a->store->other_masters));
         buffer_append_slice(&header, SLICE("\r\n"));
     }
-    http_respond(ticket,
-                 &(http_response){200, CONTENT_JSON, buffer_slice(&header), buffer_slice(&body)});
+    http_respond(ticket, &(http_response){200, CONTENT_JSON, buffer_slice(&header),
+                                          .body = buffer_slice(&body)});
     buffer_free(&header);
     buffer_free(&body);
 }

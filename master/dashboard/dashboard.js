@@ -15,8 +15,10 @@ const TONES = {
   warning: [
     "draining", "node_failed", "unsplittable", "move_failed", "failover", "at_capacity",
     "spawn_failed",
+    "copy_dropped",
+    "clock_skew",
   ],
-  danger: ["dead", "data_lost"],
+  danger: ["dead", "unreachable", "node_unreachable", "data_lost", "state_store_failed"],
 };
 
 // The button of a node in each state. One with a `confirm` text needs a second press.

@@ -75,19 +75,24 @@ static size_t count_wishes(const leader *l) {
     return buffer_size(&l->wishes) / sizeof(http_ticket);
 }
 
-/* `trouble` is NULL if they are stored. */
-static void answer_wishes(leader *l, size_t count, const char *trouble) {
+typedef enum {
+    WISH_STORED,
+    WISH_PENDING, /* the store is failing, so only this master knows of it */
+    WISH_DROPPED,
+} wish_fate;
+
+static void answer_wishes(leader *l, size_t count, wish_fate fate) {
+    slice body = fate == WISH_STORED ? SLICE("{\"accepted\":true}\n")
+                                     : SLICE("{\"accepted\":true,\"stored\":false}\n");
     for (http_ticket ticket; count > 0; count--) {
         memcpy(&ticket, buffer_data(&l->wishes), sizeof ticket);
         buffer_consume(&l->wishes, sizeof ticket);
-        if (trouble)
-            http_respond_error(ticket, 503, "not_stored",
-                               "%s; this may yet be carried out, so see /v1/cluster before you "
-                               "ask again",
-                               trouble);
+        if (fate == WISH_DROPPED)
+            http_respond_error(ticket, 503, "leader_changed",
+                               "this master stopped leading while it stored that; see /v1/cluster "
+                               "before you ask again");
         else
-            http_respond(ticket, &(http_response){202, CONTENT_JSON,
-                                                  .body = SLICE("{\"accepted\":true}\n")});
+            http_respond(ticket, &(http_response){202, CONTENT_JSON, .body = body});
     }
     l->wishes_saving = 0;
 }
@@ -111,7 +116,7 @@ static void begin_save(leader *l, ring *newest) {
 
 static void retry_save(leader *l, const failure *why) {
     l->counts.save_failures++;
-    answer_wishes(l, count_wishes(l), why->text);
+    answer_wishes(l, count_wishes(l), WISH_PENDING);
     if (!cluster_ring(l->cluster) && !l->options.store->shared)
         give_up(l, why);
     if (l->halted)
@@ -138,7 +143,7 @@ void leader_saved(leader *l, const failure *why) {
         cluster_published(l->cluster, l->draft);
     ring_release(l->draft);
     l->draft = NULL;
-    answer_wishes(l, l->wishes_saving, NULL);
+    answer_wishes(l, l->wishes_saving, WISH_STORED);
     if (!l->halted)
         provisioner_recorded(l->provisioner);
     wake(l);
@@ -152,7 +157,7 @@ static void carry_out(leader *l) {
     if (l->draft || provisioner_changed(l->provisioner))
         begin_save(l, newest);
     else
-        answer_wishes(l, count_wishes(l), NULL);
+        answer_wishes(l, count_wishes(l), WISH_STORED);
 }
 
 /* A resumed cluster is serving already, and may be in the middle of a long move. So it waits only
@@ -274,7 +279,7 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
 void leader_free(leader *l) {
     if (!l)
         return;
-    answer_wishes(l, count_wishes(l), "this master no longer leads");
+    answer_wishes(l, count_wishes(l), WISH_DROPPED);
     buffer_free(&l->wishes);
     loop_cancel(&l->step);
     timer_free(l->tick);

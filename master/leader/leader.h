@@ -52,7 +52,8 @@ bool leader_hear(leader *leader, heartbeat *beat, buffer *out, failure *why);
 /* For operators' questions and wishes. */
 cluster *leader_cluster(const leader *leader);
 provisioner *leader_provisioner(const leader *leader);
-/* Answers the request for a wish that has been made, once a successor would find it stored. */
+/* Answers the request for a wish that has been made, once a successor would find it stored, or the
+ * store has failed. */
 void leader_confirm_wish(leader *leader, http_ticket ticket);
 
 /* Of this term. */

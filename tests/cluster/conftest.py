@@ -10,12 +10,12 @@ from harness import Sandbox, build  # noqa: E402 (the import must follow the reg
 from harness.network import Network, why_unavailable  # noqa: E402
 
 DEFAULT_TIME_LIMIT = 120
+# Tests with one of these marks run only when it is asked for, and then no others do.
+SUITES = {"full_size", "builds"}
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--full-size", action="store_true", help="run the tests marked full_size, and no others"
-    )
+    parser.addoption("--suite", choices=sorted(SUITES), help="run only the tests with this mark")
 
 
 def pytest_configure():
@@ -38,10 +38,10 @@ def pytest_collection_modifyitems(config, items):
         if item.get_closest_marker("heavy"):
             item.add_marker(pytest.mark.xdist_group("heavy"))
     # Without a path on the command line, pytest reads this file too late to add the option.
-    full_size, sanitized = config.getoption("full_size", False), build.is_sanitized()
+    suite, sanitized = config.getoption("suite", None), build.is_sanitized()
     left_out = [
         item for item in items
-        if bool(item.get_closest_marker("full_size")) != full_size
+        if next(filter(item.get_closest_marker, SUITES), None) != suite
         or (sanitized and item.get_closest_marker("unsanitized"))
     ]
     config.hook.pytest_deselected(items=left_out)

@@ -13,25 +13,29 @@ static dataset *make_dataset(void) {
 }
 
 /* Returns how many values came back. */
-static size_t execute(dataset *target, slice commands, millis wall, buffer *effects) {
-    buffer values = {0};
+static size_t execute(dataset *target, slice commands, millis wall, rope *effects) {
+    rope values = {0};
     request asked = {.flags = REQUEST_WRITES | REQUEST_GROWS, .commands = commands};
+    dataset_forecast(target, &asked, 0, 0);
     dataset_execute(target, &asked, WHOLE_RING, wall, &values, effects);
     size_t count = 0;
-    for (decoder in = {.rest = buffer_slice(&values)}; in.rest.size > 0; count++) {
+    for (decoder in = {.rest = buffer_slice(&values.own)}; in.rest.size > 0; count++) {
         for (int64_t owed = 1; owed > 0; owed--) {
             value next = value_take(&in);
             require(!in.failed, "a reply is made of whole values");
             owed += next.type == VALUE_ARRAY ? next.integer : 0;
         }
     }
-    buffer_free(&values);
+    rope_free(&values);
     return count;
 }
 
 static void take_snapshot(dataset *source, buffer *out) {
-    for (uint64_t cursor = 0; !dataset_snapshot(source, WHOLE_RING, &cursor, MIB, out);)
+    rope items = {0};
+    for (uint64_t cursor = 0; !dataset_snapshot(source, WHOLE_RING, &cursor, MIB, &items);)
         continue;
+    rope_flatten(&items, out);
+    rope_free(&items);
 }
 
 static void require_equal(dataset *primary, dataset *follower) {
@@ -51,25 +55,25 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     dataset *follower = make_dataset();
     dataset *victim = make_dataset();
     buffer commands = {0};
-    buffer effects = {0};
+    rope effects = {0};
     for (millis wall = SCRIPT_START_TIME; input.size > 0; wall += 100) {
         buffer_clear(&commands);
-        buffer_clear(&effects);
+        rope_clear(&effects);
         script_put_command(slice_take_until(&input, '\n'), &commands);
         require(execute(primary, buffer_slice(&commands), wall, &effects) == 1,
                 "a command gets one value");
         dataset_expire(primary, WHOLE_RING, wall, &effects);
-        require(dataset_apply(follower, buffer_slice(&effects), WHOLE_RING, false, wall),
+        require(dataset_apply(follower, buffer_slice(&effects.own), NULL, WHOLE_RING, false),
                 "a follower takes its primary's effects");
 
-        script_damage(&effects, plan);
+        script_damage(&effects.own, plan);
         script_damage(&commands, plan);
-        dataset_apply(victim, buffer_slice(&effects), WHOLE_RING, size % 2, wall);
+        dataset_apply(victim, buffer_slice(&effects.own), NULL, WHOLE_RING, size % 2);
         execute(victim, buffer_slice(&commands), wall, NULL);
     }
     require_equal(primary, follower);
     buffer_free(&commands);
-    buffer_free(&effects);
+    rope_free(&effects);
     dataset_free(primary);
     dataset_free(follower);
     dataset_free(victim);

@@ -77,6 +77,11 @@ static size_t unsent_of(void *handle) {
     return buffer_size(output_of(handle));
 }
 
+static void send_to(void *handle, rope *bytes, bool in_pieces) {
+    (void)in_pieces;
+    rope_flatten(bytes, output_of(handle));
+}
+
 static void cut(pipe_end *end) {
     if (end->channel)
         node_channel_closed(end->owner, end->channel);
@@ -144,7 +149,8 @@ static void pass_time(world *w, millis period) {
     heartbeat_answer answer = {.cluster = w->draft->cluster, .ring_version = w->draft->version};
     for (size_t i = 0; i < NODES; i++) {
         heartbeat beat;
-        node_set_time(w->nodes[i], w->elapsed, SCRIPT_START_TIME + w->elapsed);
+        node_set_time(w->nodes[i],
+                      (moment){w->elapsed, w->elapsed, SCRIPT_START_TIME + w->elapsed});
         node_describe(w->nodes[i], &beat);
         heartbeat_free(&beat);
         node_answered(w->nodes[i], &answer, w->elapsed);
@@ -206,7 +212,8 @@ static void build_world(world *w) {
         member_add(&w->draft->nodes, &identity, MEMBER_ACTIVE);
         w->datasets[i] = dataset_new(identity.memory_limit, 1);
         w->nodes[i] = node_new(&identity, w->datasets[i],
-                               (node_io){dial_peer, close_end, output_of, append_to, unsent_of, w});
+                               (node_io){dial_peer, close_end, output_of, append_to, unsent_of,
+                                         send_to, unsent_of, w});
     }
     pass_time(w, 1);
     publish_next_ring(w);

@@ -11,8 +11,11 @@ static const process *process_of(const world *w, member_id node) {
 static void take_contents(const process *holder, arc span, buffer *out) {
     buffer_clear(out);
     uint64_t cursor = arc_first_order(span);
-    while (!dataset_snapshot(holder->data, span, &cursor, MIB, out))
+    rope items = {0};
+    while (!dataset_snapshot(holder->data, span, &cursor, MIB, &items))
         continue;
+    rope_flatten(&items, out);
+    rope_free(&items);
 }
 
 static void audit_copies(world *w, const vnode *entry, unsigned expected) {

@@ -38,7 +38,7 @@ static bool passes(const settings *given, uint64_t seed) {
 
 int main(int argc, char **argv) {
     settings given = {0};
-    option_table table = {options, COUNT_OF(options), &given, 0};
+    option_table table = {options, COUNT_OF(options), .settings = &given};
     failure why;
     if (!options_parse(&table, 1, argv + 1, (size_t)argc - 1, &why)) {
         buffer help = {0};

@@ -114,8 +114,19 @@ static size_t node_unsent(void *handle) {
     return buffer_size(&end->output) + (end->other ? buffer_size(&end->other->in_flight) : 0);
 }
 
+static void node_send(void *handle, rope *bytes, bool in_pieces) {
+    (void)in_pieces;
+    rope_flatten(bytes, network_output(handle));
+}
+
+static size_t node_unsent_pieces(void *handle) {
+    (void)handle;
+    return 0;
+}
+
 node_io network_node_io(process *p) {
-    return (node_io){node_dial, node_close, node_output, node_write, node_unsent, p};
+    return (node_io){node_dial,   node_close, node_output,        node_write,
+                     node_unsent, node_send,  node_unsent_pieces, p};
 }
 
 static void deliver(socket_end *end) {

@@ -25,7 +25,7 @@ tool_cache tool_cache_new(void) {
 void tool_cache_free(tool_cache *cache) {
     dataset_free(cache->data);
     buffer_free(&cache->commands);
-    buffer_free(&cache->values);
+    rope_free(&cache->values);
 }
 
 static void begin(tool_cache *cache, command_id id, uint32_t argument_count, uint32_t key) {
@@ -38,9 +38,9 @@ static void begin(tool_cache *cache, command_id id, uint32_t argument_count, uin
 
 static value_type finish(tool_cache *cache) {
     request asked = {.commands = buffer_slice(&cache->commands)};
-    buffer_clear(&cache->values);
+    rope_clear(&cache->values);
     dataset_execute(cache->data, &asked, WHOLE_RING, WALL, &cache->values, NULL);
-    return value_take(&(decoder){.rest = buffer_slice(&cache->values)}).type;
+    return value_take(&(decoder){.rest = buffer_slice(&cache->values.own)}).type;
 }
 
 bool tool_cache_get(tool_cache *cache, uint32_t key) {

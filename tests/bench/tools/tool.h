@@ -9,7 +9,8 @@ uint64_t tool_number(const char *argument);
 /* A dataset, used through its commands as a node uses it. */
 typedef struct {
     dataset *data;
-    buffer commands, values;
+    buffer commands;
+    rope values;
 } tool_cache;
 
 tool_cache tool_cache_new(void);

@@ -51,6 +51,7 @@ def wait_for_cluster(master):
     return url, fetch("GET", url + "/v1/cluster").json()
 
 
+@pytest.mark.builds
 @pytest.mark.time_limit(0)
 def test_run_script_builds_and_serves_until_interrupted(sandbox, checkout):
     master = sandbox.start([checkout / "deploy/run.sh", *FREE_PORTS], cwd=sandbox.directory)

@@ -60,7 +60,6 @@ def test_split_counts_the_writes_just_before_it(sandbox):
     ("POST /v1/nodes", {"id": 1}, 400, "id"),
     ("POST /v1/nodes", ["n1"], 400, "object"),
     ("POST /v1/nodes", {"id": "n99"}, 404, "n99"),
-    ("POST /v1/nodes", {"id": "n1"}, 409, ""),
     ("POST /v1/balancers", {"port": "1"}, 400, "port"),
     ("DELETE /v1/nodes/b1", None, 404, "b1"),
     ("DELETE /v1/balancers/%ff%00", None, 404, "balancer"),

@@ -106,7 +106,7 @@ def test_unreadable_state_is_refused_and_left_untouched(cluster):
         (b"", "damaged"),
         (good[:len(good) // 2], "damaged"),
         (good.replace(b"127.0.0.1", b"127.0.0.2", 1), "checksum"),
-        (good.replace(b'"format":1', b'"format":2'), "newer release"),
+        (good.replace(b'"format":2', b'"format":3'), "newer release"),
     ]:
         state_file(cluster).write_bytes(content)
         master = cluster.restart_master()

@@ -12,7 +12,7 @@ import pytest
 
 from harness import HttpClient, build, fetch, is_running, wait_until
 
-pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy]
+pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy, pytest.mark.builds]
 
 ROLES = ("master", "balancer", "childnode")
 UNITS = [f"ringcache-{name}.service" for name in ("master", "balancer@1", "childnode@1")]

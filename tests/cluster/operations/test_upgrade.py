@@ -195,6 +195,7 @@ def check_released_node_is_refused(cluster, release):
     wait_until(is_refused, "the master to refuse the old node")
 
 
+@pytest.mark.builds
 @pytest.mark.heavy
 @pytest.mark.time_limit(300)  # the first run builds the release
 def test_upgrade_from_the_last_release_loses_no_key_deadline_or_etag(sandbox, release):

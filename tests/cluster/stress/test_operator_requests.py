@@ -93,7 +93,7 @@ def test_state_that_cannot_be_stored_is_reported_until_the_folder_is_back(cluste
     cluster.http().put("colour", b"red").expect(201)
     shutil.rmtree(folder)
     folder.touch()
-    cluster.add_node()
+    assert cluster.admin("POST", "/v1/nodes").expect(202).json()["stored"] is False
     wait_until(lambda: cluster.events("state_store_failed"), "state_store_failed", timeout=10)
     metrics = cluster.admin("GET", "/metrics").text
     assert re.search(r"^ringcache_state_write_failures_total [1-9]", metrics, re.M)

@@ -67,7 +67,8 @@ void node_hang_up(scripted_node *node) {
     node->wire = NULL;
 }
 
-static size_t deliver(void *context, const operation *op, slice values) {
+static size_t deliver(void *context, const operation *op, slice values, blob *source) {
+    (void)source;
     scripted_client *c = context;
     const char *words[] = {values.data, "503", "504"};
     buffer_printf(&c->log, "%s%s", c->delivered++ ? " " : "", words[op->fate]);
@@ -87,7 +88,7 @@ static operation *prepare(scripted_client *c, command_id id, const char *name) {
     while ((key_order(0, slice_of(key)) >> 63) != (name[0] == 'h'));
     operation *op = session_prepare(&c->session);
     operation_put_command(op, command_by_id(id), 0, id == COMMAND_GET ? 1 : 2);
-    put_bytes(&op->commands, slice_of(key));
+    put_bytes(&op->commands.own, slice_of(key));
     return op;
 }
 
@@ -98,7 +99,7 @@ void client_read(scripted_client *c, const char *key) {
 void client_write(scripted_client *c, const char *key, size_t value_size) {
     operation *op = prepare(c, COMMAND_SET, key);
     char *zeros = xcalloc(value_size, 1);
-    put_bytes(&op->commands, (slice){zeros, value_size});
+    put_bytes(&op->commands.own, (slice){zeros, value_size});
     free(zeros);
     session_submit(&c->session, op);
 }
@@ -151,8 +152,11 @@ stage *stage_new(millis request_timeout) {
     stage *s = xcalloc(1, sizeof *s);
     s->loop = loop_new();
     s->router = router_new(s->loop, NULL, 99, do_nothing, NULL);
-    session_open(&s->one.session, s->router, &handlers, &s->one);
-    session_open(&s->two.session, s->router, &handlers, &s->two);
+    budget_resize(&s->budget, 256 * MIB);
+    account_open(&s->one.account, &s->budget);
+    account_open(&s->two.account, &s->budget);
+    session_open(&s->one.session, s->router, &s->one.account, &handlers, &s->one);
+    session_open(&s->two.session, s->router, &s->two.account, &handlers, &s->two);
 
     ring *first = ring_new(7, (ring_settings){.failure_timeout = 2000,
                                               .request_timeout = request_timeout,

@@ -23,6 +23,7 @@ typedef struct {
 } scripted_node;
 
 typedef struct {
+    account account;
     session session;
     buffer log; /* a word for each result: the reply's first bytes, "503" or "504" */
     size_t delivered;
@@ -31,6 +32,7 @@ typedef struct {
 typedef struct {
     loop *loop;
     router *router;
+    budget budget;
     scripted_node a, b; /* at first, the primaries of LOW and HIGH */
     scripted_client one, two;
 } stage;

@@ -242,7 +242,7 @@ START_TEST(client_may_leave_with_requests_in_flight_and_waiting) {
     stage_await(s, &s->a.count, 1);
     const session_handlers *handlers = s->one.session.handlers;
     session_close(&s->one.session);
-    session_open(&s->one.session, s->router, handlers, &s->one);
+    session_open(&s->one.session, s->router, &s->one.account, handlers, &s->one);
     client_write(&s->two, "low", 1);
     node_answer(&s->a, 0, "unwanted", 0);
     stage_await(s, &s->a.count, 2);

@@ -66,6 +66,11 @@ static size_t unsent(void *handle) {
     return buffer_size(output(handle));
 }
 
+static void send_all(void *handle, rope *bytes, bool in_pieces) {
+    (void)in_pieces;
+    rope_flatten(bytes, output(handle));
+}
+
 static void deliver(buffer *bytes, const pipe_end *to) {
     frame next;
     while (frame_parse(buffer_slice(bytes), &next) == FRAME_WHOLE) {
@@ -118,7 +123,8 @@ static rig *open_rig(void) {
         member_add(&r->draft->nodes, &identity, MEMBER_ACTIVE);
         host *h = &r->hosts[id];
         *h = (host){r, dataset_new(MIB, id), .link = {h}};
-        h->node = node_new(&identity, h->data, (node_io){dial, hang_up, output, append, unsent, h});
+        h->node = node_new(&identity, h->data,
+                           (node_io){dial, hang_up, output, append, unsent, send_all, unsent, h});
         h->link.channel = node_accept(h->node, &h->link, NODES + 1);
     }
     exchange(r);

@@ -209,11 +209,13 @@ START_TEST(head_that_trickles_for_ever_is_cut_off) {
 START_TEST(client_past_the_quota_gets_503_until_another_leaves) {
     client_quota quota = {.limit = 1};
     start((http_server_options){.quota = &quota});
-    site_expect(s, GET("/health"), "503 Service Unavailable");
-    site_expect(s, GET("/health"), "Retry-After: 1\r\n");
+    site_expect(s, GET("/echo/a"), "503 Service Unavailable");
+    site_expect(s, GET("/echo/a"), "Retry-After: 1\r\n");
+    site_expect(s, GET("/health"), "200 OK");
+    site_expect(s, GET("/metrics"), "200 OK");
     shutdown(client.fd, SHUT_WR);
     TURN_UNTIL(s->loop, quota.count == 0);
-    site_expect(s, GET("/health"), "200 OK");
+    site_expect(s, GET("/echo/a"), "200 OK");
     stop();
 }
 

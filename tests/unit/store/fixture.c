@@ -15,7 +15,7 @@ fixture fixture_new(void) {
 
 void fixture_free(fixture *f) {
     dataset_free(f->data);
-    buffer_free(&f->effects);
+    rope_free(&f->effects);
     buffer_free(&f->values);
     buffer_free(&f->text);
 }
@@ -88,9 +88,12 @@ const char *ask(fixture *f, const char *format, ...) {
         put_word(&commands, slice_take_until(&words, ' '));
         patch_u32(&commands, count_at, count);
     }
-    buffer_clear(&f->values);
+    rope values = {0};
     dataset_execute(f->data, &(request){.commands = buffer_slice(&commands)}, f->span, f->wall,
-                    &f->values, &f->effects);
+                    &values, &f->effects);
+    buffer_clear(&f->values);
+    rope_flatten(&values, &f->values);
+    rope_free(&values);
     buffer_free(&commands);
 
     decoder in = {.rest = buffer_slice(&f->values)};
@@ -123,16 +126,22 @@ void tidy_fully(fixture *f) {
 }
 
 void pass_effects(fixture *from, fixture *to, bool filling) {
-    if (!dataset_apply(to->data, buffer_slice(&from->effects), to->span, filling, to->wall))
+    buffer flat = {0};
+    rope_flatten(&from->effects, &flat);
+    if (!dataset_apply(to->data, buffer_slice(&flat), NULL, to->span, filling))
         ck_abort_msg("the effects were refused");
-    buffer_clear(&from->effects);
+    buffer_free(&flat);
+    rope_clear(&from->effects);
 }
 
 /* A sum over the items, since one key's items in several databases come in no fixed order. */
 static uint64_t digest(fixture *f, arc span) {
     buffer all = {0};
     uint64_t cursor = 0, sum = 0;
-    ck_assert(dataset_snapshot(f->data, span, &cursor, SIZE_MAX, &all));
+    rope items = {0};
+    ck_assert(dataset_snapshot(f->data, span, &cursor, SIZE_MAX, &items));
+    rope_flatten(&items, &all);
+    rope_free(&items);
     for (decoder in = {.rest = buffer_slice(&all)}; in.rest.size > 0;) {
         slice start = in.rest;
         if (!effect_take(&in, &(effect){0}))

@@ -15,8 +15,8 @@ typedef struct {
     arc span;
     millis wall;
     uint8_t database;
-    buffer effects; /* everything since the test last cleared it */
-    buffer values;  /* the last reply */
+    rope effects;  /* everything since the test last cleared it */
+    buffer values; /* the last reply */
     buffer text;
 } fixture;
 

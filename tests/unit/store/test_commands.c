@@ -123,8 +123,8 @@ START_TEST(nothing_grows_past_the_largest_value) {
          "SET k @4", "OK",
          "SET k @5", ERROR_TOO_LARGE,
          "STORE k @5 '' '' #0", ERROR_TOO_LARGE,
-         "APPEND k y", ERROR_TOO_LARGE,
-         "SETRANGE k 9223372036854775807 y", ERROR_TOO_LARGE,
+         "APPEND k y", ERROR_STRING_TOO_LARGE,
+         "SETRANGE k 9223372036854775807 y", ERROR_STRING_TOO_LARGE,
          "MSETNX {t}a 1 {t}b @5", ERROR_TOO_LARGE,
          "EXISTS {t}a", ":0",
          "GET k", "\"xxxx\"",
@@ -161,10 +161,10 @@ START_TEST(versions_rise_when_the_clock_goes_back) {
 START_TEST(an_expired_item_reads_as_absent_but_only_a_write_removes_it) {
     expect(&f, ":1", "RPUSH k old");
     expect(&f, ":1", "PEXPIRE k 10");
-    buffer_clear(&f.effects);
+    rope_clear(&f.effects);
     f.wall += 10;
     expect(&f, "nil", "GET k");
-    ck_assert_uint_eq(buffer_size(&f.effects), 0);
+    ck_assert_uint_eq(rope_size(&f.effects), 0);
     ck_assert_uint_eq(dataset_count(f.data).items, 1);
     expect(&f, ":1", "INCR k");
     expect(&f, ":-1", "TTL k");

@@ -13,7 +13,7 @@ static void tear_down(void) {
 }
 
 static bool copy_takes(slice effects, bool filling) {
-    return dataset_apply(copy.data, effects, copy.span, filling, copy.wall);
+    return dataset_apply(copy.data, effects, NULL, copy.span, filling);
 }
 
 static void change_something(uint64_t *random) {
@@ -29,7 +29,7 @@ START_TEST(a_snapshot_taken_under_writes_gives_an_equal_copy) {
     uint64_t random = 1, cursor = 0;
     for (int i = 0; i < 20000; i++)
         change_something(&random);
-    buffer_clear(&source.effects);
+    rope_clear(&source.effects);
 
     copy.span = (arc){0x20000000, 0xc0000000};
     int parts = 0;
@@ -49,12 +49,12 @@ START_TEST(a_lost_effect_is_noticed) {
     ask(&source, "RPUSH l a");
     pass_effects(&source, &copy, false);
     ask(&source, "RPUSH l b");
-    buffer_clear(&source.effects);
+    rope_clear(&source.effects);
     ck_assert(!same_items(&source, &copy, WHOLE_RING));
 
     ask(&source, "RPUSH l c");
-    ck_assert(!copy_takes(buffer_slice(&source.effects), false));
-    ck_assert(copy_takes(buffer_slice(&source.effects), true));
+    ck_assert(!copy_takes(buffer_slice(&source.effects.own), false));
+    ck_assert(copy_takes(buffer_slice(&source.effects.own), true));
     expect(&copy, "[\"a\"]", "LRANGE l 0 -1");
 }
 
@@ -66,8 +66,8 @@ START_TEST(a_small_change_to_a_large_value_is_a_small_effect) {
     for (size_t i = 0; i < COUNT_OF(changes); i++) {
         pass_effects(&source, &copy, false);
         ask(&source, "%s", changes[i]);
-        ck_assert_uint_gt(buffer_size(&source.effects), 0);
-        ck_assert_uint_lt(buffer_size(&source.effects), 50);
+        ck_assert_uint_gt(rope_size(&source.effects), 0);
+        ck_assert_uint_lt(rope_size(&source.effects), 50);
     }
 }
 
@@ -90,10 +90,11 @@ START_TEST(damaged_effects_leave_a_sound_store) {
         ask(&source, "LREM l -1 b");
         ask(&source, "LPOP l");
         ask(&source, "DEL l");
-        uint32_t size = (uint32_t)buffer_size(&source.effects);
-        buffer_data(&source.effects)[random_below(&random, size)] = (char)random_below(&random, 9);
-        refused += !copy_takes((slice){buffer_data(&source.effects), size - round % 2}, false);
-        buffer_clear(&source.effects);
+        uint32_t size = (uint32_t)rope_size(&source.effects);
+        buffer_data(&source.effects.own)[random_below(&random, size)] =
+            (char)random_below(&random, 9);
+        refused += !copy_takes((slice){buffer_data(&source.effects.own), size - round % 2}, false);
+        rope_clear(&source.effects);
     }
     ck_assert_int_gt(refused, 1000);
     dataset_drop(copy.data, WHOLE_RING);

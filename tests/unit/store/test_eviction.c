@@ -61,7 +61,7 @@ typedef struct {
 static void make_room(const page_writer *writer) {
     if (dataset_count(f.data).items >= (uint64_t)writer->capacity)
         dataset_evict(f.data, WHOLE_RING, f.wall, NULL);
-    buffer_clear(&f.effects);
+    rope_clear(&f.effects);
 }
 
 static void write_pages(page_writer *writer, int count) {
@@ -145,7 +145,7 @@ START_TEST(the_same_seed_evicts_the_same_items) {
     fixture first = f;
     f = fixture_new();
     use("k", 3 * CAPACITY);
-    ck_assert(slice_equal(buffer_slice(&first.effects), buffer_slice(&f.effects)));
+    ck_assert(slice_equal(buffer_slice(&first.effects.own), buffer_slice(&f.effects.own)));
     fixture_free(&first);
 }
 

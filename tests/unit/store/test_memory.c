@@ -64,7 +64,7 @@ START_TEST(shifts_in_size_stay_near_the_limit_with_no_time_to_tidy) {
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         for (size_t written = 0; written < limit; written += sizes[i] + 50) {
             ask(&f, "SET k%d @%zu", key++, sizes[i]);
-            buffer_clear(&f.effects);
+            rope_clear(&f.effects);
             while (dataset_count(f.data).memory_used > limit)
                 dataset_evict(f.data, WHOLE_RING, f.wall, NULL);
             if (key % 50 == 0)
@@ -79,7 +79,7 @@ START_TEST(values_of_any_size_are_accounted_to_the_byte) {
         static const char *const commands[] = {"SET k%u @%u", "APPEND k%u @%u", "RPUSH l%u @%u"};
         ask(&f, commands[random_below(&random, 3)], random_below(&random, 12),
             random_below(&random, 2U << random_below(&random, 22)));
-        buffer_clear(&f.effects);
+        rope_clear(&f.effects);
     }
     uint64_t bytes = dataset_measure(f.data, WHOLE_RING, false).bytes;
     ck_assert_uint_ge(dataset_count(f.data).memory_used, bytes);

@@ -290,9 +290,11 @@ START_TEST(no_pattern_takes_many_steps_on_the_longest_key) {
 
 /* For arguments that ask() cannot spell. Frees `commands`. */
 static void execute(buffer *commands) {
-    buffer_clear(&f.values);
-    dataset_execute(f.data, &(request){.commands = buffer_slice(commands)}, f.span, f.wall,
-                    &f.values, NULL);
+    rope values = {0};
+    dataset_execute(f.data, &(request){.commands = buffer_slice(commands)}, f.span, f.wall, &values,
+                    NULL);
+    buffer_free(&f.values);
+    f.values = values.own;
     buffer_free(commands);
 }
 

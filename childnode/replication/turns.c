@@ -1,0 +1,269 @@
+/* When a request runs. Nearly all run as they arrive. A client gets a queue once one of its
+ * requests cannot run, or its work has been heavy, or this turn of the loop has done enough. Its
+ * later requests wait there, so they keep their order.
+ *
+ * Each turn ends with a round of the queues, which gives each client a slice. So heavy clients
+ * share what is left of the node with each other, and the rest never wait behind them. */
+#include "childnode/replication/state.h"
+
+#include "childnode/store/work.h"
+#include "common/base/alloc.h"
+
+#define TURN_WORK WORK_SLICE
+#define CLIENT_WORK (WORK_SLICE / 2)
+#define HEAVY_FOR 1000
+
+/* Of small requests, from all balancers. Large ones have an allowance of their own. */
+#define QUEUED_LIMIT (16 * MIB)
+/* For balancers of the first protocol, to which "no" is final. They keep well within this. */
+#define QUEUED_LIMIT_OF_OLD (128 * MIB)
+
+typedef struct queued {
+    struct queued *next;
+    request request;
+    millis arrived;
+    char commands[]; /* unless they are in a blob */
+} queued;
+
+struct client_queue {
+    TAILQ_ENTRY(client_queue) order;
+    client_queue *next_in_bucket;
+    channel *channel;
+    uint32_t client;
+    queued *first, *last;
+    size_t reply_size; /* that the first request is known to need; else 0 */
+    bool held;         /* its first request was, when it was last tried */
+    bool sends_back;   /* one went back, so all do until FRAME_RESUME */
+    millis heavy_until;
+    millis moved_at, reported_at;
+};
+
+/* Queues */
+
+static client_queue **place_of(node *node, const channel *channel, uint32_t client) {
+    client_queue **place = &node->buckets[client % QUEUE_BUCKETS];
+    while (*place && ((*place)->client != client || (*place)->channel != channel))
+        place = &(*place)->next_in_bucket;
+    return place;
+}
+
+static client_queue *queue_for(node *node, channel *channel, uint32_t client) {
+    client_queue **place = place_of(node, channel, client);
+    if (!*place) {
+        *place = xmalloc(sizeof **place);
+        **place = (client_queue){.channel = channel, .client = client, .reported_at = node->now};
+        TAILQ_INSERT_TAIL(&node->queues, *place, order);
+    }
+    return *place;
+}
+
+static size_t *count_of(node *node, const client_queue *queue, const request *request) {
+    return request->source ? &queue->channel->waiting : &node->queued_bytes;
+}
+
+static void push(node *node, client_queue *queue, const request *request) {
+    slice commands = request->commands;
+    queued *added = xmalloc(sizeof *added + (request->source ? 0 : commands.size));
+    *added = (queued){.request = *request, .arrived = node->now};
+    if (!blob_retain(request->source))
+        added->request.commands.data = memcpy(added->commands, commands.data, commands.size);
+    *(queue->first ? &queue->last->next : &queue->first) = added;
+    queue->last = added;
+    *count_of(node, queue, request) += sizeof *added + commands.size;
+    node->queued_requests++;
+    node_tick_soon(node);
+}
+
+static void pop(node *node, client_queue *queue) {
+    queued *first = queue->first;
+    queue->first = first->next;
+    queue->reply_size = 0;
+    queue->held = false;
+    *count_of(node, queue, &first->request) -= sizeof *first + first->request.commands.size;
+    node->queued_requests--;
+    node->grants_due |= first->request.source != NULL;
+    blob_release(first->request.source);
+    free(first);
+}
+
+static void remove_queue(node *node, client_queue *queue) {
+    while (queue->first)
+        pop(node, queue);
+    *place_of(node, queue->channel, queue->client) = queue->next_in_bucket;
+    TAILQ_REMOVE(&node->queues, queue, order);
+    free(queue);
+}
+
+static void remove_if_idle(node *node, client_queue *queue) {
+    if (!queue->first && !queue->sends_back && node->now >= queue->heavy_until)
+        remove_queue(node, queue);
+}
+
+void turns_forget_channel(node *node, const channel *channel) {
+    for (client_queue *queue = TAILQ_FIRST(&node->queues), *next; queue; queue = next) {
+        next = TAILQ_NEXT(queue, order);
+        if (queue->channel == channel)
+            remove_queue(node, queue);
+    }
+    node->round_due = node->grants_due = true;
+}
+
+size_t turns_count_heavy(const node *node) {
+    size_t count = 0;
+    const client_queue *queue;
+    TAILQ_FOREACH (queue, &node->queues, order)
+        count += node->now < queue->heavy_until;
+    return count;
+}
+
+/* Running */
+
+static serve_verdict attempt(node *node, channel *channel, const request *request) {
+    uint64_t before = dataset_work(node->data);
+    serve_verdict verdict = serve_request(node, channel, request);
+    size_t work = dataset_work(node->data) - before;
+    node->turn_work += work;
+    if (work >= CLIENT_WORK)
+        queue_for(node, channel, request->client)->heavy_until = node->now + HEAVY_FOR;
+    return verdict;
+}
+
+/* For requests that follow one that has just been sent back. */
+static void send_back_all(node *node, client_queue *queue) {
+    queue->sends_back = true;
+    for (; queue->first; pop(node, queue))
+        serve_decline(node, queue->channel, queue->first->request.id, OUTCOME_NEEDS_ROOM, 0);
+}
+
+void turns_resume(node *node, const channel *channel, uint32_t client) {
+    client_queue *queue = *place_of(node, channel, client);
+    if (!queue)
+        return;
+    queue->sends_back = false;
+    remove_if_idle(node, queue);
+}
+
+static void enqueue(node *node, client_queue *queue, const request *request) {
+    bool can_return = request->flags & REQUEST_HAS_ROOM;
+    if (request->source || node->queued_bytes < (can_return ? QUEUED_LIMIT : QUEUED_LIMIT_OF_OLD)) {
+        push(node, queue, request);
+        return;
+    }
+    serve_decline(node, queue->channel, request->id, can_return ? OUTCOME_BUSY : OUTCOME_REFUSED,
+                  0);
+    queue->sends_back = can_return;
+    remove_if_idle(node, queue);
+}
+
+void turns_receive(node *node, channel *channel, frame frame) {
+    request request;
+    if (!request_parse(frame.payload, &request))
+        return;
+    request.source = frame.source;
+    if (request.commands.size >= LARGE_SIZE) {
+        channel->granted = 0;
+        node->grants_due = true;
+    }
+    client_queue *queue =
+        TAILQ_EMPTY(&node->queues) ? NULL : *place_of(node, channel, request.client);
+    if (queue && queue->sends_back) {
+        serve_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, 0);
+        return;
+    }
+    serve_verdict verdict = {.kind = SERVE_SOON};
+    if (!queue && node->turn_work < TURN_WORK)
+        verdict = attempt(node, channel, &request);
+    else
+        node->round_due |= !queue || !queue->first;
+    if (verdict.kind == SERVE_DONE)
+        return;
+    queue = queue_for(node, channel, request.client);
+    if (verdict.kind == SERVE_NEEDS_ROOM) {
+        serve_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, verdict.reply_size);
+        queue->sends_back = true;
+        return;
+    }
+    queue->held |= verdict.kind == SERVE_HELD;
+    enqueue(node, queue, &request);
+}
+
+/* Only a balancer that hears of a queue's progress waits longer for it. */
+static bool is_out_of_patience(const node *node, const client_queue *queue) {
+    const queued *first = queue->first;
+    millis since = first->request.flags & REQUEST_HAS_ROOM ? queue->moved_at : 0;
+    return node->now - MAX(first->arrived, since) >= first->request.patience;
+}
+
+/* False if its first request has to wait. */
+static bool advance(node *node, client_queue *queue) {
+    const request *first = &queue->first->request;
+    if (queue->reply_size && queue->reply_size > transit_reply_room(node)) {
+        node->waits_for_output = true;
+        return false;
+    }
+    serve_verdict verdict = attempt(node, queue->channel, first);
+    queue->held = verdict.kind == SERVE_HELD;
+    queue->reply_size = verdict.reply_size;
+    queue->moved_at = MAX(queue->moved_at, queue->held ? verdict.moved_at : node->now);
+    if (verdict.kind == SERVE_SOON || (queue->held && !is_out_of_patience(node, queue)))
+        return false;
+    if (verdict.kind != SERVE_DONE)
+        serve_decline(node, queue->channel, first->id,
+                      queue->held ? OUTCOME_REFUSED : OUTCOME_NEEDS_ROOM, verdict.reply_size);
+    pop(node, queue);
+    if (verdict.kind == SERVE_NEEDS_ROOM)
+        send_back_all(node, queue);
+    node->turn_work++;
+    return true;
+}
+
+static void give_slice(node *node, client_queue *queue) {
+    size_t until = node->turn_work + CLIENT_WORK;
+    bool moved = false;
+    while (queue->first && node->turn_work < until && advance(node, queue))
+        moved = true;
+    node->round_due |= queue->first && node->turn_work >= until;
+    if (moved) {
+        TAILQ_REMOVE(&node->queues, queue, order);
+        TAILQ_INSERT_TAIL(&node->queues, queue, order);
+    }
+    remove_if_idle(node, queue);
+}
+
+void turns_run_round(node *node) {
+    node->turn_work = 0;
+    if (!node->round_due)
+        return;
+    node->round_due = node->waits_for_output = false;
+    node->round = ++node->last_round;
+    EACH_REPLICA (replica, node)
+        replica->held_write.any = false;
+    client_queue *last = TAILQ_LAST(&node->queues, client_queues);
+    for (client_queue *queue = TAILQ_FIRST(&node->queues), *next; queue; queue = next) {
+        if (node->turn_work >= TURN_WORK) {
+            node->round_due = true;
+            break;
+        }
+        next = queue == last ? NULL : TAILQ_NEXT(queue, order);
+        give_slice(node, queue);
+    }
+    node->round = node->turn_work = 0;
+}
+
+/* A balancer gives up on a request that a node has long been silent about. */
+void turns_tick(node *node) {
+    node->round_due = true;
+    client_queue *queue;
+    TAILQ_FOREACH (queue, &node->queues, order) {
+        if (!queue->first || !(queue->first->request.flags & REQUEST_HAS_ROOM))
+            continue;
+        if (!queue->held)
+            queue->moved_at = node->now;
+        if (queue->moved_at > queue->reported_at &&
+            node->now - queue->reported_at >= node->ring->settings.request_timeout / 8) {
+            frame_put_number(channel_output(node, queue->channel), FRAME_QUEUED,
+                             queue->first->request.id);
+            queue->reported_at = node->now;
+        }
+    }
+}
