@@ -44,6 +44,72 @@ groups:
         annotations:
           summary: The cluster needs a node that it cannot get. /v1/events has the reason.
 
+      - alert: RingcacheCopyDropped
+        expr: increase(ringcache_events_total{type="copy_dropped"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A node that has not exited lost a copy. /v1/events has the reason.
+
+      - alert: RingcacheNodeUnreachable
+        expr: ringcache_nodes{state="unreachable"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A node sends heartbeats, but others cannot connect to it.
+
+      - alert: RingcacheBalancerCutOff
+        expr: ringcache_balancer_unreachable_nodes > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: This balancer cannot reach a node that is alive.
+
+      - alert: RingcacheClockSkew
+        expr: ringcache_clock_skew_seconds > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A host's clock is over a second from the cluster's. The clock_skew event names it.
+
+      - alert: RingcacheProcessPaused
+        expr: increase(ringcache_process_paused_seconds_total[10m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: This process has been standing still, through a pause or a lack of processor time.
+
+      - alert: RingcacheClientMemoryShort
+        expr: ringcache_balancer_client_memory_waiting > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Clients of this balancer keep waiting for room in --client-memory.
+
+      - alert: RingcacheClientsCrowdedOut
+        expr: increase(ringcache_balancer_clients_crowded_out_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: This balancer closed clients that held memory and made no progress.
+
+      - alert: RingcacheHeavyClients
+        expr: ringcache_node_heavy_clients > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: This node keeps rationing clients whose commands take long.
+
+      - alert: RingcacheTooManyClients
+        expr: ringcache_balancer_clients >= ringcache_balancer_max_clients
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: This balancer is at --max-clients, and turns new clients away.
+
+      - alert: RingcacheLogLinesDropped
+        expr: increase(ringcache_log_dropped_lines_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Nothing reads this process's standard error fast enough.
+
       - alert: RingcacheFollowerLagging
         expr: ringcache_follower_lag_seconds > 1
         for: 2m

@@ -37,6 +37,17 @@ tests:
       - {series: 'ringcache_balancer_request_duration_seconds_bucket{le="0.1"}', values: 0+900x20}
       - {series: 'ringcache_balancer_request_duration_seconds_bucket{le="1"}', values: 0+1000x20}
       - {series: 'ringcache_balancer_request_duration_seconds_bucket{le="+Inf"}', values: 0+1000x20}
+      - {series: 'ringcache_events_total{type="copy_dropped"}', values: 0+0x14 1+0x5}
+      - {series: 'ringcache_nodes{state="unreachable"}', values: 1+0x20}
+      - {series: ringcache_balancer_unreachable_nodes, values: 1+0x20}
+      - {series: ringcache_clock_skew_seconds, values: 7200+0x20}
+      - {series: ringcache_process_paused_seconds_total, values: 0+0x14 3+0x5}
+      - {series: ringcache_balancer_client_memory_waiting, values: 9+0x20}
+      - {series: ringcache_balancer_clients_crowded_out_total, values: 0+1x20}
+      - {series: ringcache_node_heavy_clients, values: 1+0x20}
+      - {series: ringcache_balancer_clients, values: 10000+0x20}
+      - {series: ringcache_balancer_max_clients, values: 10000+0x20}
+      - {series: ringcache_log_dropped_lines_total, values: 0+1x20}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -47,6 +58,16 @@ tests:
           - {labels: '{alertname="RingcacheRequestsFailing"}', value: 1}
           - {labels: '{alertname="RingcacheShortOfCopies"}', value: 1}
           - {labels: '{alertname="RingcacheCannotGrow"}', value: 1}
+          - {labels: '{alertname="RingcacheCopyDropped"}', value: 1}
+          - {labels: '{alertname="RingcacheNodeUnreachable"}', value: 1}
+          - {labels: '{alertname="RingcacheBalancerCutOff"}', value: 1}
+          - {labels: '{alertname="RingcacheClockSkew"}', value: 1}
+          - {labels: '{alertname="RingcacheProcessPaused"}', value: 1}
+          - {labels: '{alertname="RingcacheClientMemoryShort"}', value: 1}
+          - {labels: '{alertname="RingcacheClientsCrowdedOut"}', value: 1}
+          - {labels: '{alertname="RingcacheHeavyClients"}', value: 1}
+          - {labels: '{alertname="RingcacheTooManyClients"}', value: 1}
+          - {labels: '{alertname="RingcacheLogLinesDropped"}', value: 1}
           - {labels: '{alertname="RingcacheFollowerLagging"}', value: 1}
           - {labels: '{alertname="RingcacheSlowRequests"}', value: 1}
 
