@@ -1,5 +1,10 @@
+rig = declare_dependency(
+  dependencies: childnode_core,
+  link_with: static_library('rig', 'rig.c', dependencies: [check, childnode_core]),
+)
 unit_tests += {
   'ring': [files('test_ring.c'), common],
   'planner': [files('test_planner.c'), master_planner],
-  'streams': [files('test_streams.c'), childnode_core],
+  'streams': [files('test_streams.c'), rig],
+  'turns': [files('test_turns.c'), rig],
 }

@@ -191,8 +191,28 @@ START_TEST(patience_counts_from_the_last_bytes_received) {
     ck_assert_int_ge(clock_steady() - last_sent, 100);
 }
 
+START_TEST(small_frame_passes_a_large_one_that_goes_in_pieces) {
+    dial_host("127.0.0.1", ACCEPTOR, "s3cret");
+    TURN_UNTIL(the_loop, wire_established(near.wire));
+    rope large = {0};
+    size_t begun = frame_begin(&large.own, FRAME_REPLY);
+    repeat(&large.own, "0123456789", MIB);
+    frame_end(&large.own, begun);
+    wire_send_in_pieces(near.wire, &large);
+    rope_free(&large);
+    put_frame(&near, SLICE("small"));
+    TURN_UNTIL(the_loop, far.frames == 2);
+    buffer expected = {0};
+    buffer_printf(&expected, "small");
+    repeat(&expected, "0123456789", MIB);
+    ck_assert(slice_equal(buffer_slice(&far.payloads), buffer_slice(&expected)));
+    ck_assert_uint_eq(wire_unsent_pieces(near.wire), 0);
+    buffer_free(&expected);
+}
+
 void add_tests(TCase *tests) {
     tcase_add_checked_fixture(tests, start, stop);
+    tcase_add_test(tests, small_frame_passes_a_large_one_that_goes_in_pieces);
     tcase_add_loop_test(tests, frames_put_before_the_upgrade_arrive_after_it, 0, 2);
     tcase_add_loop_test(tests, failed_dial_sends_no_frame_and_names_the_cause, 0, 4);
     tcase_add_test(tests, dial_to_a_stopped_server_is_refused);

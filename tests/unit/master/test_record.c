@@ -72,6 +72,25 @@ START_TEST(any_flipped_bit_or_truncation_is_refused) {
     buffer_free(&text);
 }
 
+START_TEST(format_rises_only_with_the_protocol) {
+    record state;
+    failure why;
+    ck_assert_msg(record_parse(embedded_format_1_json, &state, &why), "%s", why.text);
+    ck_assert_uint_eq(state.ring->protocol, PROTOCOL_FIRST);
+    for (unsigned format = 1; format <= 2; format++) {
+        ring *same = ring_clone(state.ring);
+        same->protocol = format == 1 ? PROTOCOL_FIRST : PROTOCOL_LATEST;
+        buffer text = {0};
+        record_print(&(record){.ring = same}, &text);
+        cJSON *json = json_parse(buffer_slice(&text), &why);
+        ck_assert_int_eq(cJSON_GetObjectItem(json, "format")->valueint, format);
+        cJSON_Delete(json);
+        buffer_free(&text);
+        ring_release(same);
+    }
+    record_free(&state);
+}
+
 START_TEST(newer_format_is_not_called_damage) {
     assert_refused(SLICE("{\"format\": 3, \"unheard_of\": []}"), "format 3, from a newer release");
 }
@@ -86,6 +105,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, record_reads_back_exactly);
     tcase_add_test(tests, any_flipped_bit_or_truncation_is_refused);
     tcase_add_test(tests, state_in_format_1_opens_whole);
+    tcase_add_test(tests, format_rises_only_with_the_protocol);
     tcase_add_test(tests, newer_format_is_not_called_damage);
     tcase_add_test(tests, pid_that_would_signal_everyone_is_refused);
 }

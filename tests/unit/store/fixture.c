@@ -73,6 +73,16 @@ static void print_value(decoder *in, buffer *out) {
     }
 }
 
+void put_line(const fixture *f, buffer *commands, const char *line) {
+    slice words = slice_of(line);
+    request_put_command(commands, id_of(slice_take_until(&words, ' ')), f->database, 0);
+    size_t count_at = buffer_size(commands) - sizeof(uint32_t);
+    for (uint32_t count = 1; words.size > 0; count++) {
+        put_word(commands, slice_take_until(&words, ' '));
+        patch_u32(commands, count_at, count);
+    }
+}
+
 const char *ask(fixture *f, const char *format, ...) {
     char line[512];
     va_list arguments;
@@ -81,13 +91,7 @@ const char *ask(fixture *f, const char *format, ...) {
     va_end(arguments);
 
     buffer commands = {0};
-    slice words = slice_of(line);
-    request_put_command(&commands, id_of(slice_take_until(&words, ' ')), f->database, 0);
-    size_t count_at = buffer_size(&commands) - sizeof(uint32_t);
-    for (uint32_t count = 1; words.size > 0; count++) {
-        put_word(&commands, slice_take_until(&words, ' '));
-        patch_u32(&commands, count_at, count);
-    }
+    put_line(f, &commands, line);
     rope values = {0};
     dataset_execute(f->data, &(request){.commands = buffer_slice(&commands)}, f->span, f->wall,
                     &values, &f->effects);

@@ -31,6 +31,9 @@ void fixture_free(fixture *f);
  * and =* or =1,2 is a condition. */
 const char *ask(fixture *f, const char *format, ...) PRINTF_LIKE(2);
 
+/* Appends a command that is written in the same way. */
+void put_line(const fixture *f, buffer *commands, const char *line);
+
 #define expect(f, reply, ...) ck_assert_str_eq(ask(f, __VA_ARGS__), reply)
 
 /* The last reply's nth integer, in reading order. */
