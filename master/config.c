@@ -58,7 +58,7 @@ static const option options[] = {
     {"write-ack", OPTION_CHOICE, SETTING(write_ack), "majority",
      "the copies that hold a write before it is answered", .choices = ack_modes},
     {"failure-timeout", OPTION_DURATION, SETTING(failure_timeout), "2s",
-     "silence after which a node is dead", .least = 50, .most = DAY},
+     "the longest pause of a node that is no failure", .least = 50, .most = DAY},
     {"lost-after", OPTION_DURATION, FIELD(policy.lost_after), "30s",
      .help = "silence of every copy after which a virtual node restarts empty; 0 for never"},
     {"request-timeout", OPTION_DURATION, SETTING(request_timeout), "10s",

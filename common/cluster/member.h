@@ -43,7 +43,7 @@ typedef struct member {
     member_state state;
     bool dead;        /* silent for too long; it keeps its state, in case it returns */
     bool exited;      /* dead, and known never to return */
-    bool removed;     /* exited on the operator's word alone, so it may yet be using its lease */
+    bool removed;     /* by the operator. If it is called exited, that is on their word alone */
     bool unreachable; /* it sends heartbeats, but most of those who need it cannot reach it */
     member_identity identity;
 } member;

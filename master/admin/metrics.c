@@ -46,7 +46,7 @@ static unsigned live_copies(const ring *ring, const vnode *entry) {
     unsigned count = 0;
     for (unsigned i = 0; i < entry->copy_count; i++)
         count += entry->copies[i].state != COPY_JOINING &&
-                 !member_find(&ring->nodes, entry->copies[i].node)->dead;
+                 !member_is_down(member_find(&ring->nodes, entry->copies[i].node));
     return count;
 }
 

@@ -24,8 +24,10 @@ const TONES = {
 // The button of a node in each state. One with a `confirm` text needs a second press.
 const enlist = { label: "Put to work", send: (id) => ["POST", "v1/nodes", { id }] };
 const remove = (id) => ["DELETE", `v1/nodes/${id}`];
+const drain = { label: "Drain", confirm: "Confirm drain", send: remove };
 const NODE_ACTIONS = {
-  active: { label: "Drain", confirm: "Confirm drain", send: remove },
+  active: drain,
+  unreachable: drain,
   dead: { label: "Give up", confirm: "Confirm give up", send: remove },
   standby: enlist,
   drained: enlist,
@@ -178,9 +180,10 @@ function showNode(row, node) {
   row.firstElementChild.title = `${node.url}, process ${node.pid}`;
 }
 
-// The dead come first, since a long list scrolls.
+// Those that are down come first, since a long list scrolls.
 function showNodes({ nodes }) {
-  const ordered = [...nodes].sort((a, b) => (b.state === "dead") - (a.state === "dead"));
+  const isDown = (node) => ["dead", "unreachable"].includes(node.state);
+  const ordered = [...nodes].sort((a, b) => isDown(b) - isDown(a));
   const counts = new Map();
   for (const node of ordered) counts.set(node.state, (counts.get(node.state) ?? 0) + 1);
   const summary = [...counts].map(([name, count]) => `${count} ${name}`).join(", ");

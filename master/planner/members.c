@@ -17,6 +17,7 @@ static void note_change(cluster *c, const roster *roster, const member *member) 
 void member_set_state(cluster *c, member *node, member_state state) {
     c->active -= node_is_active(node);
     node->state = state;
+    node->unreachable &= state != MEMBER_DRAINED; /* nobody tries it any more */
     c->active += node_is_active(node);
     profile_of(c, node)->shrinking = false;
     note_change(c, &c->nodes, node);
@@ -160,7 +161,7 @@ static bool is_to_exit(const cluster *c, const member *node) {
 static void complete_answer(const cluster *c, const roster *roster, const member *sender,
                             heartbeat_answer *answer) {
     const profile *known = profile_in(roster, sender);
-    answer->retire = known->retire;
+    answer->retire = known->retire || sender->removed;
     if (!is_nodes(c, roster)) {
         answer->ring_version = known->needed;
         return;

@@ -22,10 +22,13 @@ static unsigned count_watched(const cluster *c, const member_list *among) {
     return count;
 }
 
+static bool is_heard(const cluster *c, const profile *known) {
+    return c->now - known->heard_at <= 2 * ring_heartbeat_interval(c->draft);
+}
+
 /* A witness that has fallen silent may be long out of date. */
 static bool complains(const cluster *c, const profile *witness, const member *node) {
-    return c->now - witness->heard_at <= 2 * ring_heartbeat_interval(c->draft) &&
-           member_list_has(&witness->beat.unreachable, node->id);
+    return is_heard(c, witness) && member_list_has(&witness->beat.unreachable, node->id);
 }
 
 /* With a balancer that reaches none of several nodes, the fault is most likely its own. */
@@ -94,7 +97,8 @@ void reachability_review(cluster *c) {
     EACH_MEMBER (node, &c->nodes) {
         profile *known = profile_of(c, node);
         known->doubted = known->doubted && is_watched(node) && is_doubted(c, node);
-        if (known->doubted == node->unreachable)
+        /* One that the master does not hear either is paused or dead, which has its own timeout. */
+        if (known->doubted == node->unreachable || !is_heard(c, known))
             known->agreed_at = c->now;
         else if (c->now - known->agreed_at > c->policy.settings.failure_timeout * 3 / 4)
             member_set_unreachable(c, node, known->doubted);

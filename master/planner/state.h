@@ -9,6 +9,7 @@ typedef struct {
     millis offset;       /* from the master's steady clock */
     millis skewed_since; /* 0 while it is near the cluster's clock */
     bool announced;
+    bool was_right; /* it has been near the cluster's clock, so a skew is a step of its own */
 } wall_clock;
 
 /* A drain may fill a node this far. */
@@ -155,7 +156,7 @@ void reachability_review(cluster *c);
 /* timekeeping.c: the cluster's clock */
 void timekeeping_hear(cluster *c, profile *sender, const heartbeat *beat);
 void timekeeping_review(cluster *c);
-/* 0 while a master that resumes has yet to learn it from a member. */
+/* 0 while a master that resumes has yet to learn it from the members. */
 millis timekeeping_now(const cluster *c);
 
 /* survey.c: how the data lies */

@@ -1,8 +1,8 @@
 /* The cluster's clock, which items' deadlines follow. No one wrong clock can move it.
  *
  * It runs on the master's steady clock, and slews toward the median of the hosts' times of day. It
- * steps only when every process has made the same step, or before there is any data. It is not
- * stored: a master that resumes learns it from the members. */
+ * steps only when every process has made the same step, or while there is no data. It is not
+ * stored: a master that resumes learns it from the members, and tells no time until then. */
 #include "master/planner/state.h"
 
 #include "common/base/alloc.h"
@@ -39,11 +39,15 @@ static bool is_learning(const cluster *c) {
 
 void timekeeping_hear(cluster *c, profile *sender, const heartbeat *beat) {
     /* A heartbeat can only be late, so the latest time that anyone tells is the truest. */
-    if (beat->cluster_time && is_learning(c) &&
-        (!c->knows_time || beat->cluster_time > timekeeping_now(c) + MEASURING_ERROR)) {
+    if (beat->cluster_time &&
+        (!c->knows_time ||
+         (is_learning(c) && beat->cluster_time > timekeeping_now(c) + MEASURING_ERROR))) {
         c->time_offset = beat->cluster_time - c->steady;
         c->knows_time = true;
     }
+    /* It was long on its way, or has yet to hear of a step. */
+    if (beat->cluster_time && llabs(beat->cluster_time - timekeeping_now(c)) > TOLERATED_SKEW)
+        return;
     sender->clock.known = beat->wall != 0;
     sender->clock.offset = beat->cluster_time ? c->time_offset + beat->wall - beat->cluster_time
                                               : beat->wall - c->steady;
@@ -85,7 +89,7 @@ typedef struct {
     vote *votes;
     size_t count;
     millis lowest, highest;
-    bool anyone_missing;
+    bool all_were_right;
 } ballot;
 
 /* A skew must last to be announced, since a step reaches the members one heartbeat at a time. */
@@ -93,6 +97,7 @@ static void watch_skew(cluster *c, wall_clock *clock, cluster_event event) {
     c->largest_skew = MAX(c->largest_skew, llabs(event.skew));
     if (llabs(event.skew) <= TOLERATED_SKEW) {
         clock->skewed_since = 0;
+        clock->was_right = true;
         clock->announced &= llabs(event.skew) > TOLERATED_SKEW / 2;
     } else if (!clock->skewed_since) {
         clock->skewed_since = c->now;
@@ -110,7 +115,7 @@ static void watch_skew(cluster *c, wall_clock *clock, cluster_event event) {
 
 static void cast_vote(cluster *c, ballot *all, const char *url, wall_clock *clock,
                       cluster_event subject) {
-    all->anyone_missing |= !clock->known;
+    all->all_were_right &= clock->known && clock->was_right;
     if (!clock->known)
         return;
     subject.skew = clock->offset - c->time_offset;
@@ -122,7 +127,7 @@ static void cast_vote(cluster *c, ballot *all, const char *url, wall_clock *cloc
 
 static ballot hold_ballot(cluster *c) {
     size_t most = 1 + c->nodes.table->count + c->balancers.table->count;
-    ballot all = {xcalloc(most, sizeof(vote)), .lowest = INT64_MAX, .highest = INT64_MIN};
+    ballot all = {xcalloc(most, sizeof(vote)), 0, INT64_MAX, INT64_MIN, .all_were_right = true};
     c->largest_skew = 0;
     cast_vote(c, &all, c->policy.url, &c->own_clock, (cluster_event){0});
     EACH_MEMBER (node, &c->nodes)
@@ -136,21 +141,52 @@ static ballot hold_ballot(cluster *c) {
     return all;
 }
 
+/* No member has the cluster's time, so any deadlines were set by the nodes' own clocks. Those of
+ * the first release do not tell theirs. */
+static void adopt_time_of_nodes(cluster *c) {
+    vote *votes = xcalloc(c->nodes.table->count, sizeof(vote));
+    size_t count = 0;
+    bool all_told = true;
+    EACH_MEMBER (node, &c->nodes) {
+        const wall_clock *clock = &profile_of(c, node)->clock;
+        if (node->dead)
+            continue;
+        all_told &= clock->known;
+        votes[count++] =
+            (vote){url_without_port(node->identity.url), clock->offset - c->time_offset};
+    }
+    c->knows_time = all_told && count > 0;
+    if (c->knows_time)
+        c->time_offset += median_over_hosts(votes, count);
+    free(votes);
+}
+
+static bool holds_no_items(const cluster *c) {
+    EACH_MEMBER (node, &c->nodes)
+        if (!node->exited &&
+            (node->dead || !profile_of(c, node)->heard || profile_of(c, node)->beat.items > 0))
+            return false;
+    return true;
+}
+
 void timekeeping_review(cluster *c) {
     millis elapsed = c->now - c->clock_tended_at;
-    bool is_empty = c->draft->vnode_count == 0;
-    if (!c->own_clock.known || is_learning(c) ||
+    if (!c->own_clock.known || is_learning(c))
+        return;
+    if (!c->knows_time)
+        adopt_time_of_nodes(c);
+    bool is_empty = holds_no_items(c);
+    if (!c->knows_time ||
         (!is_empty && elapsed < MAX(ring_heartbeat_interval(c->draft), SLEW_DIVISOR)))
         return;
     c->clock_tended_at = c->now;
-    c->knows_time = true;
 
     ballot all = hold_ballot(c);
     millis median = median_over_hosts(all.votes, all.count);
-    bool all_stepped = all.count > 1 && !all.anyone_missing &&
+    bool all_stepped = all.count > 1 && all.all_were_right &&
                        all.highest - all.lowest <= TOLERATED_SKEW &&
                        (all.lowest > TOLERATED_SKEW || all.highest < -TOLERATED_SKEW);
-    millis most = elapsed / SLEW_DIVISOR;
+    millis most = MIN(elapsed, c->policy.settings.failure_timeout + SLEW_DIVISOR) / SLEW_DIVISOR;
     if (all_stepped || (is_empty && llabs(median) > TOLERATED_SKEW))
         c->time_offset += median;
     else if (llabs(median) > MEASURING_ERROR)

@@ -30,7 +30,7 @@ bool cluster_settled(const cluster *cluster) {
         return false;
     EACH_MEMBER (balancer, &cluster->balancers) {
         const profile *known = profile_in(&cluster->balancers, balancer);
-        if (!balancer->dead && (known->retire || known->version < known->needed))
+        if (!balancer->dead && (balancer->removed || known->version < known->needed))
             return false;
     }
     return true;

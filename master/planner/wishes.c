@@ -91,7 +91,7 @@ wish_result cluster_remove_balancer(cluster *cluster, member_id id, failure *why
     member *balancer = find_member(&cluster->balancers, 'b', id, why);
     if (!balancer)
         return WISH_NOT_FOUND;
-    profile_in(&cluster->balancers, balancer)->retire = true;
+    balancer->removed = cluster->dirty = true;
     if (balancer->dead)
         member_mark_exited(cluster, &cluster->balancers, balancer, "the operator removed it");
     return accept_wish(cluster);

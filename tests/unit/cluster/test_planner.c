@@ -2,6 +2,7 @@
 #include "tests/unit/unit.h"
 
 #include "common/base/alloc.h"
+#include "common/cluster/ring_json.h"
 #include "master/planner/cluster.h"
 
 #include <stdio.h>
@@ -29,7 +30,9 @@ typedef struct {
     member_id reachable;
     member_id unreachable[BALANCERS]; /* as each balancer says */
     millis wall_error;                /* of the master, and of every member */
+    millis master_error;              /* of the master, on top of that */
     millis cluster_time;              /* as last answered */
+    bool is_empty;
     unsigned losses;
     unsigned events[EVENT_AT_CAPACITY + 1];
     cluster_policy policy;
@@ -87,7 +90,8 @@ static const member *listed(const scene *s, member_id id) {
 static void hear_node(scene *s, member_id id) {
     heartbeat beat = {.identity = identity_of(id), .cluster = 1};
     beat.identity.protocol -= s->nodes[id].is_old;
-    beat.wall = EPOCH + s->now + s->wall_error + s->nodes[id].wall_error;
+    beat.wall = s->nodes[id].is_old ? 0 : EPOCH + s->now + s->wall_error + s->nodes[id].wall_error;
+    beat.items = !s->is_empty;
     beat.cluster_time = s->cluster_time;
     beat.ring_version = cluster_ring(s->cluster)->version;
     copy_report report = {UINT32_MAX,
@@ -111,7 +115,7 @@ static void hear_balancer(scene *s, unsigned index) {
 
 static void pass(scene *s, millis duration) {
     for (millis end = s->now + duration; s->now < end; s->now += TIMEOUT / 20) {
-        cluster_set_clocks(s->cluster, s->now, EPOCH + s->now + s->wall_error);
+        cluster_set_clocks(s->cluster, s->now, EPOCH + s->now + s->wall_error + s->master_error);
         for (member_id id = 1; id <= NODES; id++)
             if (!s->nodes[id].silent)
                 hear_node(s, id);
@@ -360,9 +364,6 @@ START_TEST(the_clock_steps_only_when_every_process_has) {
     pass(&s, 10 * TIMEOUT);
     ck_assert_int_gt(clock_error(&s), 0);
     ck_assert_int_le(clock_error(&s), TIMEOUT / 10);
-    restart_master(&s);
-    pass(&s, 2 * TIMEOUT);
-    ck_assert_int_le(llabs(clock_error(&s)), TIMEOUT / 5);
 
     s.nodes[3].wall_error = 0;
     pass(&s, TIMEOUT);
@@ -371,7 +372,105 @@ START_TEST(the_clock_steps_only_when_every_process_has) {
 }
 END_TEST
 
+START_TEST(a_master_that_resumes_never_imposes_its_own_time) {
+    scene s;
+    open_scene(&s, 2, 0);
+    pass(&s, 2 * TIMEOUT);
+    s.master_error = 2 * HOUR;
+    restart_master(&s);
+    for (int silent = 1; silent >= 0; silent--) {
+        for (member_id id = 1; id <= NODES; id++)
+            s.nodes[id].silent = silent;
+        s.balancer_silent = silent;
+        pass(&s, 3 * TIMEOUT);
+    }
+    ck_assert_int_le(llabs(clock_error(&s)), TIMEOUT / 10);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(an_upgraded_cluster_takes_its_first_time_from_all_its_nodes) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.master_error = s.nodes[1].wall_error = 2 * HOUR;
+    s.nodes[2].is_old = s.nodes[3].is_old = s.nodes[4].is_old = true;
+    pass(&s, 3 * TIMEOUT);
+    ck_assert_int_eq(s.cluster_time, 0);
+    s.nodes[2].is_old = s.nodes[3].is_old = s.nodes[4].is_old = false;
+    pass(&s, TIMEOUT);
+    ck_assert_int_eq(clock_error(&s), 0);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(a_wrong_cluster_clock_steps_to_the_right_time_only_when_empty) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.cluster_time = EPOCH + s.now - 2 * HOUR;
+    pass(&s, 5 * TIMEOUT);
+    ck_assert_int_lt(clock_error(&s), -2 * HOUR + TIMEOUT);
+    s.is_empty = true;
+    pass(&s, TIMEOUT);
+    ck_assert_int_eq(clock_error(&s), 0);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(a_paused_node_is_not_called_unreachable) {
+    scene s;
+    open_scene(&s, 2, 0);
+    pass(&s, TIMEOUT);
+    s.nodes[2].silent = true;
+    s.unreachable[0] = s.unreachable[1] = 2;
+    pass(&s, TIMEOUT * 19 / 20);
+    s.nodes[2].silent = false;
+    pass(&s, TIMEOUT / 4);
+    s.unreachable[0] = s.unreachable[1] = 0;
+    pass(&s, TIMEOUT);
+    ck_assert_uint_eq(s.events[EVENT_NODE_UNREACHABLE] + s.events[EVENT_COPY_DROPPED], 0);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(draining_an_unreachable_node_does_not_announce_its_return) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.unreachable[0] = s.unreachable[1] = NODES;
+    pass(&s, 2 * TIMEOUT);
+    failure why;
+    ck_assert_int_eq(cluster_remove_node(s.cluster, NODES, s.now, &why), WISH_ACCEPTED);
+    pass(&s, 2 * TIMEOUT);
+    ck_assert_str_eq(member_state_name(listed(&s, NODES)), "drained");
+    ck_assert_uint_eq(s.events[EVENT_NODE_RETURNED], 0);
+    cluster_free(s.cluster);
+}
+END_TEST
+
+START_TEST(the_next_master_retires_a_balancer_that_was_removed) {
+    scene s;
+    open_scene(&s, 2, 0);
+    pass(&s, TIMEOUT);
+    failure why;
+    ck_assert_int_eq(cluster_remove_balancer(s.cluster, 1, &why), WISH_ACCEPTED);
+    ring *saved = cluster_take_draft(s.cluster);
+    ring *stored = ring_parse(ring_text(saved), &why);
+    cluster_published(s.cluster, stored);
+    ring_release(saved);
+    ring_release(stored);
+    restart_master(&s);
+    heartbeat beat = {.is_balancer = true, .identity = identity_of(BALANCER_TOKEN)};
+    ck_assert(cluster_hear(s.cluster, &beat, s.now).retire);
+    cluster_free(s.cluster);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, a_master_that_resumes_never_imposes_its_own_time);
+    tcase_add_test(tests, an_upgraded_cluster_takes_its_first_time_from_all_its_nodes);
+    tcase_add_test(tests, a_wrong_cluster_clock_steps_to_the_right_time_only_when_empty);
+    tcase_add_test(tests, a_paused_node_is_not_called_unreachable);
+    tcase_add_test(tests, draining_an_unreachable_node_does_not_announce_its_return);
+    tcase_add_test(tests, the_next_master_retires_a_balancer_that_was_removed);
     tcase_add_test(tests, a_pause_just_under_the_timeout_is_no_failure);
     tcase_add_test(tests, a_drained_node_whose_goodbye_was_not_stored_has_not_failed);
     tcase_add_test(tests, removing_a_silent_primary_still_waits_for_its_lease);
