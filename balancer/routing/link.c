@@ -53,6 +53,7 @@ static void send_large(node_link *link, operation *op, const request *head) {
     rope_append_rope(&frame, &op->commands);
     if (needs_grant(link, op)) {
         link->granted = 0;
+        link->uploading = op;
         wire_send_in_pieces(link->wire, &frame);
     } else {
         wire_send(link->wire, &frame);
@@ -97,6 +98,8 @@ static operation *take_back(node_link *link, uint32_t id) {
     if (!op)
         return NULL;
     *budget_of(link, op) -= op->link_cost;
+    if (op == link->uploading)
+        link->uploading = NULL;
     if (op->session)
         return op;
     operation_return(&link->router->pool, op);
@@ -113,10 +116,28 @@ static void resolve_doubt(operation *op) {
 
 typedef bool flight_test(const node_link *link, const operation *op);
 
+/* True if the node will never see it. The rest of it must not follow later, since the client's next
+ * request would pass it. */
+static bool withdraw(node_link *link, const operation *op) {
+    if (op != link->uploading || !link->wire || wire_unsent_pieces(link->wire) == 0)
+        return false;
+    wire_withdraw_pieces(link->wire);
+    frame_put_number(wire_output(link->wire), FRAME_ASK, 0);
+    link->asked = 0;
+    return true;
+}
+
 static void abandon(node_link *link, flight_test *chosen) {
     for (size_t i = 0; i < link->flight.capacity && link->flight.count > 0; i++) {
         operation *op = link->flight.slots[i];
-        if (op && (!chosen || chosen(link, op)) && take_back(link, op->id))
+        if (!op || (chosen && !chosen(link, op)))
+            continue;
+        bool withdrawn = withdraw(link, op);
+        if (!take_back(link, op->id))
+            continue;
+        if (withdrawn)
+            session_retry(op);
+        else
             resolve_doubt(op);
     }
 }
@@ -210,12 +231,23 @@ static void on_frame(void *context, frame received) {
         take_grant(link);
     } else if (received.type == FRAME_QUEUED) {
         note_progress(link, frame_number(received));
+    } else if (received.type == FRAME_IN_LINE) {
+        link->moved_at[false] = link->moved_at[true] = link->heard;
     } else if (received.type == FRAME_RING) {
         ring *newer = frame_take_ring(received.payload, r->ring, &link->known_version);
         if (newer)
             router_install(r, newer);
         ring_release(newer);
     }
+}
+
+/* An upload takes as long as it needs, while it moves. */
+static void on_drained(void *context) {
+    node_link *link = context;
+    if (link->uploading && link->uploading->session)
+        link->uploading->session->moved_at = loop_now(link->router->loop);
+    if (wire_unsent_pieces(link->wire) == 0)
+        link->uploading = NULL;
 }
 
 static void on_closed(void *context, const char *reason) {
@@ -242,9 +274,8 @@ static void dial_if_due(node_link *link) {
     if (link->wire || link->gone || loop_now(r->loop) < link->redial_at)
         return;
     const member_identity *peer = &link->node.identity;
-    link->wire =
-        wire_dial(r->loop, peer->url, peer->token, r->secret, r->token,
-                  (wire_handlers){.frame = on_frame, .closed = on_closed, .context = link});
+    link->wire = wire_dial(r->loop, peer->url, peer->token, r->secret, r->token,
+                           (wire_handlers){on_frame, on_drained, on_closed, .context = link});
     link->known_version = link->asked = 0;
     wire_set_patience(link->wire, MAX(r->settings.failure_timeout, SHORTEST_DIAL_PATIENCE));
     ping(link);
@@ -331,6 +362,7 @@ node_link *link_new(router *r, const member *node) {
 
 void link_free(node_link *link) {
     wire_close(link->wire);
+    link->wire = NULL;
     abandon(link, NULL);
     flight_trim(&link->flight);
     free(link);

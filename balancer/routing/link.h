@@ -27,6 +27,7 @@ typedef struct node_link {
     /* A large request goes only when the node has granted room for it. */
     session_queue waiting_large;
     size_t asked, granted;
+    operation *uploading; /* the one in flight that still has pieces to send, if any */
 } node_link;
 
 node_link *link_new(struct router *router, const member *node);

@@ -120,7 +120,9 @@ bool call_count_read(call *c) {
 void call_commit(call *c, effect *change) {
     change->name = c->name;
     change->source = c->source;
-    size_t size = c->item ? c->item->value_size : 0;
+    /* A value that is on loan is copied before it changes. */
+    bool is_copied = change->kind == EFFECT_PATCH && blob_is_shared(item_source(c->item));
+    size_t size = c->item && !is_copied ? c->item->value_size : 0;
     change->base = c->item ? c->item->version : 0;
     if (change->kind != EFFECT_DELETE && change->kind != EFFECT_DEADLINE)
         change->version = keyspace_next_version(c->data, c->wall);
@@ -158,7 +160,8 @@ static bool has_room_for(const call *c, size_t size) {
 }
 
 void call_reply_value(call *c, slice bytes) {
-    blob *source = item_source(c->item);
+    blob *source =
+        blob_is_worth_sharing(item_source(c->item), bytes.size) ? item_source(c->item) : NULL;
     value_put_bytes_head(c->reply, bytes.size);
     if (!has_room_for(c, bytes.size))
         return;

@@ -103,6 +103,8 @@ void dataset_execute(dataset *data, const request *request, arc span, millis wal
     reply_values out = {values, .room = SIZE_MAX};
     call blank = {data, span, wall, &out, &values->own, effects, .source = request->source};
     run_commands(&blank, request->commands, NULL);
+    if (effects && effects->lent > 0 && !blob_is_worth_sharing(request->source, effects->lent))
+        rope_return_loans(effects);
 }
 
 /* Values past the room are counted and not copied, so even a hopeless read is quick. */

@@ -153,8 +153,9 @@ static void tick(node *node) {
     buffer_trim(&node->effects.own, SPARE_BUFFER);
     buffer_trim(&node->reply.own, SPARE_BUFFER);
     channels_tick(node);
+    transit_tick(node);
     turns_tick(node);
-    node->chores_due = node->grants_due = true;
+    node->chores_due = true;
     node->tick_at = node->now + delay;
 }
 

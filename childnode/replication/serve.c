@@ -95,17 +95,17 @@ static size_t most_work(const node *node) {
     return (size_t)node->ring->settings.failure_timeout / 2 * WORK_SLICE;
 }
 
-static size_t reply_room(const node *node, const request *request) {
+static size_t reply_room(const node *node, const channel *channel, const request *request) {
     if (request->room <= LARGE_SIZE || !(request->flags & REQUEST_HAS_ROOM))
         return request->room;
-    size_t room = transit_reply_room(node);
+    size_t room = transit_reply_room(node, channel, request->client);
     return MIN(request->room, room);
 }
 
 static serve_verdict lacks_room(node *node, const request *request, size_t size) {
-    node->waits_for_output |= size <= request->room;
-    return (serve_verdict){size > request->room ? SERVE_NEEDS_ROOM : SERVE_SOON,
-                           .reply_size = size};
+    if (size > request->room)
+        return (serve_verdict){SERVE_NEEDS_ROOM, .reply_size = size};
+    return transit_await_room(node, size);
 }
 
 static bool can_keep_reply(const node *node, const replica *replica) {
@@ -122,7 +122,7 @@ static serve_verdict serve_read(node *node, replica *replica, channel *channel,
     bool settled = read_is_settled(node, replica, request);
     if (!settled && !can_keep_reply(node, replica))
         return held_behind(replica);
-    read_limits limits = {reply_room(node, request), most_work(node)};
+    read_limits limits = {reply_room(node, channel, request), most_work(node)};
     reply_begin(&node->reply.own, request->id, OUTCOME_DONE);
     read_result read =
         dataset_read(node->data, request, replica->entry->span, node->wall, limits, &node->reply);
@@ -167,7 +167,7 @@ static serve_verdict serve_write(node *node, replica *replica, channel *channel,
         return hold_write(replica, request, 0);
     forecast needs = dataset_forecast(node->data, request, memory_spare(node), most_work(node));
     if (!needs.refusal) {
-        if (needs.reply > reply_room(node, request))
+        if (needs.reply > reply_room(node, channel, request))
             return lacks_room(node, request, needs.reply);
         if (request->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs.growth))
             return hold_write(replica, request, needs.growth);

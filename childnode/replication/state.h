@@ -21,6 +21,7 @@ struct channel {
     /* A link's large requests: see transit.c. */
     size_t asked, granted, waiting;
     uint64_t asked_ticket;
+    millis granted_at; /* or when those behind it last heard that it is under way */
 };
 
 typedef enum {
@@ -128,8 +129,16 @@ struct node {
     uint64_t round, last_round;           /* the first is 0 between rounds */
     size_t turn_work;
     bool round_due, waits_for_output;
+
+    /* Large requests and replies: see transit.c. */
     uint64_t last_ask;
     bool grants_due;
+    struct {
+        const channel *channel; /* NULL if nobody waits */
+        uint32_t client;
+    } next_reply;    /* who has the room for a large reply first */
+    size_t outgoing; /* at the last tick */
+    millis outgoing_moved_at;
 
     millis master_lease_until; /* by the steady clock */
     millis relief_until;
@@ -233,8 +242,15 @@ void serve_rehome(node *node, replica *former);
 /* transit.c: the memory of large requests and replies */
 void transit_take_ask(node *node, channel *channel, size_t size);
 void transit_grant(node *node);
-/* The largest reply that may be made now. */
-size_t transit_reply_room(const node *node);
+/* Tells those who wait for a grant that the requests before theirs are getting on. */
+void transit_report_progress(node *node);
+/* The largest reply that may be made for this client now. */
+size_t transit_reply_room(const node *node, const channel *channel, uint32_t client);
+/* The verdict on a request whose reply is larger than that. */
+serve_verdict transit_await_room(node *node, size_t reply_size);
+/* Whether the client's first request has that verdict now. */
+void transit_note_waiting(node *node, const channel *channel, uint32_t client, bool waits);
+void transit_tick(node *node);
 
 /* A limit on one replica's queue, so that all of them together stay within `total`. */
 static inline size_t replica_share(const node *node, size_t total, size_t most) {

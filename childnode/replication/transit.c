@@ -42,18 +42,70 @@ void transit_grant(node *node) {
         if (!asker || (incoming > 0 && incoming + asker->asked > allowance(node)))
             return;
         asker->granted = asker->asked;
+        asker->granted_at = node->now;
         asker->asked = 0;
         frame_put_empty(channel_output(node, asker), FRAME_GRANT);
     }
 }
 
-size_t transit_reply_room(const node *node) {
+void transit_report_progress(node *node) {
+    channel *each;
+    LIST_FOREACH (each, &node->channels, siblings)
+        if (each->asked && is_heard(node, each))
+            frame_put_empty(channel_output(node, each), FRAME_IN_LINE);
+}
+
+static size_t count_outgoing(const node *node) {
     size_t outgoing = 0;
     const channel *each;
     LIST_FOREACH (each, &node->channels, siblings)
         outgoing += is_heard(node, each) ? node->io.unsent_pieces(each->handle) : 0;
     EACH_REPLICA (replica, node)
         outgoing += replica->replies.large_bytes;
+    return outgoing;
+}
+
+static bool has_next_reply(const node *node, const channel *channel, uint32_t client) {
+    return node->next_reply.channel == channel && node->next_reply.client == client;
+}
+
+/* Nobody passes the first who waits, or smaller replies could keep a large one out for ever. */
+size_t transit_reply_room(const node *node, const channel *channel, uint32_t client) {
+    if (node->next_reply.channel && !has_next_reply(node, channel, client))
+        return LARGE_SIZE;
+    size_t outgoing = count_outgoing(node);
     return outgoing == 0 ? SIZE_MAX
                          : MAX(allowance(node) - MIN(outgoing, allowance(node)), LARGE_SIZE);
+}
+
+serve_verdict transit_await_room(node *node, size_t reply_size) {
+    node->waits_for_output = true;
+    return (serve_verdict){SERVE_HELD, reply_size, node->outgoing_moved_at};
+}
+
+void transit_note_waiting(node *node, const channel *channel, uint32_t client, bool waits) {
+    if (waits && !node->next_reply.channel) {
+        node->next_reply.channel = channel;
+        node->next_reply.client = client;
+    } else if (!waits && has_next_reply(node, channel, client)) {
+        node->next_reply.channel = NULL;
+        node->round_due = true;
+    }
+}
+
+void transit_tick(node *node) {
+    size_t outgoing = count_outgoing(node);
+    if (outgoing == 0 || outgoing != node->outgoing)
+        node->outgoing_moved_at = node->now;
+    node->outgoing = outgoing;
+    /* A balancer gives a grant back once its upload stands still. */
+    channel *each;
+    LIST_FOREACH (each, &node->channels, siblings) {
+        if (each->granted && is_heard(node, each) &&
+            node->now - each->granted_at >= node->ring->settings.request_timeout / 8) {
+            each->granted_at = node->now;
+            transit_report_progress(node);
+        }
+    }
+    node->grants_due = true;
 }

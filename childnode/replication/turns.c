@@ -79,6 +79,7 @@ static void pop(node *node, client_queue *queue) {
     queue->first = first->next;
     queue->reply_size = 0;
     queue->held = false;
+    transit_note_waiting(node, queue->channel, queue->client, false);
     *count_of(node, queue, &first->request) -= sizeof *first + first->request.commands.size;
     node->queued_requests--;
     node->grants_due |= first->request.source != NULL;
@@ -123,6 +124,8 @@ static serve_verdict attempt(node *node, channel *channel, const request *reques
     serve_verdict verdict = serve_request(node, channel, request);
     size_t work = dataset_work(node->data) - before;
     node->turn_work += work;
+    if (request->source && verdict.kind == SERVE_DONE)
+        transit_report_progress(node);
     if (work >= CLIENT_WORK)
         queue_for(node, channel, request->client)->heavy_until = node->now + HEAVY_FOR;
     return verdict;
@@ -197,13 +200,13 @@ static bool is_out_of_patience(const node *node, const client_queue *queue) {
 /* False if its first request has to wait. */
 static bool advance(node *node, client_queue *queue) {
     const request *first = &queue->first->request;
-    if (queue->reply_size && queue->reply_size > transit_reply_room(node)) {
-        node->waits_for_output = true;
-        return false;
-    }
-    serve_verdict verdict = attempt(node, queue->channel, first);
+    size_t size = queue->reply_size;
+    serve_verdict verdict = size && size > transit_reply_room(node, queue->channel, queue->client)
+                                ? transit_await_room(node, size)
+                                : attempt(node, queue->channel, first);
     queue->held = verdict.kind == SERVE_HELD;
     queue->reply_size = verdict.reply_size;
+    transit_note_waiting(node, queue->channel, queue->client, queue->held && queue->reply_size);
     queue->moved_at = MAX(queue->moved_at, queue->held ? verdict.moved_at : node->now);
     if (verdict.kind == SERVE_SOON || (queue->held && !is_out_of_patience(node, queue)))
         return false;

@@ -65,7 +65,7 @@ void store_install(store *items, uint64_t order, item *old, item *draft) {
 /* It can only grow, since a blob gives no memory back. */
 static bool resize_large_value(item *it, size_t value_size) {
     large_value *value = item_large_value(it);
-    if (value->holder->references > 1 || value_size < it->value_size)
+    if (blob_is_shared(value->holder) || value_size < it->value_size)
         return false;
     buffer *bytes = &value->holder->bytes;
     size_t offset = (size_t)(value->bytes - bytes->memory);

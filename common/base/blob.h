@@ -26,6 +26,16 @@ static inline bool blob_holds(const blob *shared, slice bytes) {
     return shared && (uintptr_t)bytes.data - (uintptr_t)shared->bytes.memory < shared->bytes.end;
 }
 
+static inline bool blob_is_shared(const blob *shared) {
+    return shared && shared->references > 1;
+}
+
+/* Whoever keeps a part keeps the whole alive, but counts only the part. So a small one is copied.
+ */
+static inline bool blob_is_worth_sharing(const blob *shared, size_t part) {
+    return shared && part >= shared->bytes.end / 2;
+}
+
 /* Bytes that are kept for later: shared if they can be, and else copied. All zeros is empty. */
 typedef struct {
     slice bytes;

@@ -114,6 +114,13 @@ void rope_flatten(const rope *r, buffer *out) {
     }
 }
 
+void rope_return_loans(rope *r) {
+    rope copy = {0};
+    rope_flatten(r, &copy.own);
+    rope_free(r);
+    *r = copy;
+}
+
 static void consume_loan(rope *r, size_t size) {
     loan *first = loans_of(r);
     r->lent -= size;

@@ -57,6 +57,8 @@ void rope_append_part(rope *r, const rope *other, size_t offset, size_t size);
 void rope_append_rope(rope *r, rope *other);
 /* Appends a copy of every byte. */
 void rope_flatten(const rope *r, buffer *out);
+/* Makes all its bytes its own. */
+void rope_return_loans(rope *r);
 
 void rope_consume(rope *r, size_t size);
 /* Keeps the first `size` bytes, which do not end inside a loan. */

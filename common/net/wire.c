@@ -75,6 +75,10 @@ static void fail_wire(void *context, const char *reason) {
 /* False if the pieces make no frame. */
 static bool take_piece(wire *w, slice piece) {
     frame whole;
+    if (piece.size == 0) {
+        buffer_free(&w->assembly);
+        return true;
+    }
     if (!w->assembly.memory && frame_parse(piece, &whole) == FRAME_PARTIAL)
         buffer_reserve(&w->assembly, FRAME_HEADER_SIZE + whole.payload.size);
     buffer_append_slice(&w->assembly, piece);
@@ -313,6 +317,12 @@ void wire_send_in_pieces(wire *w, rope *frame) {
 
 size_t wire_unsent_pieces(const wire *w) {
     return rope_size(&w->pieces);
+}
+
+void wire_withdraw_pieces(wire *w) {
+    frame_put_empty(wire_output(w), FRAME_PIECE);
+    rope_free(&w->pieces);
+    w->frame_left = 0;
 }
 
 size_t wire_unsent(const wire *w) {

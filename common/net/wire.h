@@ -58,6 +58,8 @@ size_t wire_unsent(const wire *w);
  * established, and the peer speak PROTOCOL_FLOW_CONTROL. wire_unsent() leaves these out. */
 void wire_send_in_pieces(wire *w, rope *frame);
 size_t wire_unsent_pieces(const wire *w);
+/* The peer never sees the frames that still have pieces to send. */
+void wire_withdraw_pieces(wire *w);
 
 /* Whether the upgrade went through. Until then, no byte of any frame has left this process. */
 bool wire_established(const wire *w);

@@ -33,11 +33,12 @@ typedef enum {
     FRAME_DETACH,
 
     /* On links, from PROTOCOL_FLOW_CONTROL on: */
-    FRAME_PIECE,  /* the next bytes of a large frame. Other frames pass between its pieces */
-    FRAME_ASK,    /* u32: the size of a large request that waits to be sent; 0 returns a grant */
-    FRAME_GRANT,  /* empty; the node has room for that request */
-    FRAME_QUEUED, /* u32 id: that request is waiting its turn, and its queue is moving */
-    FRAME_RESUME, /* u32 client: see OUTCOME_NEEDS_ROOM */
+    FRAME_PIECE,   /* the next bytes of a large frame, which others may pass; none withdraws it */
+    FRAME_ASK,     /* u32: the size of a large request that waits to be sent; 0 returns a grant */
+    FRAME_GRANT,   /* empty; the node has room for that request */
+    FRAME_QUEUED,  /* u32 id: that request is waiting its turn, and its queue is moving */
+    FRAME_RESUME,  /* u32 client: see OUTCOME_NEEDS_ROOM */
+    FRAME_IN_LINE, /* empty; the large request that waits for a grant is behind others that move */
 } frame_type;
 
 typedef struct {

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import MIB, MemoryBounds, RespError, assert_no_failure
+from harness import MIB, MemoryBounds, RespError, assert_no_failure, paused
 
 pytestmark = pytest.mark.unsanitized
 
@@ -47,3 +47,29 @@ def test_transaction_whose_reply_would_be_too_large_is_refused(cluster):
     assert transact(client, [("GET", "{tag}large")] * 50).count(value) == 50
     MemoryBounds(cluster, oversized=50 * MIB).check()
     assert_no_failure(cluster)
+
+
+def test_small_parts_of_a_changing_value_do_not_keep_each_version_of_it(sandbox):
+    cluster = sandbox.cluster(node_memory="64M", max_nodes=2, balancers=1)
+    client = cluster.resp()
+    assert client.call("SET", "large", b"-" * 15 * MIB) == "OK"
+    steps = [(("GETRANGE", "large", 0, 299), ("SETRANGE", "large", i, "x")) for i in range(30)]
+    replies = transact(client, [command for step in steps for command in step])
+    assert replies[::2] == [(b"x" * i).ljust(300, b"-") for i in range(30)]
+    MemoryBounds(cluster).check()
+    assert_no_failure(cluster)
+
+
+def test_small_change_does_not_keep_its_large_request_in_the_backlog(sandbox):
+    cluster = sandbox.cluster(
+        nodes=3, max_nodes=3, copies=3, balancers=1, node_memory="64M", failure_timeout="60s"
+    )
+    client, value = cluster.resp(), b"v" * 15 * MIB
+    assert client.call("SET", "{tag}taken", 1) == "OK"
+    primary = cluster.primary_of("{tag}taken")
+    follower = next(node for node in cluster.nodes() if node["id"] != primary["id"])
+    commands = [("SETNX", "{tag}taken", value), ("SET", "{tag}note", b"n" * 300)]
+    with paused(follower["pid"]):
+        for _ in range(12):
+            assert transact(client, commands) == [0, "OK"]
+    MemoryBounds(cluster).check()

@@ -1,13 +1,16 @@
 """The largest values delay no small request for long, and cause no false failure."""
 
+import asyncio
 import random
+import threading
 import time
 
 import pytest
 
 from checkers import wait_tidy
 from harness import (
-    MIB, Crowd, MemoryBounds, Proxy, SmallClient, assert_no_failure, encode_request, key_path,
+    MIB, Crowd, MemoryBounds, Proxy, SmallClient, assert_no_failure, encode_command, encode_request,
+    key_path, paused, wait_until,
 )
 
 pytestmark = [pytest.mark.heavy, pytest.mark.unsanitized]
@@ -41,16 +44,20 @@ class SlowLink:
         return True
 
 
-@pytest.mark.parametrize("direction", ["write", "read"])
-def test_small_requests_pass_a_large_value_on_its_link(sandbox, direction):
+def node_behind_proxy(sandbox, **flags):
     cluster = sandbox.cluster(
-        nodes=1, copies=1, balancers=1, spawn="none", max_value="128M", request_timeout="30s",
-        wait=False,
+        nodes=1, copies=1, spawn="none", max_value="128M", wait=False, **flags
     )
     port = sandbox.port()
     proxy = Proxy(sandbox, port)
     cluster.start_node(listen=f"127.0.0.1:{port}", advertise=proxy.address, memory="512M")
     cluster.wait_serving()
+    return cluster, proxy
+
+
+@pytest.mark.parametrize("direction", ["write", "read"])
+def test_small_requests_pass_a_large_value_on_its_link(sandbox, direction):
+    cluster, proxy = node_behind_proxy(sandbox, balancers=1, request_timeout="30s")
     client, value = cluster.http(), make_value(100 * MIB)
     if direction == "read":
         client.put("large", value).expect(201)
@@ -64,6 +71,70 @@ def test_small_requests_pass_a_large_value_on_its_link(sandbox, direction):
             assert_same(client.get("large").body, value)
     assert link.trips[-1] - link.trips[0] >= 4, "small requests waited for the whole value"
     assert_no_failure(cluster)
+
+
+def test_upload_that_moves_outlasts_the_request_timeout_and_so_do_those_behind_it(sandbox):
+    cluster, proxy = node_behind_proxy(sandbox, balancers=2, request_timeout="2s")
+    proxy.admit = lambda piece: time.sleep(len(piece) / (32 * MIB)) is None
+    first, second = cluster.resp(0), cluster.resp(1)
+    pieces = proxy.pieces
+    first.send(encode_command("SET", "first", make_value(100 * MIB)))
+    wait_until(lambda: proxy.pieces > pieces + 100, "the first upload")
+    assert second.call("SET", "second", make_value(4 * MIB)) == "OK"
+    assert first.read_reply() == "OK"
+
+
+def test_upload_that_was_given_up_does_not_overwrite_its_clients_next_write(sandbox):
+    cluster, proxy = node_behind_proxy(
+        sandbox, balancers=1, request_timeout="2s", failure_timeout="60s"
+    )
+    client, flowing, pieces = cluster.resp(), threading.Event(), proxy.pieces
+    proxy.admit = lambda piece: proxy.pieces < pieces + 100 or flowing.wait(30)
+    assert client.call("SET", "key", make_value(100 * MIB)).message.startswith("TRYAGAIN")
+    flowing.set()
+    assert client.call("SET", "key", "later") == "OK"
+    assert client.call("SET", "other", make_value(4 * MIB)) == "OK"  # Pieces keep their order.
+    assert client.call("STRLEN", "key") == 5
+
+
+def test_largest_reply_gets_its_turn_among_smaller_ones(sandbox):
+    cluster = sandbox.cluster(nodes=1, max_nodes=1, copies=1, node_memory="64M")
+    client, sizes = cluster.resp(), []
+    assert client.call("MSET", "largest", b"v" * 16 * MIB, "large", b"v" * 3 * MIB) == "OK"
+
+    def read_largest():
+        wait_until(lambda: len(sizes) > 40, "the crowd")
+        start = len(sizes)
+        assert client.call("GET", "largest").count(b"v") == 16 * MIB
+        return len(sizes) - start
+
+    async def read(member):
+        if member.number == 0:
+            passed_by = await asyncio.to_thread(read_largest)
+            sizes.append(None)
+            assert passed_by < 300
+        while None not in sizes and len(sizes) < 500:
+            await member.send(encode_command("GET", "large"))
+            sizes.append(await member.read_reply())
+
+    with Crowd(cluster.balancers()[1]["redis"], 40) as crowd:
+        crowd.run(read)
+
+
+def test_reply_that_waits_for_room_on_a_node_that_is_stuck_gets_an_error(sandbox):
+    cluster = sandbox.cluster(
+        max_nodes=2, balancers=1, node_memory="64M", request_timeout="2s", failure_timeout="60s"
+    )
+    writer, reader, value = cluster.resp(), cluster.resp(), b"v" * 16 * MIB
+    keys = [f"key-{i}" for i in range(20)]
+    primary = cluster.locate(keys[0])["primary"]
+    keys = [key for key in keys if cluster.locate(key)["primary"] == primary][:2]
+    assert [writer.call("SET", key, value) for key in keys] == ["OK", "OK"]
+    follower = next(node for node in cluster.nodes() if node["id"] != primary)
+    with paused(follower["pid"]):
+        assert writer.call("GETSET", keys[0], "small").message.startswith("ERR outcome unknown")
+        assert reader.call("GET", keys[1]).message.startswith("TRYAGAIN")
+    assert_same(reader.call("GET", keys[1]), value)
 
 
 @pytest.mark.parametrize("readers", [32, pytest.param(200, marks=pytest.mark.full_size)])
