@@ -1,7 +1,5 @@
 #include "common/net/budget.h"
 
-#define SMALL_CLAIM (128 * KIB)
-
 /* What is under the floor is not counted, so the floor sinks as clients come. */
 #define ALL_FLOORS (16 * MIB)
 #define HIGHEST_FLOOR (32 * KIB)

@@ -15,6 +15,8 @@
 
 #include "common/base/util.h"
 
+#define SMALL_CLAIM (128 * KIB)
+
 typedef enum {
     SHARE_SMALL,
     SHARE_BODIES,

@@ -27,12 +27,25 @@ static size_t step_beyond(size_t held) {
     return held + MIN(MAX(held / 4, SMALLEST_STEP), LARGEST_STEP);
 }
 
+/* Requests of unknown size grow in steps while there is plenty of room. If they filled their share
+ * in that way, only one at a time could finish. So the rest of it goes to a few, in amounts that
+ * should see them through. */
+static size_t room_to_ask(const meter *m, size_t needed, bool is_sized) {
+    const budget *b = m->account.budget;
+    size_t wanted = is_sized ? needed + TAIL_ROOM : step_beyond(needed);
+    bool may_grow = !is_sized || m->gathered > SMALL_CLAIM;
+    const share *bodies = &b->shares[SHARE_BODIES];
+    if (may_grow && wanted > SMALL_CLAIM && bodies->used > bodies->limit / 4)
+        return MAX(wanted, needed + b->total / 16);
+    return wanted;
+}
+
 size_t meter_allow(meter *m, size_t kept, size_t message_size) {
     size_t held = m->gathered + kept;
     bool is_sized = message_size > kept;
     size_t needed = is_sized ? m->gathered + message_size : held + 1;
     if (needed > room_of(m) &&
-        !claim_ask(&m->input, is_sized ? needed + TAIL_ROOM : step_beyond(held), CLAIM_NEEDED))
+        !claim_ask(&m->input, room_to_ask(m, needed, is_sized), CLAIM_NEEDED))
         return 0;
     return room_of(m) - held;
 }
@@ -49,8 +62,10 @@ bool meter_afford(meter *m, size_t kept) {
 }
 
 void meter_settle(meter *m, size_t kept) {
+    bool goes_on = m->gathered > 0 && m->gathered >= m->settled && m->input.bytes > SMALL_CLAIM;
+    m->settled = m->gathered;
     claim_withdraw(&m->input);
-    claim_set(&m->input, m->gathered + kept);
+    claim_set(&m->input, MAX(m->gathered + kept, goes_on ? m->input.bytes : 0));
 }
 
 bool meter_trickles(meter *m, millis now, uint64_t moved) {

@@ -11,6 +11,7 @@ typedef struct {
     account account;
     claim input;
     size_t gathered; /* what the connection's owner holds of a request that is not yet whole */
+    size_t settled;  /* what that was at the last meter_settle() */
 
     uint64_t moved;    /* bytes in and out, at the last look */
     millis good_until; /* what those have earned it; 0 while it is not being timed */
@@ -27,7 +28,8 @@ size_t meter_allow(meter *m, size_t kept, size_t message_size);
 size_t meter_allow_ahead(meter *m, size_t kept);
 /* Whether there is room for `kept` and `gathered` as they are. If not, wait for `granted`. */
 bool meter_afford(meter *m, size_t kept);
-/* A message has been used, so the room for it goes back, and the next must ask anew. */
+/* Input has been used. Unless it went into a large request that is still being gathered, the room
+ * for it goes back, and the next must ask anew. */
 void meter_settle(meter *m, size_t kept);
 
 /* Call it every METER_INTERVAL while the connection waits on its peer. True if it should be closed:

@@ -86,6 +86,27 @@ START_TEST(bodies_of_unknown_size_all_finish_within_the_budget) {
 }
 
 /* How long it may move `rate` bytes a second before it is called too slow; at most a minute. */
+/* All of them send as fast as each other. */
+START_TEST(bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time) {
+    enum {
+        SIZE = 4 * MIB,
+        READ = 64 * KIB
+    };
+    size_t rounds = 0;
+    for (size_t finished = 0; finished < 4 * COUNT_OF(clients); rounds++) {
+        for (client *each = clients; each < clients + COUNT_OF(clients); each++) {
+            meter *m = &each->meter;
+            size_t size = MIN(meter_allow(m, 0, 0), READ);
+            if (size == 0)
+                continue;
+            m->gathered = m->gathered + size < SIZE ? m->gathered + size : 0;
+            finished += m->gathered == 0;
+            meter_settle(m, 0);
+        }
+    }
+    ck_assert_uint_lt(rounds, COUNT_OF(clients) * SIZE / READ * 3 / 4);
+}
+
 static millis time_allowed(meter *m, uint64_t rate) {
     millis now = METER_INTERVAL;
     m->good_until = 0;
@@ -109,5 +130,6 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, small_requests_pass_large_ones_that_wait);
     tcase_add_test(tests, one_request_at_a_time_may_exceed_the_budget);
     tcase_add_loop_test(tests, bodies_of_unknown_size_all_finish_within_the_budget, 0, 8);
+    tcase_add_test(tests, bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time);
     tcase_add_test(tests, only_a_holder_that_trickles_while_others_wait_is_closed);
 }
