@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/net/connection.h"
+#include "common/net/socket.h"
 
 #include <curl/curl.h>
 #include <event2/event.h>

@@ -3,20 +3,17 @@
 #include "common/base/alloc.h"
 #include "common/base/scan.h"
 #include "common/net/meter.h"
+#include "common/net/socket.h"
+#include "common/net/watchdog.h"
 
 #include <errno.h>
 #include <event2/event.h>
 #include <event2/event_struct.h>
-#include <linux/sockios.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
-#include <sys/ioctl.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 enum {
     LARGEST_READ = 1 * MIB,
-    LARGEST_WRITE = 2 * MIB, /* or a fast reader could keep one call going for long */
-    MOST_WRITE_PARTS = 256,
     /* From this size on, a copy costs more than a system call of its own. */
     WRITE_THROUGH_SIZE = 32 * KIB,
     /* How long a finished connection discards input: until the peer is quiet, and at the most. */
@@ -62,24 +59,10 @@ struct connection {
     bool wrote_through;  /* since the last flush */
     size_t message_size; /* of the unfinished message in `input`, if the owner has said */
 
-    millis patience;
-    millis waiting_since; /* the last progress; 0 while not waiting on the peer */
+    watchdog watchdog;
     millis linger_until;
-    int kernel_unsent; /* when last looked at, while blocked */
-    timer *watchdog;   /* made at the first wait, which most connections never have */
+    size_t kernel_unsent; /* when last looked at, while blocked */
 };
-
-void socket_tune(int fd) {
-    static const struct {
-        int level, name, value;
-    } settings[] = {
-        {IPPROTO_TCP, TCP_NODELAY, 1},   {SOL_SOCKET, SO_KEEPALIVE, 1},
-        {IPPROTO_TCP, TCP_KEEPIDLE, 60}, {IPPROTO_TCP, TCP_KEEPINTVL, 10},
-        {IPPROTO_TCP, TCP_KEEPCNT, 3},
-    };
-    for (size_t i = 0; i < COUNT_OF(settings); i++)
-        setsockopt(fd, settings[i].level, settings[i].name, &settings[i].value, sizeof(int));
-}
 
 static void destroy(connection *c) {
     event_del(&c->readable);
@@ -87,7 +70,7 @@ static void destroy(connection *c) {
     close(c->fd);
     loop_cancel(&c->offer);
     loop_cancel(&c->flush);
-    timer_free(c->watchdog);
+    watchdog_free(&c->watchdog);
     loop_return_buffer(c->loop, &c->input);
     rope_clear(&c->output);
     loop_return_buffer(c->loop, &c->output.own);
@@ -116,12 +99,6 @@ static void set_reading(connection *c, bool reading) {
         event_del(&c->readable);
 }
 
-static int kernel_queue(const connection *c, unsigned long which) {
-    int bytes = 0;
-    ioctl(c->fd, which, &bytes);
-    return bytes;
-}
-
 static bool discards_input(const connection *c) {
     return c->state != OPEN || (c->metering && c->metering->crowded_out);
 }
@@ -136,7 +113,7 @@ static bool reads_ahead(const connection *c) {
 
 static void set_blocked(connection *c, bool blocked) {
     if (blocked)
-        c->kernel_unsent = kernel_queue(c, SIOCOUTQ);
+        c->kernel_unsent = socket_unsent(c->fd);
     if (blocked == c->blocked)
         return;
     c->blocked = blocked;
@@ -161,24 +138,8 @@ static bool awaits_input(const connection *c) {
            (c->expecting || buffer_size(&c->input) > 0);
 }
 
-static void note_progress(connection *c) {
-    if (c->waiting_since)
-        c->waiting_since = loop_now(c->loop);
-}
-
-static void on_watchdog(void *context);
-
 static void update_watchdog(connection *c) {
-    if (c->patience == 0 || !(c->blocked || awaits_input(c))) {
-        c->waiting_since = 0;
-        return;
-    }
-    if (!c->waiting_since)
-        c->waiting_since = loop_now(c->loop);
-    if (!c->watchdog)
-        c->watchdog = timer_new(c->loop, on_watchdog, c);
-    if (!timer_running(c->watchdog))
-        timer_start(c->watchdog, c->waiting_since + c->patience - loop_now(c->loop));
+    watchdog_update(&c->watchdog, c->blocked || awaits_input(c));
 }
 
 static loop_callback on_meter_timer;
@@ -236,8 +197,8 @@ static void crowd_out(connection *c) {
 static void on_meter_timer(void *context) {
     connection *c = context;
     c->in_callback = true;
-    if (keeps_room_waiting(c) && meter_trickles(&c->metering->meter, loop_now(c->loop),
-                                                c->moved - (uint64_t)kernel_queue(c, SIOCOUTQ)))
+    if (keeps_room_waiting(c) &&
+        meter_trickles(&c->metering->meter, loop_now(c->loop), c->moved - socket_unsent(c->fd)))
         crowd_out(c);
     settle(c);
 }
@@ -245,19 +206,19 @@ static void on_meter_timer(void *context) {
 /* Progress that no event has reported: this process may have been the one that stood still, and a
  * socket turns writable only after a large part of its queue has gone. */
 static bool kernel_saw_progress(connection *c) {
-    if (c->state == OPEN && awaits_input(c) && kernel_queue(c, SIOCINQ) > 0)
+    if (c->state == OPEN && awaits_input(c) && socket_unread(c->fd) > 0)
         return true;
-    int before = c->kernel_unsent;
-    c->kernel_unsent = kernel_queue(c, SIOCOUTQ);
+    size_t before = c->kernel_unsent;
+    c->kernel_unsent = socket_unsent(c->fd);
     return c->blocked && c->kernel_unsent < before;
 }
 
 static void on_watchdog(void *context) {
     connection *c = context;
     c->in_callback = true;
-    if (c->waiting_since && loop_now(c->loop) - c->waiting_since >= c->patience) {
+    if (watchdog_has_expired(&c->watchdog)) {
         if (kernel_saw_progress(c))
-            note_progress(c);
+            watchdog_note_progress(&c->watchdog);
         else
             fail_connection(c, "timed out");
     }
@@ -386,10 +347,10 @@ static void read_some(connection *c) {
     c->moved += (size_t)size;
     if (discards_input(c)) {
         if (c->state == LINGERING && loop_now(c->loop) < c->linger_until)
-            note_progress(c);
+            watchdog_note_progress(&c->watchdog);
         return;
     }
-    note_progress(c);
+    watchdog_note_progress(&c->watchdog);
     if (in_place)
         buffer_commit(&c->input, (size_t)size);
     else if (kept > 0)
@@ -412,21 +373,6 @@ static void on_readable(evutil_socket_t fd, short what, void *context) {
 
 /* Output */
 
-static ssize_t send_output(const connection *c) {
-    const rope *output = &c->output;
-    if (output->lent == 0)
-        return send(c->fd, buffer_data(&output->own), buffer_size(&output->own), MSG_NOSIGNAL);
-    struct iovec parts[MOST_WRITE_PARTS];
-    size_t count = 0;
-    for (size_t offset = 0;
-         offset < MIN(rope_size(output), LARGEST_WRITE) && count < COUNT_OF(parts);) {
-        slice run = rope_at(output, offset).bytes;
-        parts[count++] = (struct iovec){(char *)run.data, MIN(run.size, LARGEST_WRITE)};
-        offset += parts[count - 1].iov_len == run.size ? run.size : LARGEST_WRITE;
-    }
-    return sendmsg(c->fd, &(struct msghdr){.msg_iov = parts, .msg_iovlen = count}, MSG_NOSIGNAL);
-}
-
 static void begin_lingering(connection *c) {
     if (c->peer_ended || shutdown(c->fd, SHUT_WR) != 0) {
         fail_connection(c, "finished");
@@ -434,14 +380,14 @@ static void begin_lingering(connection *c) {
     }
     c->state = LINGERING;
     c->linger_until = loop_now(c->loop) + LINGER_LONGEST;
-    c->waiting_since = 0;
+    watchdog_note_progress(&c->watchdog);
     connection_set_patience(c, LINGER_QUIET);
 }
 
 static void write_some(connection *c) {
     bool had_output = rope_size(&c->output) > 0 || c->wrote_through;
     c->wrote_through = false;
-    ssize_t sent = rope_size(&c->output) > 0 ? send_output(c) : 0;
+    ssize_t sent = rope_size(&c->output) > 0 ? socket_send_rope(c->fd, &c->output) : 0;
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
         fail_connection(c, strerror(errno));
         return;
@@ -450,7 +396,7 @@ static void write_some(connection *c) {
         rope_consume(&c->output, (size_t)sent);
         c->moved += (size_t)sent;
         if (c->blocked)
-            note_progress(c);
+            watchdog_note_progress(&c->watchdog);
     }
     set_blocked(c, rope_size(&c->output) > 0);
     if (c->blocked) {
@@ -494,6 +440,7 @@ connection *connection_new(loop *l, int fd, const connection_handlers *handlers,
         .context = context,
         .offer = {.run = on_offer, .context = c},
         .flush = {.run = on_flush, .context = c},
+        .watchdog = {.loop = l, .look = on_watchdog, .context = c},
     };
     event_assign(&c->readable, loop_events(l), fd, EV_READ | EV_PERSIST, on_readable, c);
     event_assign(&c->writable, loop_events(l), fd, EV_WRITE | EV_PERSIST, on_writable, c);
@@ -503,7 +450,7 @@ connection *connection_new(loop *l, int fd, const connection_handlers *handlers,
 
 void connection_close(connection *c) {
     if (c->state != CLOSED && rope_size(&c->output) > 0)
-        send_output(c);
+        socket_send_rope(c->fd, &c->output);
     c->state = CLOSED;
     if (!c->in_callback)
         destroy(c);
@@ -516,7 +463,7 @@ void connection_finish(connection *c) {
     /* A peer may not read our answer until it has sent all of its request. */
     set_reading(c, !c->peer_ended);
     schedule_flush(c);
-    if (c->patience == 0)
+    if (c->watchdog.patience == 0)
         connection_set_patience(c, FINISH_PATIENCE);
 }
 
@@ -539,9 +486,7 @@ void connection_write(connection *c, slice bytes, blob *source) {
     size_t queued = buffer_size(output);
     size_t sent = 0;
     if (bytes.size >= WRITE_THROUGH_SIZE && !c->blocked && c->state == OPEN) {
-        struct iovec parts[] = {{buffer_data(output), queued}, {(char *)bytes.data, bytes.size}};
-        struct msghdr message = {.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)};
-        ssize_t result = sendmsg(c->fd, &message, MSG_NOSIGNAL);
+        ssize_t result = socket_send_both(c->fd, buffer_slice(output), bytes);
         sent = result > 0 ? (size_t)result : 0; /* the flush meets any error again */
         c->wrote_through = true;
         c->moved += sent;
@@ -611,13 +556,9 @@ void connection_resume(connection *c) {
 }
 
 void connection_set_patience(connection *c, millis patience) {
-    if (patience == c->patience)
+    if (patience == c->watchdog.patience)
         return;
-    c->patience = patience;
-    if (patience == 0)
-        c->waiting_since = 0;
-    else if (c->watchdog)
-        timer_stop(c->watchdog);
+    watchdog_set_patience(&c->watchdog, patience);
     reconsider_waiting(c);
 }
 

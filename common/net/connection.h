@@ -83,7 +83,3 @@ void connection_expect_input(connection *c, bool expected);
 
 /* Gives the connection a new owner, who is offered any input that is left. */
 void connection_hand_over(connection *c, const connection_handlers *handlers, void *context);
-
-/* Sets TCP_NODELAY, and keep-alive probes that find a vanished peer in about a minute and a half.
- * Sockets from a listener have both already. */
-void socket_tune(int fd);

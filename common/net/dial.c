@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/net/background.h"
-#include "common/net/connection.h"
+#include "common/net/socket.h"
 
 #include <errno.h>
 #include <event2/event.h>

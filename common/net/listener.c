@@ -1,7 +1,7 @@
 #include "common/net/listener.h"
 
 #include "common/base/alloc.h"
-#include "common/net/connection.h"
+#include "common/net/socket.h"
 #include "common/program/log.h"
 
 #include <errno.h>

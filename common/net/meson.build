@@ -7,5 +7,7 @@ common_sources += files(
   'listener.c',
   'loop.c',
   'meter.c',
+  'socket.c',
+  'watchdog.c',
   'wire.c',
 )

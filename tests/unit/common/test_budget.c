@@ -11,7 +11,7 @@ typedef struct {
 } client;
 
 static budget the_budget;
-static client clients[16];
+static client clients[40];
 
 static void note_grant(void *context) {
     ((client *)context)->grants++;
@@ -93,7 +93,7 @@ START_TEST(bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time)
         READ = 64 * KIB
     };
     size_t rounds = 0;
-    for (size_t finished = 0; finished < 4 * COUNT_OF(clients); rounds++) {
+    for (size_t finished = 0; finished < COUNT_OF(clients); rounds++) {
         for (client *each = clients; each < clients + COUNT_OF(clients); each++) {
             meter *m = &each->meter;
             size_t size = MIN(meter_allow(m, 0, 0), READ);
@@ -104,7 +104,7 @@ START_TEST(bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time)
             meter_settle(m, 0);
         }
     }
-    ck_assert_uint_lt(rounds, COUNT_OF(clients) * SIZE / READ * 3 / 4);
+    ck_assert_uint_lt(rounds, COUNT_OF(clients) * SIZE / READ / 4);
 }
 
 static millis time_allowed(meter *m, uint64_t rate) {
