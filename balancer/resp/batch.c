@@ -7,11 +7,17 @@
 /* A reply that grows past this is handed over in pieces, and can no longer be taken back. */
 #define LONGEST_WITHHELD (4 * MIB)
 
+/* A value that came before its turn. */
+typedef struct {
+    kept_bytes value;
+    size_t cost;
+} early_value;
+
 struct batch_part {
     const command *what; /* NULL for ready text */
     union {
-        uint64_t group;    /* until it is sealed */
-        kept_bytes *early; /* then: its value, if that came before its turn */
+        uint64_t group;     /* until it is sealed */
+        early_value *early; /* then; NULL if there is none */
         walk *walk;
     };
     size_t offset;  /* in `encoded` */
@@ -34,15 +40,17 @@ batch *batch_new(session *s, door_counts *counts) {
     return b;
 }
 
-static size_t early_cost(slice value) {
-    return value.size + 2 * sizeof(kept_bytes);
+static void keep_early(batch *b, batch_part *part, slice value, blob *source, size_t size) {
+    early_value early = {bytes_keep(value, source), size + 2 * sizeof early};
+    part->early = xmemdup(&early, sizeof early);
+    b->early_bytes += early.cost;
 }
 
 static void forget_early(batch *b, batch_part *part) {
     if (!part->early)
         return;
-    b->early_bytes -= early_cost(part->early->bytes);
-    bytes_forget(part->early);
+    b->early_bytes -= part->early->cost;
+    bytes_forget(&part->early->value);
     free(part->early);
 }
 
@@ -267,7 +275,7 @@ static void catch_up(batch *b) {
             b->early_bytes -= buffer_size(&part->walk->keys);
             walk_free(part->walk);
         } else {
-            write_key_part(b, part, part->early->bytes, part->early->source);
+            write_key_part(b, part, part->early->value.bytes, part->early->value.source);
             forget_early(b, part);
         }
     }
@@ -286,7 +294,9 @@ static slice cut_value(decoder *in) {
 static void take_values(batch *b, batch_part *first, operation_fate fate, slice values,
                         blob *source) {
     decoder in = {.rest = values};
+    bool shares = false; /* then the last value pays for the whole blob, which it keeps */
     for (batch_part *part = first; part; part = next_of(b, part)) {
+        size_t rest = in.rest.size;
         slice result = cut_value(&in);
         part->fate = (uint8_t)fate;
         part->over = true;
@@ -294,10 +304,9 @@ static void take_values(batch *b, batch_part *first, operation_fate fate, slice 
             write_key_part(b, part, result, source);
             b->written++;
         } else {
-            /* Only its own size is counted, so a small one must not keep the blob. */
-            kept_bytes early = bytes_keep(result, result.size >= LARGE_SIZE ? source : NULL);
-            part->early = xmemdup(&early, sizeof early);
-            b->early_bytes += early_cost(result);
+            shares |= blob_is_worth_sharing(source, rest);
+            size_t shared_size = part->next ? 0 : values.size;
+            keep_early(b, part, result, shares ? source : NULL, shares ? shared_size : result.size);
         }
     }
 }

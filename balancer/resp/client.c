@@ -106,7 +106,8 @@ static void refuse(resp_client *c, resp_status status, const failure *why) {
 /* Tells the budget of the open transaction, and of a command of this many words. */
 static void count_gathered(const resp_client *c, size_t word_count) {
     size_t words = c->multi.word_count + (word_count > FEW_WORDS ? word_count : 0);
-    connection_set_gathered(c->connection, rope_size(&c->multi.queued) + words * WORD_COST);
+    connection_set_gathered(c->connection,
+                            rope_size(&c->multi.queued) + c->multi.bulk + words * WORD_COST);
 }
 
 /* Runs the command at the front of `input`, and returns its size: 0 if there is no whole one. */
@@ -120,7 +121,7 @@ static size_t run_next(resp_client *c, slice input) {
         refuse(c, status, &why);
     if (status != RESP_COMMAND)
         return 0;
-    if (door->words.count > FEW_WORDS) {
+    if (door->words.count > FEW_WORDS || c->multi.bulk > 0) {
         c->parser.word_count = door->words.count;
         count_gathered(c, door->words.count);
         if (!connection_afford(c->connection))

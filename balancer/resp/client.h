@@ -11,6 +11,7 @@ typedef struct {
     bool open;
     bool spoiled; /* one was refused, so EXEC will be */
     size_t count, word_count;
+    size_t bulk; /* about the most that the balancer's own long replies will take */
     rope queued; /* for each, a u32 count and then its words */
 } transaction;
 

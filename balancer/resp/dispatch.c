@@ -7,6 +7,11 @@
 
 #define LARGEST_TRANSACTION (512 * MIB)
 
+/* A bulky command's reply is made in one piece, before anything has made room for it. */
+#define MOST_BULKY_WORDS 1024
+#define BULKY_REPLY (64 * KIB)
+#define MOST_BULK (1024 * BULKY_REPLY)
+
 /* One of the two is set. */
 typedef struct {
     const command *remote;
@@ -44,6 +49,10 @@ static bool find_local(resp_writer w, const slice *words, size_t count, found_co
         parent->flags & LOCAL_CONTAINER && count > 1 ? local_find(parent, words[1]) : parent;
     if (!found->local) {
         write_unknown_subcommand(w, parent, words[1]);
+        return false;
+    }
+    if (found->local->flags & LOCAL_BULKY && count > MOST_BULKY_WORDS) {
+        resp_put_error(w, "ERR '%s' takes at most %d words", found->local->name, MOST_BULKY_WORDS);
         return false;
     }
     if (command_accepts(&(command){.arity = found->local->arity}, count - 1))
@@ -131,7 +140,8 @@ void transaction_discard(transaction *multi) {
     *multi = (transaction){0};
 }
 
-static void enqueue(transaction *multi, resp_writer w, const slice *words, size_t count) {
+static void enqueue(transaction *multi, resp_writer w, unsigned flags, const slice *words,
+                    size_t count) {
     size_t size = rope_size(&multi->queued);
     for (size_t i = 0; i < count; i++)
         size += words[i].size + sizeof(uint32_t);
@@ -140,6 +150,12 @@ static void enqueue(transaction *multi, resp_writer w, const slice *words, size_
         resp_put_error(w, "ERR a transaction holds at most 1048576 commands and 512 MiB");
         return;
     }
+    if (flags & LOCAL_BULKY && multi->bulk == MOST_BULK) {
+        multi->spoiled = true;
+        resp_put_error(w, "ERR a transaction holds at most 1024 commands that describe the server");
+        return;
+    }
+    multi->bulk += flags & LOCAL_BULKY ? BULKY_REPLY : 0;
     multi->count++;
     multi->word_count += count;
     put_u32(&multi->queued.own, (uint32_t)count);
@@ -245,7 +261,7 @@ void resp_dispatch(resp_client *c, const slice *words, size_t count) {
         resp_put_error(w, "%s", no_auth);
         reject(c, w, found, no_auth);
     } else if (c->multi.open && !(flags & LOCAL_NEVER_QUEUED)) {
-        enqueue(&c->multi, w, words, count);
+        enqueue(&c->multi, w, flags, words, count);
     } else {
         run(c, NULL, w, found, words, count);
     }

@@ -16,6 +16,7 @@ enum {
     LOCAL_BEFORE_LOGIN = 1,
     LOCAL_NEVER_QUEUED = 2, /* it runs at once inside MULTI */
     LOCAL_CONTAINER = 4,    /* its first argument names a subcommand */
+    LOCAL_BULKY = 8,        /* its reply can be far longer than the command */
 };
 
 typedef struct {

@@ -397,7 +397,8 @@ bool session_congested(const session *s) {
 }
 
 void session_drained(session *s) {
-    if (s->unsent || (s->oldest && s->oldest->state == OPERATION_SETTLED))
+    if (s->unsent || (s->oldest && s->oldest->state == OPERATION_SETTLED) ||
+        s->replies.share == SHARE_OVERSIZED)
         advance_later(s);
     s->undrained = 0;
     claim_set(&s->replies, reply_total(s));

@@ -77,9 +77,12 @@ void session_submit(session *s, operation *op);
 void session_submit_settled(session *s, operation *op);
 
 bool session_has_room(const session *s);
-/* The same for the first operation of a further request. */
+/* The same for the first operation of a further request. Others wait for the oversized lane, so it
+ * is not kept from one request to the next. */
 static inline bool session_takes_request(const session *s) {
-    return s->count == 0 || (session_has_room(s) && !account_is_oversized(s->requests.account));
+    if (s->count == 0)
+        return s->replies.share != SHARE_OVERSIZED;
+    return session_has_room(s) && !account_is_oversized(s->requests.account);
 }
 
 /* For the budget: the door keeps `size` bytes of requests, or of replies, that are in no operation.

@@ -5,9 +5,6 @@
 #define HIGHEST_FLOOR (32 * KIB)
 #define LOWEST_FLOOR (2 * KIB)
 
-/* The most that the oversized lane gives to a claim that does not need it. */
-#define LARGEST_OPTIONAL (1024 * MIB)
-
 static void set_floor(budget *b) {
     b->floor = MIN(MAX(ALL_FLOORS / MAX(b->accounts, 1), LOWEST_FLOOR), HIGHEST_FLOOR);
 }
@@ -21,6 +18,8 @@ static void enqueue(claim_queue *queue, claim *c) {
     queue->last = c;
     c->ticket = b->waits++;
     b->waiting++;
+    if (c->home == SHARE_REPLIES)
+        c->account->waiting_reply = c;
 }
 
 static void dequeue(claim *c) {
@@ -28,6 +27,8 @@ static void dequeue(claim *c) {
     *(c->next ? &c->next->previous : &c->queue->last) = c->previous;
     c->queue = NULL;
     c->account->budget->waiting--;
+    if (c->home == SHARE_REPLIES)
+        c->account->waiting_reply = NULL;
 }
 
 static void place(claim *c, share_id where, size_t bytes) {
@@ -71,24 +72,33 @@ static void grant(claim *c, share_id where) {
 
 static bool grant_first(share *s, share_id where) {
     claim *first = s->growing.first ? s->growing.first : s->fresh.first;
+    first = first ? first : s->optional.first;
     if (!first || !is_vacant(first, first->promised))
         return false;
     grant(first, where);
     return true;
 }
 
-static bool grant_oversized_lane(budget *b) {
-    if (b->shares[SHARE_OVERSIZED].used > 0)
-        return false;
-    claim *oldest = NULL;
+static claim *older(claim *one, claim *other) {
+    return !one || (other && other->ticket < one->ticket) ? other : one;
+}
+
+/* Those that hold room go first, since they give it back when they finish. */
+static claim *next_for_lane(const budget *b) {
+    claim *growing = NULL, *fresh = NULL;
     for (share_id where = 0; where < SHARE_COUNT; where++) {
-        claim *first = b->shares[where].growing.first;
-        if (first && (!oldest || first->ticket < oldest->ticket))
-            oldest = first;
+        growing = older(growing, b->shares[where].growing.first);
+        fresh = older(fresh, b->shares[where].fresh.first);
     }
-    if (oldest)
-        grant(oldest, SHARE_OVERSIZED);
-    return oldest != NULL;
+    return growing ? growing : fresh;
+}
+
+/* A client's replies come before its next request, which could not finish without them. */
+static bool grant_oversized_lane(budget *b) {
+    claim *next = b->shares[SHARE_OVERSIZED].used == 0 ? next_for_lane(b) : NULL;
+    if (next)
+        grant(next->account->waiting_reply ? next->account->waiting_reply : next, SHARE_OVERSIZED);
+    return next != NULL;
 }
 
 /* A claim that is granted may leave another share, and so make room there. */
@@ -130,14 +140,10 @@ size_t account_holdings(const account *a) {
 
 static bool is_wanted(const budget *b, share_id where) {
     const share *s = &b->shares[where];
-    if (where == SHARE_OVERSIZED) {
-        for (share_id other = 0; other < SHARE_COUNT; other++)
-            if (b->shares[other].growing.first)
-                return true;
-        return false;
-    }
+    if (where == SHARE_OVERSIZED)
+        return next_for_lane(b) != NULL;
     bool crowds_bodies = where == SHARE_REPLIES && s->used > s->limit;
-    return has_waiters(s) || s->hopeless.first ||
+    return has_waiters(s) || s->optional.first || s->hopeless.first ||
            (crowds_bodies && has_waiters(&b->shares[SHARE_BODIES]));
 }
 
@@ -152,10 +158,10 @@ void claim_change(claim *c, size_t bytes) {
     if (!c->queue)
         bytes = MAX(bytes, c->promised);
     share_id where = share_for(c, bytes);
-    /* What an oversized request turns into stays in its lane, until it is small again. */
-    if (where != SHARE_SMALL &&
-        (c->share == SHARE_OVERSIZED || (bytes > c->bytes && account_is_oversized(c->account))))
-        where = SHARE_OVERSIZED;
+    /* What a request in the lane turns into stays there, until it has shrunk to fit. */
+    if (c->share == SHARE_OVERSIZED || (bytes > c->bytes && account_is_oversized(c->account)))
+        if (!is_vacant(c, bytes) || (where != SHARE_SMALL && bytes >= c->bytes))
+            where = SHARE_OVERSIZED;
     if (bytes <= claim_floor(c))
         place(c, SHARE_SMALL, 0);
     else
@@ -173,16 +179,14 @@ static claim_queue *queue_for(const claim *c, size_t bytes, claim_urgency urgenc
     share_id where = share_for(c, bytes);
     bool too_large = bytes > shares[where].limit;
     if (urgency == CLAIM_OPTIONAL)
-        return too_large ? &shares[where].hopeless : &shares[where].fresh;
+        return too_large ? &shares[where].hopeless : &shares[where].optional;
     if (too_large)
         return &shares[SHARE_OVERSIZED].growing;
     return held_in(c, where) > 0 ? &shares[where].growing : &shares[where].fresh;
 }
 
 /* The lane's owner may finish what it has begun, and have the replies. Its next body must queue. */
-static bool may_use_lane(const claim *c, size_t bytes, claim_urgency urgency) {
-    if (urgency == CLAIM_OPTIONAL && bytes > LARGEST_OPTIONAL)
-        return false;
+static bool may_use_lane(const claim *c) {
     return c->share == SHARE_OVERSIZED ||
            (c->home == SHARE_REPLIES && account_is_oversized(c->account));
 }
@@ -193,14 +197,15 @@ bool claim_ask(claim *c, size_t bytes, claim_urgency urgency) {
     claim_withdraw(c);
     if (bytes <= MAX(c->bytes, claim_floor(c)))
         return true;
-    if (may_use_lane(c, bytes, urgency)) {
+    if (urgency == CLAIM_NEEDED && may_use_lane(c)) {
         place(c, SHARE_OVERSIZED, bytes);
         share_room(c->account->budget);
         return true;
     }
     claim_queue *queue = queue_for(c, bytes, urgency);
     const share *s = &c->account->budget->shares[share_for(c, bytes)];
-    if (!queue->first && !s->growing.first && is_vacant(c, bytes)) {
+    bool is_first = !queue->first && (queue == &s->growing || !has_waiters(s));
+    if (is_first && is_vacant(c, bytes)) {
         place(c, share_for(c, bytes), bytes);
     } else {
         c->promised = bytes;

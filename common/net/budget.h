@@ -6,11 +6,11 @@
  *     up to the floor    none, so a client of small keys never waits
  *     up to 128 KiB      the small share, an eighth
  *     more               the bodies' share, five eighths, or the replies', a quarter
- *     more than that     the oversized lane, which one account at a time has beside the budget
  *
- * Claims wait for room oldest first, and get it whole. One that must grow while it holds room could
- * wait for ever on others like it, so it goes first, and takes the oversized lane if it does not
- * fit. Whoever has that lane never waits, and so someone always finishes. */
+ * Claims wait for room oldest first, and get it whole; those that must grow go ahead. A client can
+ * hold room in one share while it waits in another, so the shares alone could deadlock. Beside them
+ * is the oversized lane, which has no limit, and goes to one waiting account at a time. Its owner
+ * finishes its request and gets the replies without waiting again, and so everyone moves on. */
 #pragma once
 
 #include "common/base/util.h"
@@ -33,7 +33,7 @@ typedef struct {
 
 typedef struct {
     size_t limit, used;
-    claim_queue growing, fresh;
+    claim_queue growing, fresh, optional;
     claim_queue hopeless; /* they can never fit, and wait only to be noticed */
 } share;
 
@@ -48,6 +48,7 @@ typedef struct {
 typedef struct {
     budget *budget;
     size_t held[SHARE_COUNT];
+    claim *waiting_reply; /* its claim on the replies' share, while that is in a queue */
 } account;
 
 struct claim {
@@ -96,7 +97,7 @@ static inline bool claim_fits(const claim *c, size_t bytes) {
 
 typedef enum {
     CLAIM_NEEDED,
-    CLAIM_OPTIONAL, /* it neither goes first nor takes the oversized lane */
+    CLAIM_OPTIONAL, /* it goes last, and never takes the oversized lane */
 } claim_urgency;
 
 /* Makes it that large. If not, it waits: ask again after `granted`. */

@@ -32,10 +32,12 @@ typedef enum {
 /* What a connection under a budget has besides. */
 typedef struct {
     meter meter;
-    timer *timer; /* made when it first holds room and waits on its peer */
-    bool reads_ahead;
-    bool starved;     /* it waits for room, and does not read */
-    bool crowded_out; /* it discards its input */
+    timer *timer; /* made when it first waits on its peer, while it is paused or holds room */
+    bool may_read_ahead;
+    bool output_stands; /* the peer took none of it between the last two looks */
+    uint64_t taken;     /* by the peer, at the last look; a peer that reads needs no read-ahead */
+    bool starved;       /* it waits for room, and does not read */
+    bool crowded_out;   /* it discards its input */
 } metering;
 
 struct connection {
@@ -48,7 +50,7 @@ struct connection {
     buffer input;
     blob *shared_input; /* what `input` was, until the callback in progress returns */
     rope output;
-    uint64_t moved; /* bytes read and written */
+    uint64_t bytes_read, bytes_written;
     metering *metering;
     struct event readable, writable;
     loop_task offer, flush;
@@ -107,8 +109,12 @@ static bool is_starved(const connection *c) {
     return c->metering && c->metering->starved;
 }
 
+static bool may_read_ahead(const connection *c) {
+    return c->paused && c->blocked && c->metering && c->metering->may_read_ahead;
+}
+
 static bool reads_ahead(const connection *c) {
-    return c->paused && c->blocked && c->metering && c->metering->reads_ahead;
+    return may_read_ahead(c) && c->metering->output_stands;
 }
 
 static void set_blocked(connection *c, bool blocked) {
@@ -156,7 +162,8 @@ static void update_metering(connection *c) {
         set_reading(c, !c->peer_ended);
     if (!keeps_room_waiting(c)) {
         m->meter.good_until = 0;
-        return;
+        if (!may_read_ahead(c))
+            return;
     }
     if (!m->timer)
         m->timer = timer_new(c->loop, on_meter_timer, c);
@@ -197,8 +204,12 @@ static void crowd_out(connection *c) {
 static void on_meter_timer(void *context) {
     connection *c = context;
     c->in_callback = true;
+    metering *m = c->metering;
+    uint64_t taken = c->bytes_written - socket_unsent(c->fd);
+    m->output_stands = c->blocked && taken == m->taken;
+    m->taken = taken;
     if (keeps_room_waiting(c) &&
-        meter_trickles(&c->metering->meter, loop_now(c->loop), c->moved - socket_unsent(c->fd)))
+        meter_trickles(&m->meter, loop_now(c->loop), c->bytes_read + taken))
         crowd_out(c);
     settle(c);
 }
@@ -344,7 +355,7 @@ static void read_some(connection *c) {
             fail_connection(c, strerror(errno));
         return;
     }
-    c->moved += (size_t)size;
+    c->bytes_read += (size_t)size;
     if (discards_input(c)) {
         if (c->state == LINGERING && loop_now(c->loop) < c->linger_until)
             watchdog_note_progress(&c->watchdog);
@@ -394,7 +405,7 @@ static void write_some(connection *c) {
     }
     if (sent > 0) {
         rope_consume(&c->output, (size_t)sent);
-        c->moved += (size_t)sent;
+        c->bytes_written += (size_t)sent;
         if (c->blocked)
             watchdog_note_progress(&c->watchdog);
     }
@@ -489,7 +500,7 @@ void connection_write(connection *c, slice bytes, blob *source) {
         ssize_t result = socket_send_both(c->fd, buffer_slice(output), bytes);
         sent = result > 0 ? (size_t)result : 0; /* the flush meets any error again */
         c->wrote_through = true;
-        c->moved += sent;
+        c->bytes_written += sent;
     }
     size_t from_queue = MIN(sent, queued);
     buffer_consume(output, from_queue);
@@ -531,7 +542,7 @@ bool connection_afford(connection *c) {
 
 void connection_allow_read_ahead(connection *c) {
     if (c->metering)
-        c->metering->reads_ahead = true;
+        c->metering->may_read_ahead = true;
 }
 
 size_t connection_unsent(const connection *c) {

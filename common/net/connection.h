@@ -66,8 +66,7 @@ void connection_set_gathered(connection *c, size_t size);
  * has. */
 bool connection_afford(connection *c);
 /* Many clients write a whole pipeline before they read any of it. If neither side read, both would
- * wait for ever. After this, a metered connection whose output is blocked reads even while paused.
- */
+ * wait for ever. After this, a metered connection whose output stands still reads while paused. */
 void connection_allow_read_ahead(connection *c);
 
 /* Back-pressure. While paused, `received` and `ended` are not called. Both are cheap, and may be

@@ -38,8 +38,13 @@ static bool may_upload(size_t who, size_t size) {
     return meter_allow(&clients[who].meter, 0, size) >= size;
 }
 
+static void occupy_lane(void) {
+    ck_assert(may_upload(COUNT_OF(clients) - 1, TOTAL));
+}
+
 START_TEST(bodies_get_their_room_whole_and_oldest_first) {
     ck_assert(may_upload(0, 30 * MIB));
+    occupy_lane();
     ck_assert(!may_upload(1, 20 * MIB));
     ck_assert(!may_upload(2, MIB));
     meter_settle(&clients[0].meter, 0);
@@ -49,6 +54,7 @@ START_TEST(bodies_get_their_room_whole_and_oldest_first) {
 
 START_TEST(small_requests_pass_large_ones_that_wait) {
     ck_assert(may_upload(0, 39 * MIB));
+    occupy_lane();
     ck_assert(!may_upload(1, 39 * MIB));
     ck_assert(may_upload(2, 100));
     ck_assert(may_upload(3, 100 * KIB));
@@ -60,6 +66,24 @@ START_TEST(one_request_at_a_time_may_exceed_the_budget) {
     ck_assert(may_upload(2, 30 * MIB));
     meter_settle(&clients[0].meter, 0);
     ck_assert(may_upload(1, 2 * TOTAL));
+}
+
+START_TEST(lane_goes_to_a_clients_reply_before_its_next_request) {
+    client *each = &clients[1];
+    claim reply = {&each->meter.account, SHARE_REPLIES, .granted = note_grant, .context = each};
+    ck_assert(may_upload(0, TOTAL));
+    ck_assert(!may_upload(1, TOTAL));
+    ck_assert(!claim_ask(&reply, TOTAL, CLAIM_NEEDED));
+    meter_settle(&clients[0].meter, 0);
+    ck_assert(claim_ask(&reply, TOTAL, CLAIM_NEEDED));
+    ck_assert(!may_upload(1, TOTAL));
+    claim_release(&reply);
+    ck_assert(may_upload(1, TOTAL));
+}
+
+START_TEST(input_that_is_read_ahead_does_not_grow_in_the_lane) {
+    ck_assert(may_upload(0, TOTAL));
+    ck_assert_uint_eq(meter_allow_ahead(&clients[0].meter, TOTAL + KIB), 0);
 }
 
 START_TEST(bodies_of_unknown_size_all_finish_within_the_budget) {
@@ -85,7 +109,6 @@ START_TEST(bodies_of_unknown_size_all_finish_within_the_budget) {
     }
 }
 
-/* How long it may move `rate` bytes a second before it is called too slow; at most a minute. */
 /* All of them send as fast as each other. */
 START_TEST(bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time) {
     enum {
@@ -107,6 +130,7 @@ START_TEST(bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time)
     ck_assert_uint_lt(rounds, COUNT_OF(clients) * SIZE / READ / 4);
 }
 
+/* How long it may move `rate` bytes a second before it is called too slow; at most a minute. */
 static millis time_allowed(meter *m, uint64_t rate) {
     millis now = METER_INTERVAL;
     m->good_until = 0;
@@ -119,6 +143,7 @@ START_TEST(only_a_holder_that_trickles_while_others_wait_is_closed) {
     meter *holder = &clients[0].meter;
     ck_assert(may_upload(0, 30 * MIB));
     ck_assert_int_eq(time_allowed(holder, 0), 60000);
+    occupy_lane();
     ck_assert(!may_upload(1, 30 * MIB));
     ck_assert_int_eq(time_allowed(holder, MIB), 60000);
     ck_assert_int_lt(time_allowed(holder, KIB), 3000);
@@ -129,6 +154,8 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, bodies_get_their_room_whole_and_oldest_first);
     tcase_add_test(tests, small_requests_pass_large_ones_that_wait);
     tcase_add_test(tests, one_request_at_a_time_may_exceed_the_budget);
+    tcase_add_test(tests, lane_goes_to_a_clients_reply_before_its_next_request);
+    tcase_add_test(tests, input_that_is_read_ahead_does_not_grow_in_the_lane);
     tcase_add_loop_test(tests, bodies_of_unknown_size_all_finish_within_the_budget, 0, 8);
     tcase_add_test(tests, bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time);
     tcase_add_test(tests, only_a_holder_that_trickles_while_others_wait_is_closed);
