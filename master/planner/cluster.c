@@ -27,7 +27,6 @@ cluster *cluster_new(const cluster_policy *policy, ring *stored, uint64_t identi
         .heard_anyone_at = now,
         .needed_at = now,
         .split_at = now,
-        .elected_at = now,
         .clock_tended_at = now,
         .resumed = stored != NULL,
         .lease = MAX(policy->settings.failure_timeout, draft->settings.failure_timeout),

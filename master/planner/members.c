@@ -185,6 +185,7 @@ heartbeat_answer cluster_hear(cluster *cluster, heartbeat *beat, millis now) {
     roster *roster = beat->is_balancer ? &cluster->balancers : &cluster->nodes;
     member *sender = member_find_token(roster->table, beat->identity.token);
     bool foreign = beat->cluster && beat->cluster != answer.cluster;
+    bool has_time = beat->cluster_time != 0 && !foreign;
     if (!sender && !foreign && !beat->gone)
         sender = admit(cluster, roster, beat);
     if (sender && !foreign && !sender->exited) {
@@ -194,7 +195,7 @@ heartbeat_answer cluster_hear(cluster *cluster, heartbeat *beat, millis now) {
             complete_answer(cluster, roster, sender, &answer);
     }
     answer.version_clock = cluster->version_clock;
-    answer.cluster_time = timekeeping_now(cluster);
+    answer.cluster_time = timekeeping_answer(cluster, has_time);
     heartbeat_free(beat);
     return answer;
 }

@@ -70,7 +70,7 @@ struct cluster {
     uint64_t first_version; /* that this master made, which has its settings */
 
     /* Timekeeping */
-    millis steady, elected_at, clock_tended_at;
+    millis steady, first_heard_at, clock_tended_at;
     bool knows_time, resumed;
     millis time_offset; /* of the cluster's clock from `steady` */
     millis largest_skew;
@@ -157,7 +157,7 @@ void reachability_review(cluster *c);
 void timekeeping_hear(cluster *c, profile *sender, const heartbeat *beat);
 void timekeeping_review(cluster *c);
 /* 0 while a master that resumes has yet to learn it from the members. */
-millis timekeeping_now(const cluster *c);
+millis timekeeping_answer(const cluster *c, bool asker_has_time);
 
 /* survey.c: how the data lies */
 void survey(cluster *c);

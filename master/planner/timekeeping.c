@@ -25,7 +25,7 @@ void cluster_set_clocks(cluster *cluster, millis steady, millis wall) {
     cluster->knows_time |= !cluster->resumed;
 }
 
-millis timekeeping_now(const cluster *c) {
+static millis timekeeping_now(const cluster *c) {
     return c->knows_time ? c->steady + c->time_offset : 0;
 }
 
@@ -34,10 +34,18 @@ millis cluster_largest_skew(const cluster *cluster) {
 }
 
 static bool is_learning(const cluster *c) {
-    return c->resumed && c->now - c->elected_at <= c->policy.settings.failure_timeout;
+    return c->resumed &&
+           (!c->first_heard_at || c->now - c->first_heard_at <= c->policy.settings.failure_timeout);
+}
+
+/* What it has learnt so far may come from a heartbeat that was long on its way. */
+millis timekeeping_answer(const cluster *c, bool asker_has_time) {
+    return asker_has_time && is_learning(c) ? 0 : timekeeping_now(c);
 }
 
 void timekeeping_hear(cluster *c, profile *sender, const heartbeat *beat) {
+    if (!c->first_heard_at)
+        c->first_heard_at = c->now;
     /* A heartbeat can only be late, so the latest time that anyone tells is the truest. */
     if (beat->cluster_time &&
         (!c->knows_time ||

@@ -144,7 +144,8 @@ def test_replies_that_are_never_read_stay_within_the_budget(cluster, kind, clien
         with Crowd(address_for(cluster, kind), clients) as crowd:
             crowd.run(hoard, bounds.check)
             small.advance(100)
-        is_served_afterwards = cluster.http().get("large").body == value
+        # A close looks like a half-close until a reply is sent, so their requests go first.
+        is_served_afterwards = cluster.http(timeout=30 + clients / 5).get("large").body == value
     print(f"\n{clients} x {kind}, unread: {bounds}; "
           f"{small.trips} small commands, the longest {small.longest_wait:.3f} s")
     assert is_served_afterwards

@@ -102,7 +102,8 @@ static void hear_node(scene *s, member_id id) {
                           .stalled = s->nodes[id].stalled};
     beat.copies = xmemdup(&report, sizeof report);
     beat.copy_count = vnode_copy_on(entry_of(s), id) != NULL;
-    s->cluster_time = cluster_hear(s->cluster, &beat, s->now).cluster_time;
+    millis told = cluster_hear(s->cluster, &beat, s->now).cluster_time;
+    s->cluster_time = told ? told : s->cluster_time;
 }
 
 static void hear_balancer(scene *s, unsigned index) {
@@ -389,6 +390,22 @@ START_TEST(a_master_that_resumes_never_imposes_its_own_time) {
 }
 END_TEST
 
+START_TEST(a_stale_heartbeat_does_not_teach_a_new_master_the_time) {
+    scene s;
+    open_scene(&s, 2, 0);
+    pass(&s, 2 * TIMEOUT);
+    restart_master(&s);
+    s.now += 2 * TIMEOUT;
+    s.cluster_time += 2 * TIMEOUT;
+    cluster_set_clocks(s.cluster, s.now, EPOCH + s.now);
+    heartbeat stale = {.identity = cluster_ring(s.cluster)->nodes.members[0].identity,
+                       .cluster_time = s.cluster_time - HOUR};
+    ck_assert_int_eq(cluster_hear(s.cluster, &stale, s.now).cluster_time, 0);
+    pass(&s, 2 * TIMEOUT);
+    ck_assert_int_le(llabs(clock_error(&s)), TIMEOUT / 10);
+    cluster_free(s.cluster);
+}
+
 START_TEST(an_upgraded_cluster_takes_its_first_time_from_all_its_nodes) {
     scene s;
     open_scene(&s, 2, 0);
@@ -466,6 +483,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_test(tests, a_master_that_resumes_never_imposes_its_own_time);
+    tcase_add_test(tests, a_stale_heartbeat_does_not_teach_a_new_master_the_time);
     tcase_add_test(tests, an_upgraded_cluster_takes_its_first_time_from_all_its_nodes);
     tcase_add_test(tests, a_wrong_cluster_clock_steps_to_the_right_time_only_when_empty);
     tcase_add_test(tests, a_paused_node_is_not_called_unreachable);
