@@ -22,7 +22,6 @@ build.py        where the programs are: $RINGCACHE_TEST_BUILD, a meson build fol
 """
 
 from . import build
-from .clocks import wrong_clock
 from .cluster import Cluster
 from .crowd import Crowd, SmallClient
 from .etcd import Etcd
@@ -38,5 +37,5 @@ __all__ = [
     "MIB", "Cluster", "Crowd", "Etcd", "HttpClient", "MemoryBounds", "Proxy", "RespClient",
     "RespError", "Sandbox", "SmallClient", "assert_no_failure", "build", "cpu_seconds",
     "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill", "pause",
-    "paused", "resident_bytes", "resume", "wait_until", "wrong_clock",
+    "paused", "resident_bytes", "resume", "wait_until",
 ]

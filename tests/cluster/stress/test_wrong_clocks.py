@@ -5,7 +5,8 @@ import time
 import pytest
 
 from checkers import assert_holds, make_items, wait_tidy
-from harness import wait_until, wrong_clock
+from harness import wait_until
+from harness.clocks import wrong_clock
 
 pytestmark = pytest.mark.unsanitized
 
