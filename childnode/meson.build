@@ -1,5 +1,6 @@
 childnode_sources = []
 subdir('store')
+subdir('types')
 subdir('commands')
 subdir('replication')
 

@@ -27,7 +27,7 @@ static bool read_number(const http_request *request, const char *name, uint64_t 
 
 void handle_list_keys(void *context, const http_request *request) {
     walk_plan plan = {
-        .kind = COMMAND_WALK_SCAN,
+        .kind = COMMAND_SCAN_STEP,
         .limit = DEFAULT_LIMIT,
         .key_types = KEY_TYPE_ANY,
         .pattern = SLICE("*"),

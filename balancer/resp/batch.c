@@ -31,7 +31,7 @@ struct batch_part {
 };
 
 static bool is_walk(const batch_part *part) {
-    return part->what && part->what->flags & COMMAND_WALKS;
+    return part->what && part->what->flags & COMMAND_SCANS;
 }
 
 batch *batch_new(session *s, door_counts *counts) {
@@ -102,7 +102,7 @@ void batch_add_walk(batch *b, const command *what, bool resp3, walk *w) {
 
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
                        const slice *arguments, size_t count, blob *source) {
-    size_t step = what->combine == COMBINE_NONE ? count : (size_t)what->key_step;
+    size_t step = what->combine == COMBINE_NONE ? count : (size_t)what->keys.step;
     for (size_t first = 0; first < count; first += step) {
         size_t offset = rope_size(&b->encoded);
         request_put_command(&b->encoded.own, what->id, database, (uint32_t)step);
@@ -110,7 +110,8 @@ void batch_add_command(batch *b, const command *what, uint8_t database, bool res
             rope_put_bytes(&b->encoded, arguments[i], i > first ? source : NULL);
         add_part(b, (batch_part){
                         .what = what,
-                        .group = batch_group_of(b->session->router, arguments[first]),
+                        .group = batch_group_of(b->session->router,
+                                                command_first_key(what, arguments + first, step)),
                         .offset = offset,
                         .width = first == 0 ? (uint32_t)(count / step) : 0,
                         .last = first + step == count,

@@ -61,9 +61,9 @@ static void write_info(resp_writer w, const entry *row) {
         resp_put_status(w, facts->flags & COMMAND_WRITES ? "write" : "readonly");
     if (grows)
         resp_put_status(w, "denyoom");
-    resp_put_integer(w, facts->first_key);
-    resp_put_integer(w, facts->last_key);
-    resp_put_integer(w, facts->key_step);
+    resp_put_integer(w, facts->keys.first);
+    resp_put_integer(w, facts->keys.last);
+    resp_put_integer(w, facts->keys.step);
     /* ACL categories, tips, key specifications and subcommands */
     for (int i = 0; i < 4; i++)
         resp_put_set(w, 0);

@@ -75,13 +75,14 @@ static bool find(resp_writer w, const slice *words, size_t count, found_command 
 /* What can be refused here must be, or the other keys' nodes would apply their share. */
 static const char *fault_in_keys(const router *r, const command *what, const slice *arguments,
                                  size_t count) {
-    for (size_t i = 0; i < count; i += (size_t)what->key_step) {
-        if (arguments[i].size > KEY_MAX_SIZE)
+    slice first = command_first_key(what, arguments, count);
+    for (size_t place = 0; (place = command_next_key(what, arguments, count, place));) {
+        slice key = arguments[place - 1];
+        if (key.size > KEY_MAX_SIZE)
             return ERROR_KEY_TOO_LONG;
-        if (what->key_step == 2 && arguments[i + 1].size > r->settings.max_value)
+        if (what->keys.step == 2 && arguments[place].size > r->settings.max_value)
             return ERROR_TOO_LARGE;
-        if (what->combine == COMBINE_NONE &&
-            batch_group_of(r, arguments[i]) != batch_group_of(r, arguments[0]))
+        if (what->combine == COMBINE_NONE && batch_group_of(r, key) != batch_group_of(r, first))
             return "CROSSSLOT Keys in request don't hash to the same position: give them one {tag}";
     }
     return NULL;
@@ -99,19 +100,35 @@ static bool check_keys(resp_writer w, const router *r, const command *what, cons
     return !error;
 }
 
+static bool check_protocol(resp_writer w, const ring *ring, const command *what) {
+    unsigned needed = command_protocol(what);
+    if (!ring || ring->protocol >= needed)
+        return true;
+    const member *old = member_find_older(&ring->nodes, needed);
+    char kind = old ? 'n' : 'b';
+    old = old ? old : member_find_older(&ring->balancers, needed);
+    if (old)
+        resp_put_error(w, "ERR '%s' is newer than %s at %s; upgrade that process", what->name,
+                       member_name_of(kind, old->id).text, old->identity.url);
+    return !old;
+}
+
 /* Adds to `exec` if it is not NULL. An error is left in `w`. */
 static void run_remote(resp_client *c, batch *exec, resp_writer w, const command *what,
                        const slice *arguments, size_t count) {
     walk *round = NULL;
-    if (what->flags & COMMAND_WALKS) {
+    if (!check_protocol(w, c->session.router->ring, what))
+        return;
+    if (what->flags & COMMAND_SCANS) {
         round = resp_plan_walk(w, what, c->database, arguments, count);
         if (!round)
             return;
-    } else if (what->last_key < 0 && !check_keys(w, c->session.router, what, arguments, count)) {
+    } else if (!command_has_one_key(what) &&
+               !check_keys(w, c->session.router, what, arguments, count)) {
         return;
     }
     bool whole = what->combine == COMBINE_NONE ||
-                 (what->combine != COMBINE_ARRAY && count == (size_t)what->key_step);
+                 (what->combine != COMBINE_ARRAY && count == (size_t)what->keys.step);
     if (!exec && !round && whole) {
         resp_client_send(c, what, arguments, count);
         return;

@@ -7,12 +7,6 @@ enum {
     DEFAULT_SCAN_COUNT = 10
 };
 
-static unsigned key_types_named(slice name) {
-    if (slice_is_word(name, "string"))
-        return KEY_TYPE_STRING;
-    return slice_is_word(name, "list") ? KEY_TYPE_LIST : 0;
-}
-
 /* These return the error, or NULL. */
 
 static const char *read_scan_option(walk_plan *plan, slice name, slice argument) {
@@ -20,7 +14,7 @@ static const char *read_scan_option(walk_plan *plan, slice name, slice argument)
     if (slice_is_word(name, "match")) {
         plan->pattern = argument;
     } else if (slice_is_word(name, "type")) {
-        plan->key_types = key_types_named(argument);
+        plan->key_types = key_type_named(argument);
     } else if (!slice_is_word(name, "count")) {
         return ERROR_SYNTAX;
     } else if (resp_read_integer(argument, &count)) {
@@ -54,7 +48,7 @@ static const char *read_flush(const slice *arguments, size_t count) {
 walk *resp_plan_walk(resp_writer w, const command *what, uint8_t database, const slice *arguments,
                      size_t count) {
     walk_plan plan = {
-        .kind = what->walker,
+        .kind = what->step,
         .database = database,
         .all_databases = what->id == COMMAND_FLUSHALL,
         .key_types = KEY_TYPE_ANY,
@@ -63,7 +57,7 @@ walk *resp_plan_walk(resp_writer w, const command *what, uint8_t database, const
     const char *error = NULL;
     if (what->id == COMMAND_SCAN)
         error = read_scan(&plan, arguments, count);
-    else if (what->walker == COMMAND_WALK_FLUSH)
+    else if (what->step == COMMAND_FLUSH_STEP)
         error = read_flush(arguments, count);
     if (!error)
         return walk_new(&plan);

@@ -9,15 +9,30 @@ static size_t footprint(const operation *op) {
     return sizeof *op + op->commands.own.capacity + op->values.capacity;
 }
 
+slice operation_find_key(const command *what, const rope *commands, size_t offset, uint32_t count) {
+    slice *arguments = xcalloc(count, sizeof *arguments);
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t size = take_u32(&(decoder){.rest = rope_at(commands, offset).bytes});
+        arguments[i] = (slice){rope_at(commands, offset + sizeof size).bytes.data, size};
+        offset += sizeof size + size;
+    }
+    slice key = command_first_key(what, arguments, count);
+    free(arguments);
+    return key;
+}
+
 uint32_t operation_locate(const operation *op, uint64_t hash_seed) {
-    decoder in = {.rest = rope_at(&op->commands, 0).bytes};
-    const command *first = command_by_id(take_u8(&in));
-    take_u8(&in);  /* the database */
-    take_u32(&in); /* the argument count */
-    decoder argument = {.rest = take_bytes(&in)};
-    if (first->flags & COMMAND_WALKS)
-        return cursor_position(take_u64(&argument));
-    return order_position(key_order(hash_seed, argument.rest));
+    slice front = rope_at(&op->commands, 0).bytes;
+    decoder in = {.rest = front};
+    command_head head = request_take_command(&in);
+    const command *first = command_by_id(head.id);
+    if (first->flags & COMMAND_SCANS)
+        return cursor_position(take_u64(&(decoder){.rest = take_bytes(&in)}));
+    slice key = first->keys.first == 1
+                    ? take_bytes(&in)
+                    : operation_find_key(first, &op->commands, front.size - in.rest.size,
+                                         head.argument_count);
+    return order_position(key_order(hash_seed, key));
 }
 
 operation *operation_take(operation_pool *pool) {

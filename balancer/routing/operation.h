@@ -73,6 +73,8 @@ static inline void operation_put_command(operation *op, const command *what, uin
     request_put_command(&op->commands.own, what->id, database, argument_count);
 }
 
+/* The first key among `count` encoded arguments that begin at `offset`. */
+slice operation_find_key(const command *what, const rope *commands, size_t offset, uint32_t count);
 /* Where the first command's key or cursor falls. */
 uint32_t operation_locate(const operation *op, uint64_t hash_seed);
 

@@ -46,9 +46,9 @@ void walk_put_step(walk *w, operation *op) {
     const command *step = command_by_id(w->plan.kind);
     operation_put_command(op, step, w->plan.database, (uint32_t)step->arity - 1);
     command_put_number(&op->commands.own, w->plan.cursor);
-    if (w->plan.kind == COMMAND_WALK_FLUSH)
+    if (w->plan.kind == COMMAND_FLUSH_STEP)
         command_put_number(&op->commands.own, w->plan.all_databases);
-    if (w->plan.kind != COMMAND_WALK_SCAN)
+    if (w->plan.kind != COMMAND_SCAN_STEP)
         return;
     command_put_number(&op->commands.own, step_length(w));
     put_bytes(&op->commands.own, w->plan.pattern);
@@ -123,7 +123,7 @@ static void take_keys(walk *w, decoder *in, uint64_t hash_seed) {
 
 void walk_take_step(walk *w, operation_fate fate, slice values, uint64_t hash_seed) {
     if (fate != FATE_ANSWERED) {
-        bool partly_applied = w->plan.kind == COMMAND_WALK_FLUSH && w->found > 0;
+        bool partly_applied = w->plan.kind == COMMAND_FLUSH_STEP && w->found > 0;
         w->fate = partly_applied ? FATE_UNKNOWN : fate;
         w->finished = true;
         return;
@@ -137,7 +137,7 @@ void walk_take_step(walk *w, operation_fate fate, slice values, uint64_t hash_se
     w->steps++;
     w->plan.cursor = (uint64_t)value_take(&in).integer;
     w->finished = w->plan.cursor == 0;
-    if (w->plan.kind == COMMAND_WALK_SCAN)
+    if (w->plan.kind == COMMAND_SCAN_STEP)
         take_keys(w, &in, hash_seed);
     else
         w->found += (uint64_t)value_take(&in).integer;

@@ -6,7 +6,7 @@
 #include "balancer/routing/operation.h"
 
 typedef struct {
-    command_id kind; /* COMMAND_WALK_SCAN, COMMAND_WALK_COUNT or COMMAND_WALK_FLUSH */
+    command_id kind; /* COMMAND_SCAN_STEP, COMMAND_COUNT_STEP or COMMAND_FLUSH_STEP */
     uint8_t database;
     uint64_t cursor;
     bool all_databases; /* for a flush */

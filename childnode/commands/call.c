@@ -8,9 +8,10 @@
 #define UNCOPIED_TAIL (32 * KIB)
 
 bool call_parse(call *c, decoder *in) {
-    c->command = command_by_id(take_u8(in));
-    c->name.database = take_u8(in);
-    c->left = take_u32(in);
+    command_head head = request_take_command(in);
+    c->command = command_by_id(head.id);
+    c->name.database = head.database;
+    c->left = head.argument_count;
     c->arguments = *in;
     for (uint32_t i = 0; i < c->left && !in->failed; i++)
         take_bytes(in);
@@ -51,6 +52,11 @@ bool parse_redis_integer(slice text, int64_t *number) {
 
 bool call_take_integer(call *c, int64_t *number) {
     return parse_redis_integer(call_take(c), number) || call_fail(c, ERROR_NOT_INTEGER);
+}
+
+int64_t call_take_integer_or(call *c, int64_t otherwise) {
+    int64_t number;
+    return c->left > 0 && parse_redis_integer(call_take(c), &number) ? number : otherwise;
 }
 
 bool call_take_number(call *c, uint64_t *number) {

@@ -7,6 +7,7 @@
 #include "childnode/commands/keyspace.h"
 #include "common/protocol/command.h"
 #include "common/protocol/reply.h"
+#include "common/protocol/request.h"
 
 /* Why several commands that share a position, and so are one step, are refused together. */
 #define ERROR_REPLY_TOO_LARGE "ERR reply too large: ask for fewer values at once"
@@ -66,6 +67,8 @@ bool call_fail_arity(call *c);
 /* A decimal integer, as strictly as Redis reads one. */
 bool parse_redis_integer(slice text, int64_t *number);
 bool call_take_integer(call *c, int64_t *number);
+/* For a forecast, which writes no error: `otherwise` if there is none, or it is no integer. */
+int64_t call_take_integer_or(call *c, int64_t otherwise);
 
 /* An internal command's number: see command_put_number(). */
 bool call_take_number(call *c, uint64_t *number);

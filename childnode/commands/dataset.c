@@ -1,6 +1,6 @@
-/* All of dataset.h but what takes a request, which is in execute.c and forecast.c. */
-#include "childnode/commands/keyspace.h"
+#include "childnode/commands/dataset.h"
 
+#include "childnode/commands/keyspace.h"
 #include "childnode/store/expiry.h"
 #include "childnode/store/measure.h"
 #include "childnode/store/work.h"
@@ -37,7 +37,7 @@ static bool apply_one(dataset *data, const effect *change, bool filling) {
     if (effect_is_delta(change)) {
         if (!old || old->version != change->base)
             return filling;
-        if (!effect_fits(change, old, data->max_value))
+        if (!data_type_fits(change, old, data->max_value))
             return false;
     }
     if (old)
@@ -67,7 +67,8 @@ bool dataset_apply(dataset *data, slice effects, blob *source, arc span, bool fi
 static size_t put_items(item_run run, size_t goal, rope *out) {
     size_t done = 0;
     while (done < run.count) {
-        effect_put_item(out, run.items[done++].item);
+        const item *it = run.items[done++].item;
+        data_type_of(it)->put_snapshot(out, it);
         if (done < run.count && rope_size(out) >= goal &&
             run.items[done].order != run.items[done - 1].order)
             break;

@@ -1,4 +1,5 @@
-/* A node's data, as replication sees it: commands go in; replies and effects come out.
+/* A node's data, as the rest of the node sees it. Requests go in (execute.h); replies and effects
+ * come out.
  *
  * An effect is one change to one item, in a form that brings an equal copy to an equal state.
  * Effects are self-delimiting, so runs of them can be concatenated, and a snapshot is just effects
@@ -18,44 +19,6 @@ void dataset_free(dataset *data);
 
 /* The hash seed may change only while the dataset is empty. */
 void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
-
-/* Runs a request's commands, which must lie in `span`: the arc of the virtual node that owns its
- * position. Appends one value to `values` for each command; a malformed one gets an error. Appends
- * what changed to `effects`, which is NULL if no other copy needs to know. Commands that walk the
- * ring (scan, count, flush) do about a millisecond's work, and stop at the end of `span`. */
-void dataset_execute(dataset *data, const request *request, arc span, millis wall, rope *values,
-                     rope *effects);
-
-typedef struct {
-    size_t room; /* for values */
-    size_t work; /* for several commands together, which cannot be interrupted */
-} read_limits;
-
-typedef struct {
-    size_t size; /* of the values. If that is more than the room, none was appended */
-    slice tail;  /* their last bytes, left uncopied: borrowed until the next call */
-} read_result;
-
-/* The same for a request that only reads. */
-read_result dataset_read(dataset *data, const request *request, arc span, millis wall,
-                         read_limits limits, rope *values);
-
-/* What a request that writes would take, if it ran now. A write cannot be taken back, so whatever
- * it needs must be there first. */
-typedef struct {
-    size_t growth;       /* of the items' memory */
-    size_t reply;        /* the most that stored values add to its reply */
-    const char *refusal; /* if it could never run within its node's limits, the error; else NULL */
-} forecast;
-
-/* `spare` is memory that it may count on: overwrites that fit in it are not looked up. */
-forecast dataset_forecast(dataset *data, const request *request, size_t spare, size_t most_work);
-
-/* Appends that error for each of the request's commands. */
-void dataset_refuse(const request *request, const char *error, rope *values);
-
-/* Whether it goes beyond the request's position. */
-bool dataset_walks(const request *request);
 
 /* The units of work (store/work.h) that all requests so far have taken. */
 uint64_t dataset_work(const dataset *data);

@@ -1,69 +1,17 @@
-/* From a request's bytes to its commands' handlers. */
+#include "childnode/commands/execute.h"
+
 #include "childnode/commands/handlers.h"
 #include "childnode/store/work.h"
 
-static command_handler *const handlers[COMMAND_ID_COUNT] = {
-    [COMMAND_GET] = run_get,
-    [COMMAND_SET] = run_set,
-    [COMMAND_MSET] = run_set,
-    [COMMAND_SETNX] = run_setnx,
-    [COMMAND_SETEX] = run_setex,
-    [COMMAND_PSETEX] = run_setex,
-    [COMMAND_GETSET] = run_getset,
-    [COMMAND_GETDEL] = run_getdel,
-    [COMMAND_GETEX] = run_getex,
-    [COMMAND_MGET] = run_mget,
-    [COMMAND_MSETNX] = run_msetnx,
-    [COMMAND_APPEND] = run_append,
-    [COMMAND_STRLEN] = run_strlen,
-    [COMMAND_GETRANGE] = run_getrange,
-    [COMMAND_SETRANGE] = run_setrange,
-    [COMMAND_INCR] = run_incr,
-    [COMMAND_DECR] = run_incr,
-    [COMMAND_INCRBY] = run_incrby,
-    [COMMAND_DECRBY] = run_incrby,
-    [COMMAND_INCRBYFLOAT] = run_incrbyfloat,
-    [COMMAND_DEL] = run_del,
-    [COMMAND_UNLINK] = run_del,
-    [COMMAND_EXISTS] = run_exists,
-    [COMMAND_TOUCH] = run_exists,
-    [COMMAND_TYPE] = run_type,
-    [COMMAND_EXPIRE] = run_expire,
-    [COMMAND_PEXPIRE] = run_expire,
-    [COMMAND_EXPIREAT] = run_expire,
-    [COMMAND_PEXPIREAT] = run_expire,
-    [COMMAND_TTL] = run_ttl,
-    [COMMAND_PTTL] = run_ttl,
-    [COMMAND_EXPIRETIME] = run_ttl,
-    [COMMAND_PEXPIRETIME] = run_ttl,
-    [COMMAND_PERSIST] = run_persist,
-    [COMMAND_LPUSH] = run_push,
-    [COMMAND_RPUSH] = run_push,
-    [COMMAND_LPOP] = run_pop,
-    [COMMAND_RPOP] = run_pop,
-    [COMMAND_LRANGE] = run_lrange,
-    [COMMAND_LLEN] = run_llen,
-    [COMMAND_LINDEX] = run_lindex,
-    [COMMAND_LREM] = run_lrem,
-    [COMMAND_LTRIM] = run_ltrim,
-    [COMMAND_FETCH] = run_fetch,
-    [COMMAND_STORE] = run_store,
-    [COMMAND_REMOVE] = run_remove,
-    [COMMAND_COUNTER] = run_counter,
-    [COMMAND_WALK_SCAN] = run_walk_scan,
-    [COMMAND_WALK_COUNT] = run_walk_count,
-    [COMMAND_WALK_FLUSH] = run_walk_flush,
-};
-
 static bool has_right_arguments(const call *c) {
     if (c->command->combine != COMBINE_NONE)
-        return c->left == (uint32_t)c->command->key_step;
+        return c->left == (uint32_t)c->command->keys.step;
     return command_accepts(c->command, c->left) && command_keys_complete(c->command, c->left);
 }
 
 static void run_command(call *c) {
-    if (!c->command || !handlers[c->command->id])
-        call_fail(c, "ERR unknown command: this child node may be older than the balancer");
+    if (!c->command || c->command->step)
+        run_nowhere(c);
     else if (c->name.database >= DATABASE_COUNT)
         call_fail(c, "ERR DB index is out of range");
     else if (!has_right_arguments(c))
@@ -71,8 +19,8 @@ static void run_command(call *c) {
     else if (c->command->flags & COMMAND_RETURNS_VALUE &&
              rope_size(c->values->bytes) > keyspace_reply_limit(c->data))
         call_fail(c, ERROR_REPLY_TOO_LARGE); /* lists can outdo a forecast */
-    else if (c->command->flags & COMMAND_WALKS || call_select(c, call_take(c)))
-        handlers[c->command->id](c);
+    else if (c->command->keys.first != 1 || call_select(c, call_take(c)))
+        command_functions_by_id[c->command->id].run(c);
 }
 
 /* Returns how many it ran. `tail` is NULL unless the request only reads. */
@@ -91,7 +39,7 @@ static size_t run_commands(const call *blank, slice commands, slice *tail) {
         }
         c.values->tail = in.rest.size == 0 ? tail : NULL;
         run_command(&c);
-        c.data->work += flags & COMMAND_WALKS ? WORK_SLICE : count > 0;
+        c.data->work += flags & COMMAND_SCANS ? WORK_SLICE : count > 0;
         if (flags & COMMAND_WRITES)
             store_settle(&c.data->items);
     }
@@ -142,7 +90,8 @@ void dataset_refuse(const request *request, const char *error, rope *values) {
         value_put_error(&values->own, error);
 }
 
-bool dataset_walks(const request *request) {
-    const command *first = command_by_id(take_u8(&(decoder){.rest = request->commands}));
-    return first && first->flags & COMMAND_WALKS;
+bool request_scans(const request *request) {
+    const command *first =
+        command_by_id(request_take_command(&(decoder){.rest = request->commands}).id);
+    return first && first->flags & COMMAND_SCANS;
 }

@@ -1,26 +1,27 @@
-/* The commands' handlers, by file. When one is called, its first key has been taken and selected.
- * One handler may serve several commands that differ only in a unit or a direction. */
+/* The functions that the rows of commands.def name. One may serve several commands that differ only
+ * in a unit or a direction. */
 #pragma once
 
 #include "childnode/commands/call.h"
+#include "childnode/commands/forecast_tally.h"
 
+/* If the command's first argument is a key, that has been taken and selected. */
 typedef void command_handler(call *c);
+/* The same, with `key` for what the request's earlier commands would have made of it. */
+typedef void command_forecaster(forecast_tally *tally, call *c, forecast_key *key);
 
-/* strings.c */
-command_handler run_get, run_mget, run_getdel, run_getex, run_strlen, run_getrange;
-command_handler run_set, run_setnx, run_setex, run_getset, run_msetnx, run_append, run_setrange;
+#define HANDLER_OF(handler, ...) handler
+#define X(id, constant, name, arity, type, flags, keys, ...)                                       \
+    command_handler HANDLER_OF(__VA_ARGS__, );
+#include "common/protocol/commands.def"
+#undef X
 
-/* counters.c */
-command_handler run_incr, run_incrby, run_incrbyfloat, run_counter;
+command_forecaster forecast_getrange, forecast_setrange;
+command_forecaster forecast_pop, forecast_lrange, forecast_lindex, forecast_lrem, forecast_ltrim;
 
-/* keys.c */
-command_handler run_del, run_exists, run_type, run_expire, run_ttl, run_persist;
+typedef struct {
+    command_handler *run;
+    command_forecaster *forecast; /* NULL if its flags tell enough */
+} command_functions;
 
-/* lists.c */
-command_handler run_push, run_pop, run_lrange, run_llen, run_lindex, run_lrem, run_ltrim;
-
-/* conditional.c */
-command_handler run_fetch, run_store, run_remove;
-
-/* walkers.c */
-command_handler run_walk_scan, run_walk_count, run_walk_flush;
+extern const command_functions command_functions_by_id[COMMAND_ID_COUNT];

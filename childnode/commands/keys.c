@@ -20,7 +20,7 @@ void run_type(call *c) {
     if (!c->item)
         value_put_status(c->reply, "none");
     else
-        value_put_status(c->reply, c->item->kind == BLOCK_LIST ? "list" : "string");
+        value_put_status(c->reply, key_type_name(data_type_of(c->item)->key_type));
 }
 
 static time_form form_of(const call *c) {

@@ -7,7 +7,7 @@ item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effec
     if (effects)
         effect_put(effects, change);
     bool is_new = !old;
-    item *it = effect_apply(&data->items, change, old);
+    item *it = data_type_apply(&data->items, change, old);
     if (it && is_new)
         eviction_admit(&data->policy, change->name.order, it);
     return it;

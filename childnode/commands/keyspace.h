@@ -1,9 +1,10 @@
 /* What a dataset is made of, for this folder's eyes only. */
 #pragma once
 
-#include "childnode/commands/dataset.h"
-#include "childnode/commands/effect.h"
 #include "childnode/store/eviction.h"
+#include "childnode/types/data_type.h"
+
+typedef struct dataset dataset;
 
 struct dataset {
     store items;

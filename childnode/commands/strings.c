@@ -1,5 +1,6 @@
 /* Redis's string commands. Where several things are wrong, the checks come in Redis's order. */
 #include "childnode/commands/handlers.h"
+#include "childnode/store/work.h"
 
 enum {
     OPTION_NX = 1 << 0,
@@ -233,4 +234,23 @@ void run_setrange(call *c) {
         run_strlen(c);
     else if (call_expect(c, BLOCK_STRING))
         write_at(c, (uint64_t)offset, bytes);
+}
+
+void forecast_getrange(forecast_tally *tally, call *c, forecast_key *key) {
+    int64_t first = call_take_integer_or(c, 0), last = call_take_integer_or(c, -1);
+    int64_t size = (int64_t)key->size;
+    first = first < 0 ? MAX(first + size, 0) : first;
+    last = last < 0 ? last + size : MIN(last, size);
+    tally->strings +=
+        key->type == KEY_TYPE_STRING && first <= last ? (size_t)(last - first + 1) : 0;
+}
+
+void forecast_setrange(forecast_tally *tally, call *c, forecast_key *key) {
+    int64_t offset = call_take_integer_or(c, -1);
+    size_t size = c->left > 0 ? call_take(c).size : 0;
+    if (offset < 0 || size == 0 || (uint64_t)offset + size > c->data->max_value)
+        return;
+    size_t end = MAX((size_t)offset + size, key->size);
+    tally->work += work_for_bytes(end - key->size);
+    forecast_resize(tally, c, key, end);
 }

@@ -1,5 +1,7 @@
 /* Running a request: it is sent back, told to wait, or run; and its reply leaves at once, or waits
  * until enough copies have everything that the request could have seen. */
+#include "childnode/commands/execute.h"
+#include "childnode/commands/forecast.h"
 #include "childnode/replication/state.h"
 
 #include "childnode/store/work.h"
@@ -46,7 +48,7 @@ static bool all_is_committed(const replica *replica) {
 static bool read_is_settled(node *node, const replica *replica, const request *read) {
     return all_is_committed(replica) || (MAX(*unsettled_at(node, read->position),
                                              replica->wide_sequence) <= replica->committed &&
-                                         !dataset_walks(read));
+                                         !request_scans(read));
 }
 
 static void send_reply(node *node, const channel *channel, rope *frame, bool in_pieces) {
@@ -145,7 +147,7 @@ static void run_write(node *node, replica *replica, const request *request) {
     uint64_t items = dataset_count(node->data).items;
     dataset_execute(node->data, request, replica->entry->span, node->wall, &node->reply,
                     source_effects(node, replica));
-    source_publish(node, replica, request->position, dataset_walks(request));
+    source_publish(node, replica, request->position, request_scans(request));
     count_items(node, replica, items);
     replica->wrote_round = node->round;
 }

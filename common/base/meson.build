@@ -6,6 +6,7 @@ common_sources += files(
   'clock.c',
   'failure.c',
   'json.c',
+  'name_index.c',
   'random.c',
   'rope.c',
 )

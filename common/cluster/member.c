@@ -25,6 +25,13 @@ member *member_find_token(const member_table *table, uint64_t token) {
     return NULL;
 }
 
+member *member_find_older(const member_table *table, unsigned protocol) {
+    for (size_t i = 0; i < table->count; i++)
+        if (!table->members[i].exited && table->members[i].identity.protocol < protocol)
+            return &table->members[i];
+    return NULL;
+}
+
 member *member_add(member_table *table, const member_identity *identity, member_state state) {
     table->members = xrealloc(table->members, (table->count + 1) * sizeof(member));
     member *added = &table->members[table->count++];

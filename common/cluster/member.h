@@ -68,6 +68,8 @@ void member_list_free(member_list *list);
 /* These return NULL if there is no such member. Adding or removing one moves the others. */
 member *member_find(const member_table *table, member_id id);
 member *member_find_token(const member_table *table, uint64_t token);
+/* One that has not exited, and does not speak that protocol. */
+member *member_find_older(const member_table *table, unsigned protocol);
 
 member *member_add(member_table *table, const member_identity *identity, member_state state);
 void member_remove(member_table *table, member_id id);

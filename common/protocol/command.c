@@ -1,106 +1,62 @@
 #include "common/protocol/command.h"
 
+#include "common/base/name_index.h"
+#include "common/program/units.h"
 #include "common/protocol/request.h"
 
+#define LAST_COMMAND_OF_FIRST_PROTOCOL COMMAND_FLUSH_STEP
+
+/* The words of the flags column. */
 enum {
     WRITES = COMMAND_WRITES,
-    GROWS = COMMAND_GROWS,
+    GROWS = COMMAND_GROWS | WRITES,
+    REPLACES = COMMAND_REPLACES | GROWS,
+    DELETES = COMMAND_DELETES | WRITES,
     VALUE = COMMAND_RETURNS_VALUE,
-    WALKS = COMMAND_WALKS,
+    IF_GET = COMMAND_HAS_GET_OPTION | VALUE,
+    SCANS = COMMAND_SCANS,
     INTERNAL = COMMAND_INTERNAL,
 };
 
-_Static_assert((int)WRITES == REQUEST_WRITES && (int)GROWS == REQUEST_GROWS,
+_Static_assert((int)COMMAND_WRITES == REQUEST_WRITES && (int)COMMAND_GROWS == REQUEST_GROWS,
                "a request's flags are those of its commands");
+_Static_assert(COMMAND_ID_COUNT <= NAME_INDEX_CAPACITY, "the index holds every name");
 
-typedef struct {
-    size_t name_size;
-    command command;
-} row;
+/* The words of the keys column. Any other initializer of `keys` may stand there too. */
+#define KEY .keys = {1, 1, 1}
+#define KEYS(step, how) .keys = {1, -1, (step)}, .combine = COMBINE_##how
+#define STEPS(id) .step = COMMAND_##id
+#define CURSOR .step = COMMAND_NONE
 
-#define ROW(id, name, ...) [COMMAND_##id] = {sizeof(name) - 1, {COMMAND_##id, name, __VA_ARGS__}}
-#define ONE_KEY .first_key = 1, .last_key = 1, .key_step = 1
-#define KEYS(step, how) .first_key = 1, .last_key = -1, .key_step = (step), .combine = (how)
-
-static const row table[COMMAND_ID_COUNT] = {
-    ROW(GET, "get", 2, VALUE, ONE_KEY),
-    ROW(SET, "set", -3, WRITES | GROWS | VALUE, ONE_KEY),
-    ROW(SETNX, "setnx", 3, WRITES | GROWS, ONE_KEY),
-    ROW(SETEX, "setex", 4, WRITES | GROWS, ONE_KEY),
-    ROW(PSETEX, "psetex", 4, WRITES | GROWS, ONE_KEY),
-    ROW(GETSET, "getset", 3, WRITES | GROWS | VALUE, ONE_KEY),
-    ROW(GETDEL, "getdel", 2, WRITES | VALUE, ONE_KEY),
-    ROW(GETEX, "getex", -2, WRITES | VALUE, ONE_KEY),
-    ROW(MGET, "mget", -2, VALUE, KEYS(1, COMBINE_ARRAY)),
-    ROW(MSET, "mset", -3, WRITES | GROWS, KEYS(2, COMBINE_OK)),
-    ROW(MSETNX, "msetnx", -3, WRITES | GROWS, KEYS(2, COMBINE_NONE)),
-    ROW(APPEND, "append", 3, WRITES | GROWS, ONE_KEY),
-    ROW(STRLEN, "strlen", 2, 0, ONE_KEY),
-    ROW(GETRANGE, "getrange", 4, VALUE, ONE_KEY),
-    ROW(SETRANGE, "setrange", 4, WRITES | GROWS, ONE_KEY),
-    ROW(INCR, "incr", 2, WRITES | GROWS, ONE_KEY),
-    ROW(DECR, "decr", 2, WRITES | GROWS, ONE_KEY),
-    ROW(INCRBY, "incrby", 3, WRITES | GROWS, ONE_KEY),
-    ROW(DECRBY, "decrby", 3, WRITES | GROWS, ONE_KEY),
-    ROW(INCRBYFLOAT, "incrbyfloat", 3, WRITES | GROWS, ONE_KEY),
-
-    ROW(DEL, "del", -2, WRITES, KEYS(1, COMBINE_SUM)),
-    ROW(UNLINK, "unlink", -2, WRITES, KEYS(1, COMBINE_SUM)),
-    ROW(EXISTS, "exists", -2, 0, KEYS(1, COMBINE_SUM)),
-    ROW(TOUCH, "touch", -2, 0, KEYS(1, COMBINE_SUM)),
-    ROW(TYPE, "type", 2, 0, ONE_KEY),
-    ROW(EXPIRE, "expire", -3, WRITES, ONE_KEY),
-    ROW(PEXPIRE, "pexpire", -3, WRITES, ONE_KEY),
-    ROW(EXPIREAT, "expireat", -3, WRITES, ONE_KEY),
-    ROW(PEXPIREAT, "pexpireat", -3, WRITES, ONE_KEY),
-    ROW(TTL, "ttl", 2, 0, ONE_KEY),
-    ROW(PTTL, "pttl", 2, 0, ONE_KEY),
-    ROW(EXPIRETIME, "expiretime", 2, 0, ONE_KEY),
-    ROW(PEXPIRETIME, "pexpiretime", 2, 0, ONE_KEY),
-    ROW(PERSIST, "persist", 2, WRITES, ONE_KEY),
-    ROW(SCAN, "scan", -2, WALKS, .walker = COMMAND_WALK_SCAN),
-    ROW(KEYS, "keys", 2, WALKS, .walker = COMMAND_WALK_SCAN),
-    ROW(DBSIZE, "dbsize", 1, WALKS, .walker = COMMAND_WALK_COUNT),
-    ROW(FLUSHDB, "flushdb", -1, WRITES | WALKS, .walker = COMMAND_WALK_FLUSH),
-    ROW(FLUSHALL, "flushall", -1, WRITES | WALKS, .walker = COMMAND_WALK_FLUSH),
-
-    ROW(LPUSH, "lpush", -3, WRITES | GROWS, ONE_KEY),
-    ROW(RPUSH, "rpush", -3, WRITES | GROWS, ONE_KEY),
-    ROW(LPOP, "lpop", -2, WRITES | VALUE, ONE_KEY),
-    ROW(RPOP, "rpop", -2, WRITES | VALUE, ONE_KEY),
-    ROW(LRANGE, "lrange", 4, VALUE, ONE_KEY),
-    ROW(LLEN, "llen", 2, 0, ONE_KEY),
-    ROW(LINDEX, "lindex", 3, VALUE, ONE_KEY),
-    ROW(LREM, "lrem", 4, WRITES, ONE_KEY),
-    ROW(LTRIM, "ltrim", 4, WRITES, ONE_KEY),
-
-    ROW(FETCH, "fetch", 5, VALUE | INTERNAL, ONE_KEY),
-    ROW(STORE, "store", 6, WRITES | GROWS | INTERNAL, ONE_KEY),
-    ROW(REMOVE, "remove", 4, WRITES | INTERNAL, ONE_KEY),
-    ROW(COUNTER, "counter", 5, WRITES | GROWS | INTERNAL, ONE_KEY),
-    ROW(WALK_SCAN, "walk_scan", 7, WALKS | INTERNAL, .walker = COMMAND_NONE),
-    ROW(WALK_COUNT, "walk_count", 2, WALKS | INTERNAL, .walker = COMMAND_NONE),
-    ROW(WALK_FLUSH, "walk_flush", 3, WRITES | WALKS | INTERNAL, .walker = COMMAND_NONE),
+static const command commands[COMMAND_ID_COUNT] = {
+#define X(id, constant, name, arity, type, flags, keys, ...)                                       \
+    [id] = {id, name, arity, KEY_TYPE_##type, flags, keys},
+#include "common/protocol/commands.def"
+#undef X
 };
 
+static const struct {
+    unsigned type;
+    const char *name;
+} key_types[] = {
+    {KEY_TYPE_STRING, "string"},
+    {KEY_TYPE_LIST, "list"},
+};
+
+static name_index by_name;
+
+__attribute__((constructor)) static void index_names(void) {
+    for (const command *row = &commands[1]; row < commands + COMMAND_ID_COUNT; row++)
+        if (!(row->flags & COMMAND_INTERNAL))
+            name_index_add(&by_name, row->name, row);
+}
+
 const command *command_by_id(unsigned id) {
-    return id > COMMAND_NONE && id < COMMAND_ID_COUNT ? &table[id].command : NULL;
+    return id > COMMAND_NONE && id < COMMAND_ID_COUNT ? &commands[id] : NULL;
 }
 
-/* Public names are all letters, for which setting one bit is an exact test in either case. */
-static bool spells(slice text, const char *name) {
-    for (size_t i = 0; i < text.size; i++)
-        if ((text.data[i] | 0x20) != name[i])
-            return false;
-    return true;
-}
-
-/* The commonest commands come first, and most rows are passed on their size alone. */
 const command *command_find(slice name) {
-    for (const row *at = &table[COMMAND_NONE + 1]; at < table + COMMAND_ID_COUNT; at++)
-        if (at->name_size == name.size && spells(name, at->command.name))
-            return at->command.flags & INTERNAL ? NULL : &at->command;
-    return NULL;
+    return name_index_find(&by_name, name);
 }
 
 bool command_accepts(const command *command, size_t count) {
@@ -109,7 +65,52 @@ bool command_accepts(const command *command, size_t count) {
 }
 
 bool command_keys_complete(const command *command, size_t count) {
-    return command->key_step < 2 || count % (size_t)command->key_step == 0;
+    return command->keys.step < 2 || count % (size_t)command->keys.step == 0;
+}
+
+/* A count that is no number names no keys, and is left for the handler to refuse. */
+static size_t last_counted_key(const key_places *keys, const slice *arguments, size_t count) {
+    size_t at = (size_t)keys->count_at;
+    uint64_t counted = 0;
+    if (at == 0 || at > count || !parse_unsigned(arguments[at - 1], &counted))
+        return at;
+    return at + MIN(counted, count - at);
+}
+
+size_t command_next_key(const command *command, const slice *arguments, size_t count,
+                        size_t after) {
+    const key_places *keys = &command->keys;
+    size_t last_fixed = keys->last < 0 ? count + 1 - (size_t)-keys->last : (size_t)keys->last;
+    size_t next = after ? after + (size_t)keys->step : (size_t)keys->first;
+    if (next > after && next <= MIN(last_fixed, count))
+        return next;
+    size_t last_counted = last_counted_key(keys, arguments, count);
+    next = MAX(after, (size_t)keys->count_at) + 1;
+    if (next <= last_counted)
+        return next;
+    for (next = MAX(MAX(after, last_fixed), last_counted) + 1; keys->keyword && next < count;
+         next++)
+        if (slice_is_word(arguments[next - 1], keys->keyword))
+            return next + 1;
+    return 0;
+}
+
+unsigned command_protocol(const command *command) {
+    return command->id <= LAST_COMMAND_OF_FIRST_PROTOCOL ? PROTOCOL_FIRST : PROTOCOL_FLOW_CONTROL;
+}
+
+const char *key_type_name(unsigned types) {
+    for (size_t i = 0; i < COUNT_OF(key_types); i++)
+        if (key_types[i].type == types)
+            return key_types[i].name;
+    return "generic";
+}
+
+unsigned key_type_named(slice name) {
+    for (size_t i = 0; i < COUNT_OF(key_types); i++)
+        if (slice_is_word(name, key_types[i].name))
+            return key_types[i].type;
+    return 0;
 }
 
 uint32_t cursor_position(uint64_t cursor) {

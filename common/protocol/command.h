@@ -1,99 +1,24 @@
-/* The command table: everything that a node can be asked to do, whichever door it came through.
+/* What follows from commands.def: everything that a node can be asked to do, over HTTP or RESP.
  *
  * Connection commands and MULTI never reach a node, so they are the balancer's own. */
 #pragma once
 
 #include "common/base/codec.h"
 
-/* These numbers are on the wire: add to the end. */
 typedef enum {
     COMMAND_NONE,
-
-    COMMAND_GET,
-    COMMAND_SET,
-    COMMAND_SETNX,
-    COMMAND_SETEX,
-    COMMAND_PSETEX,
-    COMMAND_GETSET,
-    COMMAND_GETDEL,
-    COMMAND_GETEX,
-    COMMAND_MGET,
-    COMMAND_MSET,
-    COMMAND_MSETNX,
-    COMMAND_APPEND,
-    COMMAND_STRLEN,
-    COMMAND_GETRANGE,
-    COMMAND_SETRANGE,
-    COMMAND_INCR,
-    COMMAND_DECR,
-    COMMAND_INCRBY,
-    COMMAND_DECRBY,
-    COMMAND_INCRBYFLOAT,
-
-    COMMAND_DEL,
-    COMMAND_UNLINK,
-    COMMAND_EXISTS,
-    COMMAND_TOUCH,
-    COMMAND_TYPE,
-    COMMAND_EXPIRE,
-    COMMAND_PEXPIRE,
-    COMMAND_EXPIREAT,
-    COMMAND_PEXPIREAT,
-    COMMAND_TTL,
-    COMMAND_PTTL,
-    COMMAND_EXPIRETIME,
-    COMMAND_PEXPIRETIME,
-    COMMAND_PERSIST,
-    COMMAND_SCAN,
-    COMMAND_KEYS,
-    COMMAND_DBSIZE,
-    COMMAND_FLUSHDB,
-    COMMAND_FLUSHALL,
-
-    COMMAND_LPUSH,
-    COMMAND_RPUSH,
-    COMMAND_LPOP,
-    COMMAND_RPOP,
-    COMMAND_LRANGE,
-    COMMAND_LLEN,
-    COMMAND_LINDEX,
-    COMMAND_LREM,
-    COMMAND_LTRIM,
-
-    /* Internal commands. Every argument must be given. A #number is put with
-     * command_put_number(); `match` and `none_match` are conditions (see condition_kind). Any of
-     * them may get an error for a reply instead. */
-
-    /* key, match, none_match, #with_value -> nil if absent (whatever the conditions), else
-     * [result, version, milliseconds left or -1, the bytes if RESULT_DONE and with_value, or else
-     * their size]. The result is RESULT_DONE, RESULT_FAILED or RESULT_UNCHANGED. */
-    COMMAND_FETCH,
-    /* key, value, match, none_match, #ttl (milliseconds; 0 for no deadline) -> [result, version].
-     * The result is RESULT_CREATED, RESULT_DONE (replaced) or RESULT_FAILED, which comes with the
-     * version that is there, or 0. */
-    COMMAND_STORE,
-    /* key, match, none_match -> nil if absent (whatever the conditions), else the integer
-     * RESULT_DONE or RESULT_FAILED. */
-    COMMAND_REMOVE,
-    /* key, #by, #at_least (INT64_MIN for none), #ttl (0 keeps the deadline) -> the new value. */
-    COMMAND_COUNTER,
-
-    /* The walkers. Each starts at a cursor (key.h), which must lie in the arc of the request's
-     * position, and does a bounded amount of work inside that arc. The next cursor is 0 at the
-     * ring's end; otherwise send it to the owner of cursor_position(). */
-
-    /* #cursor, #count, pattern, prefix, suffix, #key_types -> [next cursor, [keys]]
-     * Looks at about `count` keys of the database, and returns those that pass every filter: none,
-     * perhaps. It returns more than `count` only to keep keys of one cursor value together. The
-     * pattern is a glob, so "*" passes all, as an empty prefix or suffix does. */
-    COMMAND_WALK_SCAN,
-    /* #cursor -> [next cursor, the live keys of the database that were passed] */
-    COMMAND_WALK_COUNT,
-    /* #cursor, #all_databases -> [next cursor, the keys that were deleted] */
-    COMMAND_WALK_FLUSH,
-
-    COMMAND_ID_COUNT,
+#define X(id, constant, ...) COMMAND_##constant = id,
+#include "common/protocol/commands.def"
+#undef X
 } command_id;
+
+/* Ids have no gaps, so this is one more than the highest. */
+enum {
+#define X(...) +1
+    COMMAND_ID_COUNT = 1
+#include "common/protocol/commands.def"
+#undef X
+};
 
 typedef enum {
     RESULT_DONE,
@@ -109,12 +34,17 @@ typedef enum {
     CONDITION_VERSIONS,
 } condition_kind;
 
-/* A set of these filters a scan. */
+/* A set of these filters a scan, so they are on the wire. */
 enum {
     KEY_TYPE_STRING = 1,
     KEY_TYPE_LIST = 2,
     KEY_TYPE_ANY = KEY_TYPE_STRING | KEY_TYPE_LIST,
 };
+
+/* As TYPE answers; "generic" for a set of several. */
+const char *key_type_name(unsigned types);
+/* In any case. 0 if there is none. */
+unsigned key_type_named(slice name);
 
 /* The errors that a door may need to tell apart: each is a reply's whole text. */
 #define ERROR_WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
@@ -130,8 +60,11 @@ enum {
     COMMAND_WRITES = 1,        /* equal to REQUEST_WRITES */
     COMMAND_GROWS = 2,         /* equal to REQUEST_GROWS */
     COMMAND_RETURNS_VALUE = 4, /* its reply may be as large as a stored value */
-    COMMAND_WALKS = 8,         /* it has no key, and goes round the ring */
+    COMMAND_SCANS = 8,         /* it has no key, and goes round the ring */
     COMMAND_INTERNAL = 16,     /* command_find() does not know it */
+    COMMAND_REPLACES = 32,     /* what it stores takes the place of the key's value */
+    COMMAND_DELETES = 64,
+    COMMAND_HAS_GET_OPTION = 128, /* it returns a value only with GET after its second argument */
 };
 
 /* A command with several keys is sent as one command per key: the same id, with that key's
@@ -143,14 +76,21 @@ typedef enum {
     COMBINE_OK,    /* the first error, else OK */
 } command_combine;
 
+/* Which arguments are keys. Places count as in Redis: the name is 0, and the last argument -1. */
+typedef struct {
+    int first, last, step; /* those at fixed places; all 0 for none */
+    int count_at;          /* an argument that says how many keys follow it; else 0 */
+    const char *keyword;   /* in lower case: a key follows it, after the others; else NULL */
+} key_places;
+
 typedef struct {
     command_id id;
     const char *name; /* lower case */
     int arity;        /* as Redis counts: with the name, and -n for "n or more" */
-    unsigned flags;
-    int first_key, last_key, key_step; /* as Redis counts: the name is 0, the last argument -1 */
+    unsigned types, flags;
+    key_places keys;
     command_combine combine;
-    command_id walker; /* for SCAN, KEYS, DBSIZE and FLUSH*: what a node is sent in their place */
+    command_id step; /* for SCAN, KEYS, DBSIZE and FLUSH*: what a node is sent in their place */
 } command;
 
 /* NULL if there is none. Ids run from 1 to COMMAND_ID_COUNT - 1. */
@@ -164,10 +104,30 @@ const command *command_find(slice name);
 bool command_accepts(const command *command, size_t count);
 bool command_keys_complete(const command *command, size_t count);
 
+/* The place of the first key after place `after`, or 0 if there is none. Start with 0. The key is
+ * then arguments[place - 1]. */
+size_t command_next_key(const command *command, const slice *arguments, size_t count, size_t after);
+
+/* Empty if there is none. */
+static inline slice command_first_key(const command *command, const slice *arguments,
+                                      size_t count) {
+    size_t place = command->keys.first == 1 ? 1 : command_next_key(command, arguments, count, 0);
+    return place ? arguments[place - 1] : SLICE("");
+}
+
+/* Whether its one key, or its cursor, is always the first argument. */
+static inline bool command_has_one_key(const command *command) {
+    return command->keys.last == command->keys.first && command->keys.first <= 1 &&
+           !command->keys.count_at && !command->keys.keyword;
+}
+
+/* The lowest protocol whose nodes know it. */
+unsigned command_protocol(const command *command);
+
 static inline void command_put_number(buffer *out, uint64_t number) {
     put_u32(out, sizeof number);
     put_u64(out, number);
 }
 
-/* The position that a walker's cursor is routed by. */
+/* The position that a scan's cursor is routed by. */
 uint32_t cursor_position(uint64_t cursor);

@@ -4,7 +4,8 @@
  *            | u32 room, if the flags say so | commands...
  *     command:  u8 command_id | u8 database | u32 argument count | (u32 size, bytes)...
  *
- * The arguments are those after the command's name. */
+ * An id of 255 or more is sent as 255 and then a u32. The arguments are those after the command's
+ * name. */
 #pragma once
 
 #include "common/protocol/frame.h"
@@ -33,17 +34,36 @@ void request_put_head(buffer *out, const request *request, size_t size);
 void request_put(buffer *out, const request *request);
 bool request_parse(slice payload, request *out);
 
+#define WIDE_COMMAND_ID 255
+
+/* Starts a command. Follow it with put_bytes() for each argument. */
+static inline void request_put_command(buffer *out, unsigned id, uint8_t database,
+                                       uint32_t argument_count) {
+    put_u8(out, (uint8_t)MIN(id, WIDE_COMMAND_ID));
+    if (id >= WIDE_COMMAND_ID)
+        put_u32(out, id);
+    put_u8(out, database);
+    put_u32(out, argument_count);
+}
+
+typedef struct {
+    unsigned id;
+    uint8_t database;
+    uint32_t argument_count;
+} command_head;
+
+static inline command_head request_take_command(decoder *in) {
+    command_head head = {.id = take_u8(in)};
+    if (head.id == WIDE_COMMAND_ID)
+        head.id = take_u32(in);
+    head.database = take_u8(in);
+    head.argument_count = take_u32(in);
+    return head;
+}
+
 /* The first argument of its first command, which for most commands is the key. */
 static inline slice request_first_argument(const request *request) {
     decoder in = {.rest = request->commands};
-    take_raw(&in, 2 * sizeof(uint8_t) + sizeof(uint32_t));
+    request_take_command(&in);
     return take_bytes(&in);
-}
-
-/* Starts a command. Follow it with put_bytes() for each argument. */
-static inline void request_put_command(buffer *out, uint8_t command, uint8_t database,
-                                       uint32_t argument_count) {
-    put_u8(out, command);
-    put_u8(out, database);
-    put_u32(out, argument_count);
 }

@@ -1,6 +1,8 @@
 /* A link's commands and a stream's effects, into the dataset. The input is a line with a plan of
  * damage, and then a command on each line (script.h). */
 #include "childnode/commands/dataset.h"
+#include "childnode/commands/execute.h"
+#include "childnode/commands/forecast.h"
 #include "common/base/scan.h"
 #include "common/protocol/reply.h"
 #include "tests/fuzz/fuzz.h"

@@ -14,7 +14,7 @@ void script_put_command(slice line, buffer *out) {
     const command *found = command_find(name);
     int64_t number = found ? found->id : COMMAND_NONE;
     read_number(name, &number);
-    request_put_command(out, (uint8_t)number, 0, 0);
+    request_put_command(out, (unsigned)number, 0, 0);
     size_t count_offset = buffer_size(out) - sizeof(uint32_t);
     uint32_t count = 0;
     for (; line.size > 0; count++) {

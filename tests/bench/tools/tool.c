@@ -1,4 +1,5 @@
 #include "tests/bench/tools/tool.h"
+#include "childnode/commands/execute.h"
 
 #include "common/protocol/command.h"
 #include "common/protocol/reply.h"

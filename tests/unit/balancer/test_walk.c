@@ -23,7 +23,7 @@ static void step(walk *w, uint64_t next, const char *const *keys) {
 }
 
 static walk *scan(uint64_t limit) {
-    return walk_new(&(walk_plan){.kind = COMMAND_WALK_SCAN, .limit = limit, .pattern = SLICE("*")});
+    return walk_new(&(walk_plan){.kind = COMMAND_SCAN_STEP, .limit = limit, .pattern = SLICE("*")});
 }
 
 START_TEST(page_fills_across_steps_and_resumes_at_the_first_key_left_out) {
@@ -57,7 +57,7 @@ START_TEST(keys_of_one_cursor_value_stay_on_one_page) {
 END_TEST
 
 START_TEST(flush_that_stops_halfway_is_not_called_unapplied) {
-    walk *w = walk_new(&(walk_plan){.kind = COMMAND_WALK_FLUSH});
+    walk *w = walk_new(&(walk_plan){.kind = COMMAND_FLUSH_STEP});
     buffer values = {0};
     value_put_array(&values, 2);
     value_put_integer(&values, 77);

@@ -1,6 +1,7 @@
 #include "tests/unit/store/fixture.h"
+#include "childnode/commands/execute.h"
 
-#include "childnode/commands/effect.h"
+#include "childnode/types/effect.h"
 #include "common/base/scan.h"
 
 #include <stdarg.h>

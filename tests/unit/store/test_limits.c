@@ -1,4 +1,6 @@
 /* What one request may take, and large values that are lent rather than copied. */
+#include "childnode/commands/execute.h"
+#include "childnode/commands/forecast.h"
 #include "tests/unit/store/fixture.h"
 
 #include "childnode/commands/call.h"

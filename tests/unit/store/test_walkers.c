@@ -1,3 +1,4 @@
+#include "childnode/commands/execute.h"
 #include "tests/unit/store/fixture.h"
 
 #include "childnode/commands/glob.h"
@@ -43,7 +44,7 @@ START_TEST(a_scan_sees_each_lasting_key_once_while_pages_split_and_join) {
     uint64_t cursor = 0;
     int steps = 0;
     do {
-        cursor = walk("WALK_SCAN", cursor, "#50 *stay:* '' '' #3");
+        cursor = walk("SCAN_STEP", cursor, "#50 *stay:* '' '' #3");
         for (const char *at = buffer_data(&f.text); (at = strstr(at, "stay:")); at++)
             seen[strtol(at + strlen("stay:"), NULL, 10)]++;
         for (int i = 0; i < 2000; i++)
@@ -64,7 +65,7 @@ START_TEST(keys_of_one_cursor_value_come_together) {
     int keys = 0, shared = 0;
     uint64_t cursor = 0;
     do {
-        cursor = walk("WALK_SCAN", cursor, "#1 * '' '' #3");
+        cursor = walk("SCAN_STEP", cursor, "#1 * '' '' #3");
         int now = 0;
         for (const char *at = buffer_data(&f.text); (at = strchr(at, '{')); at++)
             now++;
@@ -80,13 +81,13 @@ START_TEST(a_scan_applies_every_filter) {
     ask(&f, "SET gone.png v PX 1");
     ask(&f, "RPUSH b.txt v");
     f.wall++;
-    expect(&f, "[:0 [\"a.png\"]]", "WALK_SCAN #0 #9 * '' .png #3");
-    expect(&f, "[:0 [\"b.txt\"]]", "WALK_SCAN #0 #9 * b '' #3");
-    expect(&f, "[:0 [\"b.txt\"]]", "WALK_SCAN #0 #9 * '' '' #2");
-    expect(&f, "[:0 []]", "WALK_SCAN #0 #9 * a.png.longer '' #3");
-    expect(&f, "ERR invalid cursor", "WALK_SCAN #-1 #9 * '' '' #3");
+    expect(&f, "[:0 [\"a.png\"]]", "SCAN_STEP #0 #9 * '' .png #3");
+    expect(&f, "[:0 [\"b.txt\"]]", "SCAN_STEP #0 #9 * b '' #3");
+    expect(&f, "[:0 [\"b.txt\"]]", "SCAN_STEP #0 #9 * '' '' #2");
+    expect(&f, "[:0 []]", "SCAN_STEP #0 #9 * a.png.longer '' #3");
+    expect(&f, "ERR invalid cursor", "SCAN_STEP #-1 #9 * '' '' #3");
     f.database = 1;
-    expect(&f, "[:0 []]", "WALK_SCAN #0 #9 * '' '' #3");
+    expect(&f, "[:0 []]", "SCAN_STEP #0 #9 * '' '' #3");
 }
 
 START_TEST(count_and_flush_keep_to_their_database) {
@@ -95,14 +96,14 @@ START_TEST(count_and_flush_keep_to_their_database) {
     f.wall++;
     f.database = 5;
     fill(&f, "k", 700, 1);
-    ck_assert_int_eq(walk_and_sum("WALK_COUNT", ""), 700);
-    ck_assert_int_eq(walk_and_sum("WALK_FLUSH", "#0"), 700);
+    ck_assert_int_eq(walk_and_sum("COUNT_STEP", ""), 700);
+    ck_assert_int_eq(walk_and_sum("FLUSH_STEP", "#0"), 700);
     f.database = 0;
-    ck_assert_int_eq(walk_and_sum("WALK_COUNT", ""), 49999);
+    ck_assert_int_eq(walk_and_sum("COUNT_STEP", ""), 49999);
 
     f.database = 9;
-    ck_assert_uint_eq(cursor_position(walk("WALK_FLUSH", 0, "#1")) >> 30, 0); /* just a slice */
-    walk_and_sum("WALK_FLUSH", "#1");
+    ck_assert_uint_eq(cursor_position(walk("FLUSH_STEP", 0, "#1")) >> 30, 0); /* just a slice */
+    walk_and_sum("FLUSH_STEP", "#1");
     fixture copy = fixture_new();
     pass_effects(&f, &copy, false);
     ck_assert_uint_eq(dataset_count(copy.data).items, 0);
@@ -320,7 +321,7 @@ static uint64_t items_passed(void) {
 
 static uint64_t items_passed_by_scan(slice pattern, slice prefix, slice suffix) {
     buffer commands = {0};
-    request_put_command(&commands, COMMAND_WALK_SCAN, f.database, 6);
+    request_put_command(&commands, COMMAND_SCAN_STEP, f.database, 6);
     command_put_number(&commands, 0);
     command_put_number(&commands, UINT32_MAX);
     put_bytes(&commands, pattern);
@@ -349,15 +350,15 @@ START_TEST(a_step_pays_for_the_long_keys_that_it_passes_over) {
     };
     fill_long_keys(3000);
     f.wall++;
-    ask(&f, "WALK_COUNT #0");
+    ask(&f, "COUNT_STEP #0");
     ck_assert_uint_lt(items_passed(), ONE_PAGE);
     ck_assert_uint_lt(items_passed_by_scan(SLICE("*"), SLICE(""), SLICE("")), ONE_PAGE);
 
     f.database = 1;
     fill(&f, "k", 100, 1);
-    ask(&f, "WALK_FLUSH #0 #0");
+    ask(&f, "FLUSH_STEP #0 #0");
     ck_assert_uint_lt(items_passed(), ONE_PAGE);
-    ask(&f, "WALK_FLUSH #0 #1");
+    ask(&f, "FLUSH_STEP #0 #1");
     ck_assert_int_le(reply_integer(&f, 1), 32);
 }
 
@@ -367,7 +368,7 @@ START_TEST(no_step_of_a_flush_gives_back_much_memory) {
     uint64_t cursor = 0;
     do {
         size_t held = extents->used;
-        cursor = walk("WALK_FLUSH", cursor, "#1");
+        cursor = walk("FLUSH_STEP", cursor, "#1");
         ck_assert_uint_le(held, extents->used + 4 * MIB); /* most is store_settle()'s */
     } while (cursor != 0);
 }

@@ -116,7 +116,7 @@ static bool is_live(const walk *w, const item *it) {
 
 static bool passes_filters(walk *w, const item *it) {
     slice key = item_key(it);
-    if (!(w->key_types & (it->kind == BLOCK_LIST ? KEY_TYPE_LIST : KEY_TYPE_STRING)) ||
+    if (!(w->key_types & data_type_of(it)->key_type) ||
         key.size < MAX(w->prefix.size, w->suffix.size) ||
         !slice_equal((slice){key.data, w->prefix.size}, w->prefix) ||
         !slice_equal((slice){key.data + key.size - w->suffix.size, w->suffix.size}, w->suffix))
@@ -145,7 +145,7 @@ static void scan_item(walk *w, ordered_item next) {
         w->keys_left--;
 }
 
-void run_walk_scan(call *c) {
+void run_scan_step(call *c) {
     walk w = {.skip = has_none_in_database, .visit = scan_item};
     if (!take_cursor(c, &w) || !call_take_number(c, &w.keys_left))
         return;
@@ -185,7 +185,7 @@ static void count_item(walk *w, ordered_item next) {
     w->found += is_live(w, next.item);
 }
 
-void run_walk_count(call *c) {
+void run_count_step(call *c) {
     walk w = {.skip = count_page, .visit = count_item};
     if (take_cursor(c, &w))
         walk_and_reply_with_count(&w);
@@ -204,7 +204,7 @@ static void flush_item(walk *w, ordered_item next) {
     work_spend(&w->work, (held - MIN(held, still_held)) / RETURNED_BYTES_PER_WORK);
 }
 
-void run_walk_flush(call *c) {
+void run_flush_step(call *c) {
     walk w = {.skip = has_none_in_database, .visit = flush_item};
     uint64_t all_databases;
     if (!take_cursor(c, &w) || !call_take_number(c, &all_databases))

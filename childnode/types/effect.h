@@ -37,20 +37,32 @@ typedef struct {
     blob *source; /* that large bytes or elements lie in; may be NULL */
 } effect;
 
+enum {
+    FIELD_BASE = 1 << 0,
+    FIELD_VERSION = 1 << 1,
+    FIELD_DEADLINE = 1 << 2,
+    FIELD_END = 1 << 3,
+    FIELD_OFFSET = 1 << 4,
+    FIELD_COUNT = 1 << 5,
+    FIELD_BYTES = 1 << 6,
+    FIELD_ELEMENTS = 1 << 7,
+};
+
+typedef struct {
+    block_kind applies_to; /* 0 for any type */
+    unsigned fields;
+} effect_form;
+
+extern const effect_form effect_forms[EFFECT_KIND_COUNT];
+
 static inline bool effect_is_delta(const effect *change) {
-    return change->kind >= EFFECT_DEADLINE;
+    return effect_forms[change->kind].fields & FIELD_BASE;
 }
 
 void effect_put(rope *to, const effect *change);
 
-/* Appends the effect that puts this whole item. */
-void effect_put_item(rope *to, const item *it);
+/* One that puts this whole item, once the caller has added the value. */
+effect effect_for_item(effect_kind kind, const item *it);
 
 /* Borrows from the input. False if it is malformed. */
 bool effect_take(decoder *in, effect *change);
-
-/* Whether a delta makes sense for the item that has its base version. */
-bool effect_fits(const effect *change, const item *it, uint64_t max_value);
-
-/* `old` is the item of that name, or NULL. Returns what is there afterwards. */
-item *effect_apply(store *items, const effect *change, item *old);

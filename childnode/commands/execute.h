@@ -1,0 +1,31 @@
+/* From a request's bytes to its commands' handlers. */
+#pragma once
+
+#include "childnode/commands/dataset.h"
+
+/* Runs a request's commands, which must lie in `span`: the arc of the virtual node that owns its
+ * position. Appends one value to `values` for each command; a malformed one gets an error. Appends
+ * what changed to `effects`, which is NULL if no other copy needs to know. Commands that walk the
+ * ring (scan, count, flush) do about a millisecond's work, and stop at the end of `span`. */
+void dataset_execute(dataset *data, const request *request, arc span, millis wall, rope *values,
+                     rope *effects);
+
+typedef struct {
+    size_t room; /* for values */
+    size_t work; /* for several commands together, which cannot be interrupted */
+} read_limits;
+
+typedef struct {
+    size_t size; /* of the values. If that is more than the room, none was appended */
+    slice tail;  /* their last bytes, left uncopied: borrowed until the next call */
+} read_result;
+
+/* The same for a request that only reads. */
+read_result dataset_read(dataset *data, const request *request, arc span, millis wall,
+                         read_limits limits, rope *values);
+
+/* Appends an error for each of the request's commands. */
+void dataset_refuse(const request *request, const char *error, rope *values);
+
+/* Whether it goes beyond the request's position. */
+bool request_scans(const request *request);
