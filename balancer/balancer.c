@@ -3,7 +3,7 @@
 #include "balancer/http/door.h"
 #include "balancer/resp/door.h"
 #include "common/base/random.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #include <stdio.h>
 #include <unistd.h>
@@ -21,7 +21,7 @@ static void leave(void *context) {
     balancer *b = context;
     b->doors_draining = 0;
     timer_stop(b->last_call);
-    agent_say_goodbye(b->agent, on_goodbye_said);
+    master_client_say_goodbye(b->master, on_goodbye_said);
 }
 
 static void on_door_drained(void *context) {
@@ -52,7 +52,7 @@ static void on_routing_news(void *context) {
     size_budget(b);
     http_server_set_max_value(b->http->server, b->router->settings.max_value);
     /* The master calls a change settled only when every balancer has reported it. */
-    agent_hurry(b->agent);
+    master_client_hurry(b->master);
 }
 
 static void describe(void *context, heartbeat *beat) {
@@ -112,9 +112,10 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
     };
     b->router = router_new(l, config->access.secret, b->identity.token, on_routing_news, b);
     size_budget(b);
-    b->agent = agent_new(l, config->masters, config->access.secret,
-                         (agent_owner){describe, install, on_answer, current_ring, b}, why);
-    if (!b->agent)
+    b->master = master_client_new(
+        l, config->masters, config->access.secret,
+        (master_client_owner){describe, install, on_answer, current_ring, b}, why);
+    if (!b->master)
         return false;
     b->http = http_door_new(b, why);
     if (!b->http)
@@ -134,7 +135,7 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
 void balancer_close(balancer *b) {
     resp_door_free(b->resp);
     http_door_free(b->http);
-    agent_free(b->agent);
+    master_client_free(b->master);
     router_free(b->router);
     timer_free(b->last_call);
 }

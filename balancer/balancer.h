@@ -8,10 +8,10 @@
 
 #include "balancer/metrics.h"
 #include "balancer/routing/router.h"
-#include "common/cluster/agent.h"
+#include "common/base/budget.h"
 #include "common/http/access.h"
-#include "common/net/budget.h"
 #include "common/net/listener.h"
+#include "common/peers/master_client.h"
 
 typedef struct {
     const char *masters;
@@ -30,7 +30,7 @@ typedef struct balancer {
     member_identity identity;
     millis started;
     router *router;
-    agent *agent;
+    master_client *master;
     client_quota clients;
     budget budget;
 

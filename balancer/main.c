@@ -63,7 +63,7 @@ static int run(const program *self, const balancer_config *config) {
         loop_on_signal(l, SIGINT, on_stop_signal, &b);
         loop_run(l);
     } else {
-        status = program_refuse(self, b.agent ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);
+        status = program_refuse(self, b.master ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);
     }
     balancer_close(&b);
     loop_free(l);

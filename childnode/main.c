@@ -1,4 +1,4 @@
-#include "childnode/server/server.h"
+#include "childnode/server/lifecycle.h"
 #include "common/program/program.h"
 
 #include <pthread.h>
@@ -70,7 +70,7 @@ static int run(const program *self, const server_config *config) {
         prefer_batches();
         loop_run(l);
     } else {
-        status = program_refuse(self, server.agent ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);
+        status = program_refuse(self, server.master ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);
     }
     server_close(&server);
     loop_free(l);

@@ -12,7 +12,12 @@ childnode_core = declare_dependency(
 
 executable(
   'ringcache-childnode',
-  ['main.c', 'server/metrics.c', 'server/peers.c', 'server/routes.c', 'server/server.c'],
+  'main.c',
+  'server/connections.c',
+  'server/lifecycle.c',
+  'server/metrics.c',
+  'server/routes.c',
+  'server/server.c',
   dependencies: childnode_core,
   install: true,
 )

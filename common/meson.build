@@ -1,10 +1,12 @@
 common_sources = []
 subdir('base')
+subdir('log')
 subdir('cluster')
 subdir('protocol')
-subdir('program')
 subdir('net')
+subdir('program')
 subdir('http')
+subdir('peers')
 
 common = declare_dependency(
   include_directories: root,

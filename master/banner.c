@@ -1,6 +1,6 @@
 #include "master/banner.h"
 
-#include "common/program/output.h"
+#include "common/log/output.h"
 
 void banner_print(const config *config, const ring *ring) {
     buffer text = {0};

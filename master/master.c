@@ -12,7 +12,7 @@
 typedef struct {
     admin parts;
     loop *loop;
-    loop_task stop;
+    task stop;
     bool stopping, announced, record_lost;
     int status;
 } master;
@@ -173,7 +173,7 @@ static void release(master *m) {
     surveyor_free(m->parts.surveyor);
     journal_free(m->parts.journal);
     http_server_free(m->parts.server);
-    loop_cancel(&m->stop);
+    task_cancel(&m->stop);
     loop_free(m->loop);
 }
 

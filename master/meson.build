@@ -5,7 +5,8 @@ master_core = declare_dependency(
   dependencies: master_planner,
   link_with: static_library(
     'master',
-    'config.c',
+    'base/process.c',
+    'config/config.c',
     'events/event.c',
     'events/journal.c',
     'events/webhook.c',
@@ -16,7 +17,6 @@ master_core = declare_dependency(
     'provision/launch.c',
     'provision/machine.c',
     'provision/node_supply.c',
-    'provision/process.c',
     'provision/provisioner.c',
     'state/etcd_client.c',
     'state/etcd_store.c',

@@ -1,8 +1,8 @@
 #include "balancer/http/caller.h"
 
 #include "common/base/alloc.h"
+#include "common/base/units.h"
 #include "common/http/percent.h"
-#include "common/program/units.h"
 
 typedef struct {
     http_door *door;

@@ -1,7 +1,7 @@
 /* /v1/counters/{key}. */
 #include "balancer/http/caller.h"
 #include "balancer/http/handlers.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 
 static bool read_integer(const http_request *request, const char *name, int64_t *number) {
     slice text = http_query(request, name);

@@ -1,6 +1,6 @@
 #include "balancer/http/etag.h"
 
-#include "common/program/units.h"
+#include "common/base/units.h"
 #include "common/protocol/command.h"
 
 void etag_put_header(buffer *headers, uint64_t version) {

@@ -1,7 +1,7 @@
 /* /v1/keys: the keys, a page at a time. */
 #include "balancer/http/caller.h"
 #include "balancer/http/handlers.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 
 enum {
     DEFAULT_LIMIT = 1000

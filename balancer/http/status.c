@@ -50,7 +50,7 @@ void handle_get_ring(void *context, const http_request *request) {
 void handle_push_ring(void *context, const http_request *request) {
     const http_door *door = context;
     failure why;
-    if (agent_take_push(door->balancer->agent, request, &why))
+    if (master_client_take_push(door->balancer->master, request, &why))
         http_respond(request->ticket, &(http_response){.status = 204});
     else
         http_respond_error(request->ticket, 400, "bad_ring", "%s", why.text);

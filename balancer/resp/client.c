@@ -2,7 +2,7 @@
 
 #include "balancer/resp/dispatch.h"
 #include "common/base/alloc.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #define PATIENCE 30000
 /* About what a batch takes for each word, beside its bytes. */

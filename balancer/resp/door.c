@@ -48,7 +48,7 @@ static void for_each_client(resp_door *door, void (*visit)(resp_client *client))
 void resp_door_drain(resp_door *door, loop_callback *done, void *context) {
     listener_free(door->listener);
     door->listener = NULL;
-    door->drained = (loop_task){.run = done, .context = context};
+    door->drained = (task){.run = done, .context = context};
     for_each_client(door, resp_client_dismiss);
     report_if_drained(door);
 }
@@ -70,7 +70,7 @@ void resp_door_free(resp_door *door) {
         return;
     listener_free(door->listener);
     for_each_client(door, resp_client_close);
-    loop_cancel(&door->drained);
+    task_cancel(&door->drained);
     resp_words_free(&door->words);
     rope_free(&door->scratch);
     free(door);

@@ -21,7 +21,7 @@ typedef struct resp_door {
     blob *source; /* that its words lie in, if it is large */
     rope scratch;
 
-    loop_task drained; /* has something to run once it is draining */
+    task drained; /* has something to run once it is draining */
 } resp_door;
 
 resp_door *resp_door_new(balancer *b, failure *why);

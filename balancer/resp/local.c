@@ -20,7 +20,7 @@ static void run_echo(const local_call *call) {
 
 static void run_time(const local_call *call) {
     const balancer *b = call->client->door->balancer;
-    uint64_t now = (uint64_t)agent_time(b->agent).cluster;
+    uint64_t now = (uint64_t)master_client_time(b->master).cluster;
     uint64_t micros = (uint64_t)loop_steady_micros(b->loop) % 1000;
     resp_put_array(call->reply, 2);
     resp_put_number_text(call->reply, now / 1000);

@@ -1,7 +1,7 @@
 #include "balancer/resp/walks.h"
 
 #include "balancer/resp/parser.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 
 enum {
     DEFAULT_SCAN_COUNT = 10

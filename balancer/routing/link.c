@@ -2,7 +2,7 @@
 
 #include "balancer/routing/router.h"
 #include "common/base/alloc.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 #include "common/protocol/reply.h"
 
 /* Reads have a budget of their own, so they still flow to a full node that is holding writes. */

@@ -5,7 +5,7 @@
 
 #include "balancer/routing/flight.h"
 #include "balancer/routing/session.h"
-#include "common/net/wire.h"
+#include "common/peers/wire.h"
 
 typedef struct node_link {
     struct router *router;

@@ -341,7 +341,7 @@ void session_open(session *s, router *r, account *account, const session_handler
 void session_close(session *s) {
     claim_release(&s->replies);
     claim_release(&s->requests);
-    loop_cancel(&s->advance);
+    task_cancel(&s->advance);
     wait_in(s, NULL);
     for (operation *op = s->oldest, *next; op; op = next) {
         next = op->next;

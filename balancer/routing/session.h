@@ -9,7 +9,7 @@
  *   - a read that is sent again takes the later reads of its position with it.
  *
  * Its memory is bounded whatever the client and the nodes do, by windows of its own and by the
- * budget that all clients share (common/net/budget.h). A door submits only while there is room. A
+ * budget that all clients share (common/base/budget.h). A door submits only while there is room. A
  * request tells the node how large a reply there is room for, and comes back unserved if that is
  * too little; it then waits for the room. A read's reply that finds no room after all is dropped,
  * and fetched again in the same way.
@@ -18,7 +18,7 @@
 #pragma once
 
 #include "balancer/routing/operation.h"
-#include "common/net/budget.h"
+#include "common/base/budget.h"
 #include "common/net/loop.h"
 
 #include <sys/queue.h>
@@ -42,7 +42,7 @@ struct session {
     const session_handlers *handlers;
     void *context;
     uint32_t id;
-    loop_task advance;
+    task advance;
 
     operation *oldest, *newest;
     operation *unsent; /* none before this one is queued */

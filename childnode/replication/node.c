@@ -1,7 +1,7 @@
 #include "childnode/replication/state.h"
 
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 #define IDLE_TICK 500
 #define BUSY_WINDOW 50

@@ -1,12 +1,12 @@
 #include "childnode/server/routes.h"
 
+#include "childnode/server/connections.h"
 #include "childnode/server/metrics.h"
-#include "childnode/server/peers.h"
+#include "common/base/units.h"
 #include "common/cluster/ring_json.h"
 #include "common/http/percent.h"
-#include "common/net/wire.h"
+#include "common/peers/wire.h"
 #include "common/program/metrics.h"
-#include "common/program/units.h"
 
 #define MAX_SAMPLE 1000
 
@@ -91,7 +91,7 @@ static void get_heartbeat(void *context, const http_request *request) {
 static void post_ring(void *context, const http_request *request) {
     const server *self = context;
     failure why;
-    if (agent_take_push(self->agent, request, &why))
+    if (master_client_take_push(self->master, request, &why))
         http_respond(request->ticket, &(http_response){.status = 204});
     else
         http_respond_error(request->ticket, 400, "bad_ring", "%s", why.text);
@@ -104,7 +104,7 @@ static const http_route routes[] = {
     {METHOD_GET, "/v1/node", HTTP_CLUSTER, .handler = get_node, .query = "items"},
     {METHOD_GET, "/internal/heartbeat", HTTP_CLUSTER, .handler = get_heartbeat},
     {METHOD_POST, "/internal/ring", HTTP_CLUSTER, .handler = post_ring, .body = HTTP_BODY_CONTROL},
-    {METHOD_GET, WIRE_PATH, HTTP_CLUSTER, .handler = peers_accept},
+    {METHOD_GET, WIRE_PATH, HTTP_CLUSTER, .handler = connections_accept},
 };
 
 http_server *routes_serve(server *server, failure *why) {

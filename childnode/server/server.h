@@ -1,10 +1,9 @@
-/* The child node's I/O: it joins the node (replication/node.h) to sockets, timers and the master.
- */
+/* The child node as a process: the node (node/node.h), on a loop and with a master. */
 #pragma once
 
 #include "childnode/replication/node.h"
-#include "common/cluster/agent.h"
 #include "common/http/server.h"
+#include "common/peers/master_client.h"
 
 typedef struct {
     const char *masters;
@@ -20,24 +19,19 @@ typedef struct server {
     member_identity identity;
     dataset *data;
     node *node;
-    agent *agent;
+    master_client *master;
     http_server *http;
 
-    loop_task work;
+    task work;
     timer *work_timer;
     millis work_at;
     bool leaving;
     timer *leave_timer;
 } server;
 
-/* Call server_close() whatever this returns. If it fails with no `agent`, the flags were wrong. */
-bool server_open(server *self, loop *l, const server_config *config, failure *why);
-void server_close(server *self);
-
-/* Hands its data over, and then stops the loop. */
-void server_leave(server *self);
-/* Tells the master, if that is quick, and stops the loop. */
-void server_quit(server *self);
+/* The node's work runs on the loop between these two. */
+void server_start_work(server *self);
+void server_stop_work(server *self);
 
 /* Call it before calling the node: tells it the time, and has it work at the end of this turn. */
 node *server_enter(server *self);

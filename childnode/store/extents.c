@@ -1,6 +1,6 @@
 #include "childnode/store/extents.h"
 
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #include <errno.h>
 #include <stdlib.h>

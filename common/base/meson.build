@@ -2,6 +2,7 @@ common_sources += files(
   'alloc.c',
   'base64.c',
   'blob.c',
+  'budget.c',
   'buffer.c',
   'clock.c',
   'failure.c',
@@ -9,6 +10,9 @@ common_sources += files(
   'name_index.c',
   'random.c',
   'rope.c',
+  'task.c',
+  'thread.c',
+  'units.c',
 )
 
 # Compiles files into a program. List embed.process('ring.js') among its sources, and declare

@@ -1,6 +1,6 @@
 #include "common/base/rope.h"
 
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 /* Below this, a copy costs less than a loan. */
 #define SMALLEST_LOAN 256

@@ -1,1 +1,8 @@
-common_sources += files('agent.c', 'heartbeat.c', 'key.c', 'location.c', 'member.c', 'ring.c', 'ring_json.c')
+common_sources += files(
+  'heartbeat.c',
+  'key.c',
+  'location.c',
+  'node_manager.c',
+  'ring.c',
+  'ring_json.c',
+)

@@ -7,7 +7,7 @@
 #include "common/base/buffer.h"
 #include "common/base/clock.h"
 #include "common/cluster/key.h"
-#include "common/cluster/member.h"
+#include "common/cluster/node_manager.h"
 
 #define MAX_COPIES 5
 /* A move holds one copy more than the setting, for a while. */

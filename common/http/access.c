@@ -1,7 +1,7 @@
 #include "common/http/access.h"
 
 #include "common/base/base64.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "common/program/secret.h"
 
 static const access_refusal needs_token = {

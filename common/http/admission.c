@@ -1,11 +1,62 @@
-#include "common/base/scan.h"
-#include "common/http/peer.h"
-#include "common/program/units.h"
+#include "common/http/admission.h"
+
+#include "common/base/text.h"
+#include "common/base/units.h"
+#include "common/http/response.h"
 
 enum {
+    GUEST_PATIENCE = 1000,
     SMALL_BODY = 64 * KIB,
     LONGEST_SKIPPED_BODY = 1 * MIB,
 };
+
+static bool take_seat(http_peer *peer) {
+    client_quota *quota = peer->server->options.quota;
+    if (quota && !peer->counted) {
+        peer->counted = quota->count < quota->limit;
+        peer->is_guest = !peer->counted;
+        quota->count += peer->counted;
+    }
+    return !peer->is_guest;
+}
+
+static void turn_away(http_peer *peer) {
+    http_respond_error(peer_issue_ticket(peer, true), 503, "too_many_clients",
+                       "there are already %zu clients (see --max-clients)",
+                       peer->server->options.quota->limit);
+}
+
+static void dismiss_first_guest(http_server *server) {
+    http_peer *peer = peer_find(server->guests[server->first_guest].peer);
+    server->first_guest = (server->first_guest + 1) % MOST_GUESTS;
+    server->guest_count--;
+    if (peer && !peer->closing && !take_seat(peer))
+        turn_away(peer);
+}
+
+void admission_tend_guests(void *context) {
+    http_server *server = context;
+    millis now = loop_now(server->loop);
+    while (server->guest_count > 0 && now >= server->guests[server->first_guest].until)
+        dismiss_first_guest(server);
+    if (server->guest_count > 0)
+        timer_start(server->guest_timer, server->guests[server->first_guest].until - now);
+}
+
+/* Only its request can tell whether it is one more client, or a probe that must not fail. */
+static void add_guest(http_server *server, const http_peer *peer) {
+    if (server->guest_count == MOST_GUESTS)
+        dismiss_first_guest(server);
+    size_t at = (server->first_guest + server->guest_count++) % MOST_GUESTS;
+    server->guests[at].peer = (http_ticket){server, peer->serial, .slot = peer->slot};
+    server->guests[at].until = loop_now(server->loop) + GUEST_PATIENCE;
+    admission_tend_guests(server);
+}
+
+void admit_connection(http_peer *peer) {
+    if (!take_seat(peer))
+        add_guest(peer->server, peer);
+}
 
 /* The connection outlives a refusal if the body is sure to come, and is cheap to read past. */
 static http_ticket refusal_ticket(http_peer *peer) {
@@ -66,8 +117,8 @@ bool admit_request(http_peer *peer) {
                                                  level_of(&options->access, match.route), request);
     p->max_body = match.route ? body_limit(server, match.route) : 0;
     failure why;
-    if (!server_seat(peer) && level_of(&options->access, match.route) == HTTP_CLIENT)
-        server_turn_away(peer);
+    if (!take_seat(peer) && level_of(&options->access, match.route) == HTTP_CLIENT)
+        turn_away(peer);
     else if (refusal)
         http_respond_error(refusal_ticket(peer), refusal->status, refusal->code, "%s",
                            refusal->message);

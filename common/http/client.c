@@ -39,7 +39,7 @@ struct http_client {
     loop *loop;
     CURLM *multi;
     timer *timer;
-    loop_task kick; /* for a timeout of zero, which should not wait for a clock tick */
+    task kick; /* for a timeout of zero, which should not wait for a clock tick */
     http_tls tls;
     LIST_HEAD(, http_call) calls;
     LIST_HEAD(, watch) watches;
@@ -191,7 +191,7 @@ void http_client_free(http_client *client) {
         next = LIST_NEXT(w, link);
         watch_free(w);
     }
-    loop_cancel(&client->kick);
+    task_cancel(&client->kick);
     timer_free(client->timer);
     free(client);
     curl_global_cleanup();

@@ -6,6 +6,7 @@ common_sources += files(
   'parser.c',
   'peer.c',
   'percent.c',
+  'reader.c',
   'request.c',
   'response.c',
   'route.c',

@@ -1,6 +1,6 @@
 #include "common/http/parser.h"
 
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 enum {
     KEPT_CAPACITY = 16 * KIB

@@ -1,12 +1,16 @@
-/* The insides of the HTTP server, shared by its files: server.c keeps the connections, peer.c reads
- * requests from one, admission.c judges their heads, and response.c answers. */
+/* The HTTP server's record of its clients' connections: where each one stands in its requests and
+ * answers. It is for this folder's eyes only. */
 #pragma once
 
 #include "common/http/outbox.h"
 #include "common/http/parser.h"
-#include "common/http/server.h"
+#include "common/http/server_options.h"
+#include "common/net/connection.h"
 
 #include <time.h>
+
+typedef struct http_server http_server;
+typedef struct http_peer http_peer;
 
 enum {
     MOST_GUESTS = 256,
@@ -76,36 +80,27 @@ struct http_peer {
     bool stream_chunked;
 };
 
-/* server.c */
-
 /* NULL if the client has gone. */
-http_peer *server_find_peer(http_ticket ticket);
-/* Counts a guest in the quota if there is room now. False if it stays a guest. */
-bool server_seat(http_peer *peer);
-void server_turn_away(http_peer *peer);
+http_peer *peer_find(http_ticket ticket);
 /* Frees the peer, but not its connection. */
-void server_remove_peer(http_peer *peer);
-
-/* peer.c */
-
-extern const connection_handlers peer_handlers;
+void peer_remove(http_peer *peer);
 
 /* The ticket for the request in hand, if any. After the `last`, no other is read. */
 http_ticket peer_issue_ticket(http_peer *peer, bool last);
 /* Whether the connection will close after this ticket's answer. If so, it is bound to. */
 bool peer_ends_with(http_peer *peer, http_ticket ticket);
+size_t peer_unsent(const http_peer *peer);
+/* Whether to stop reading. A request that has begun may finish: only the owner's pause stops that.
+ */
+bool peer_must_wait(const http_peer *peer);
 /* After any change: resumes reading, sends 100 Continue, or closes, if that is now due. */
 void peer_advance(http_peer *peer);
+
+void peer_begin_reading(http_peer *peer);
 void peer_end_reading(http_peer *peer);
+/* For one that has been taken from its peer. */
+void reading_recycle(http_server *server, reading *r);
 void reading_free(reading *r);
 
-/* admission.c */
-
-/* Routes the head that has been read. If it is refused, answers it and returns false. */
-bool admit_request(http_peer *peer);
-/* Answers a request that the parser has given up on. */
-void refuse_unparsed(http_peer *peer);
-
-/* response.c */
-
+void peer_append_to_stream(http_peer *peer, slice bytes);
 void peer_end_stream(http_peer *peer);

@@ -1,7 +1,7 @@
 #include "common/http/response.h"
 
 #include "common/http/peer.h"
-#include "common/program/escape.h"
+#include "common/log/escape.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -81,7 +81,7 @@ static void append_head(buffer *out, http_peer *peer, http_ticket ticket,
 }
 
 static http_peer *peer_awaiting(http_ticket ticket) {
-    http_peer *peer = server_find_peer(ticket);
+    http_peer *peer = peer_find(ticket);
     return peer && outbox_awaits(&peer->outbox, ticket.sequence) ? peer : NULL;
 }
 
@@ -177,31 +177,15 @@ void http_stream_begin(http_ticket ticket, const char *content_type) {
         peer_end_stream(peer);
 }
 
-static void append_to_stream(http_peer *peer, slice bytes) {
-    buffer *out = connection_output(peer->connection);
-    if (peer->stream_chunked)
-        buffer_printf(out, "%zx\r\n", bytes.size);
-    buffer_append_slice(out, bytes);
-    if (peer->stream_chunked)
-        buffer_append_slice(out, SLICE("\r\n"));
-}
-
 bool http_stream_write(http_ticket ticket, slice bytes) {
     http_peer *peer = peer_awaiting(ticket);
     if (!peer || !peer->streaming)
         return false;
-    if (http_peer_unsent(peer) > MOST_STREAM_BACKLOG)
+    if (peer_unsent(peer) > MOST_STREAM_BACKLOG)
         peer_end_stream(peer);
     else if (bytes.size > 0)
-        append_to_stream(peer, bytes);
+        peer_append_to_stream(peer, bytes);
     return peer->streaming;
-}
-
-void peer_end_stream(http_peer *peer) {
-    append_to_stream(peer, SLICE(""));
-    peer->streaming = false;
-    peer->outbox.sent++;
-    peer_advance(peer);
 }
 
 void http_stream_end(http_ticket ticket) {

@@ -1,6 +1,6 @@
 #include "common/http/route.h"
 
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "common/http/percent.h"
 
 static bool path_matches(const char *pattern, slice path, slice *parameter) {

@@ -1,7 +1,8 @@
 #include "common/http/server.h"
 
 #include "common/base/alloc.h"
-#include "common/http/peer.h"
+#include "common/http/admission.h"
+#include "common/http/reader.h"
 #include "common/program/metrics.h"
 
 #include <stdio.h>
@@ -11,7 +12,6 @@ enum {
     /* A busy client is often between two requests. Given a moment it sends the next, and learns
      * from the answer that the connection ends, where a close would have failed that request. */
     DRAIN_GRACE = 250,
-    GUEST_PATIENCE = 1000,
 };
 
 static const metric connections_metric = {"http_connections", METRIC_GAUGE, 0,
@@ -28,55 +28,12 @@ static void make_slot(http_server *server, size_t slot) {
         server->peers[server->slot_count++] = NULL;
 }
 
-bool server_seat(http_peer *peer) {
-    client_quota *quota = peer->server->options.quota;
-    if (quota && !peer->counted) {
-        peer->counted = quota->count < quota->limit;
-        peer->is_guest = !peer->counted;
-        quota->count += peer->counted;
-    }
-    return !peer->is_guest;
-}
-
-void server_turn_away(http_peer *peer) {
-    http_respond_error(peer_issue_ticket(peer, true), 503, "too_many_clients",
-                       "there are already %zu clients (see --max-clients)",
-                       peer->server->options.quota->limit);
-}
-
-static void dismiss_first_guest(http_server *server) {
-    http_peer *peer = server_find_peer(server->guests[server->first_guest].peer);
-    server->first_guest = (server->first_guest + 1) % MOST_GUESTS;
-    server->guest_count--;
-    if (peer && !peer->closing && !server_seat(peer))
-        server_turn_away(peer);
-}
-
-static void on_guest_timer(void *context) {
-    http_server *server = context;
-    millis now = loop_now(server->loop);
-    while (server->guest_count > 0 && now >= server->guests[server->first_guest].until)
-        dismiss_first_guest(server);
-    if (server->guest_count > 0)
-        timer_start(server->guest_timer, server->guests[server->first_guest].until - now);
-}
-
-/* Only its request can tell whether it is one more client, or a probe that must not fail. */
-static void add_guest(http_server *server, const http_peer *peer) {
-    if (server->guest_count == MOST_GUESTS)
-        dismiss_first_guest(server);
-    size_t at = (server->first_guest + server->guest_count++) % MOST_GUESTS;
-    server->guests[at].peer = (http_ticket){server, peer->serial, .slot = peer->slot};
-    server->guests[at].until = loop_now(server->loop) + GUEST_PATIENCE;
-    on_guest_timer(server);
-}
-
 static void on_accepted(void *context, int fd) {
     http_server *server = context;
     http_peer *peer = xmalloc(sizeof *peer);
     *peer = (http_peer){
         .server = server,
-        .connection = connection_new(server->loop, fd, &peer_handlers, peer),
+        .connection = connection_new(server->loop, fd, &reader_handlers, peer),
         .serial = ++server->last_serial,
         .slot = (uint32_t)fd,
     };
@@ -86,32 +43,12 @@ static void on_accepted(void *context, int fd) {
     server->peer_count++;
     if (server->options.budget)
         peer->account = connection_meter(peer->connection, server->options.budget);
-    if (!server_seat(peer))
-        add_guest(server, peer);
-}
-
-http_peer *server_find_peer(http_ticket ticket) {
-    http_peer *peer = ticket.server ? ticket.server->peers[ticket.slot] : NULL;
-    return peer && peer->serial == ticket.serial ? peer : NULL;
-}
-
-void server_remove_peer(http_peer *peer) {
-    http_server *server = peer->server;
-    server->peers[peer->slot] = NULL;
-    if (peer->state && server->options.closed)
-        server->options.closed(server->options.context, peer->state);
-    if (peer->counted)
-        server->options.quota->count--;
-    peer_end_reading(peer);
-    outbox_free(&peer->outbox, server->loop);
-    free(peer);
-    if (--server->peer_count == 0 && server->draining)
-        timer_start(server->drain_timer, 0);
+    admit_connection(peer);
 }
 
 static void drop_peer(http_peer *peer) {
     connection *c = peer->connection;
-    server_remove_peer(peer);
+    peer_remove(peer);
     connection_close(c);
 }
 
@@ -163,7 +100,7 @@ http_server *http_server_new(loop *l, const http_server_options *options, failur
     server->loopback = address_is_loopback(&options->listen) ? &server->options.listen : NULL;
     server->max_value = DEFAULT_MAX_VALUE;
     server->drain_timer = timer_new(l, on_drain_timer, server);
-    server->guest_timer = timer_new(l, on_guest_timer, server);
+    server->guest_timer = timer_new(l, admission_tend_guests, server);
     return server;
 }
 
@@ -205,4 +142,53 @@ void http_server_write_metrics(const http_server *server, buffer *out) {
         metric_write_sample(out, &responses_metric, &server->responses[status],
                             &(metric_label){"code", code}, 1);
     }
+}
+
+size_t http_peer_unsent(const http_peer *peer) {
+    return peer_unsent(peer);
+}
+
+account *http_peer_account(const http_peer *peer) {
+    return peer->account;
+}
+
+void *http_peer_state(const http_peer *peer) {
+    return peer->state;
+}
+
+void http_peer_set_state(http_peer *peer, void *state) {
+    peer->state = state;
+    connection_allow_read_ahead(peer->connection);
+}
+
+void http_peer_pause(http_peer *peer) {
+    peer->paused = true;
+    connection_pause(peer->connection);
+}
+
+void http_peer_resume(http_peer *peer) {
+    if (!peer->paused)
+        return;
+    peer->paused = false;
+    if (peer->reading)
+        peer->reading->began = 0;
+    peer_advance(peer);
+}
+
+connection *http_upgrade(const http_request *request, const char *protocol,
+                         const connection_handlers *handlers, void *context) {
+    http_peer *peer = request->peer;
+    if (outbox_open(&peer->outbox) > 1) {
+        http_respond_error(request->ticket, 400, "bad_request", "an upgrade cannot be pipelined");
+        return NULL;
+    }
+    connection *c = peer->connection;
+    buffer_printf(connection_output(c),
+                  "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: %s\r\n\r\n",
+                  protocol);
+    peer->server->responses[101]++;
+    peer->outbox.sent++;
+    peer->connection = NULL;
+    connection_hand_over(c, handlers, context);
+    return c;
 }

@@ -1,7 +1,7 @@
 #include "common/net/address.h"
 
-#include "common/base/scan.h"
-#include "common/program/units.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 
 #include <arpa/inet.h>
 #include <ctype.h>

@@ -1,16 +1,13 @@
 #include "common/net/background.h"
 
 #include "common/base/alloc.h"
+#include "common/base/thread.h"
 
 #include <errno.h>
 #include <event2/event.h>
 #include <pthread.h>
-#include <signal.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
-
-/* musl's default is too little for a resolver, and glibc's is 8 MiB. */
-#define STACK_SIZE MIB
 
 typedef enum {
     JOB_WAITING,
@@ -39,23 +36,6 @@ struct background_call {
 
 /* Guards every pool, job and list of calls. It is never held across an owner's function. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-
-bool background_thread(void *(*run)(void *), void *argument) {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    pthread_t thread;
-    int error = pthread_create(&thread, &attributes, run, argument);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    pthread_attr_destroy(&attributes);
-    errno = error;
-    return error == 0;
-}
 
 static void job_unlist(job *j) {
     job **link = &j->pool->jobs;
@@ -110,7 +90,7 @@ static job *job_find_or_add(background_pool *pool, const char *key, void *data) 
     for (; *link; link = &(*link)->next)
         if (key && (*link)->key && strcmp(key, (*link)->key) == 0)
             return *link;
-    if (pool->threads < pool->most_threads && background_thread(work, pool))
+    if (pool->threads < pool->most_threads && thread_start_helper(work, pool))
         pool->threads++;
     if (pool->threads == 0)
         return NULL;

@@ -31,6 +31,3 @@ background_call *background_start(loop *l, background_pool *pool, const char *ke
 
 /* `done` will not be called. A job that has begun runs to its end. Takes NULL. */
 void background_cancel(background_call *call);
-
-/* Starts a detached thread that takes no signals. False, with errno set, if it cannot. */
-bool background_thread(void *(*run)(void *), void *argument);

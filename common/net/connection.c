@@ -1,7 +1,7 @@
 #include "common/net/connection.h"
 
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "common/net/meter.h"
 #include "common/net/socket.h"
 #include "common/net/watchdog.h"
@@ -53,7 +53,7 @@ struct connection {
     uint64_t bytes_read, bytes_written;
     metering *metering;
     struct event readable, writable;
-    loop_task offer, flush;
+    task offer, flush;
     bool reading; /* `readable` is added */
     bool blocked; /* `writable` is added */
     bool paused, expecting, in_callback;
@@ -70,8 +70,8 @@ static void destroy(connection *c) {
     event_del(&c->readable);
     event_del(&c->writable);
     close(c->fd);
-    loop_cancel(&c->offer);
-    loop_cancel(&c->flush);
+    task_cancel(&c->offer);
+    task_cancel(&c->flush);
     watchdog_free(&c->watchdog);
     loop_return_buffer(c->loop, &c->input);
     rope_clear(&c->output);

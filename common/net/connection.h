@@ -6,8 +6,8 @@
  * functions may be called from any handler. */
 #pragma once
 
+#include "common/base/budget.h"
 #include "common/base/rope.h"
-#include "common/net/budget.h"
 #include "common/net/loop.h"
 
 typedef struct connection connection;

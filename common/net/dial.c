@@ -38,7 +38,7 @@ struct dial {
     background_call *resolving;
     socket_address *addresses;
     size_t count, tried;
-    loop_task attempt;
+    task attempt;
     int fd;
     struct event *connected;
     const char *error;
@@ -55,7 +55,7 @@ static void abandon_socket(dial *d) {
 
 static void destroy(dial *d) {
     abandon_socket(d);
-    loop_cancel(&d->attempt);
+    task_cancel(&d->attempt);
     background_cancel(d->resolving);
     free(d->addresses);
     free(d);

@@ -1,8 +1,8 @@
 #include "common/net/listener.h"
 
 #include "common/base/alloc.h"
+#include "common/log/log.h"
 #include "common/net/socket.h"
-#include "common/program/log.h"
 
 #include <errno.h>
 #include <event2/event.h>

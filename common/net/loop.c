@@ -1,7 +1,7 @@
 #include "common/net/loop.h"
 
 #include "common/base/alloc.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #include <event2/event.h>
 
@@ -35,8 +35,7 @@ struct loop {
     signal_watch *signals;
     bool stopping;
 
-    uint64_t turn;
-    loop_task tasks, flushes; /* the heads of circular lists */
+    task_queue tasks, flushes;
 
     int64_t now_micros; /* these two are 0 until they are asked for */
     millis wall;
@@ -70,17 +69,6 @@ static void log_from_libevent(int severity, const char *message) {
               message);
 }
 
-static void list_clear(loop_task *head) {
-    head->next = head->previous = head;
-}
-
-static void list_append(loop_task *head, loop_task *task) {
-    task->next = head;
-    task->previous = head->previous;
-    head->previous->next = task;
-    head->previous = task;
-}
-
 static void free_spares(void *context) {
     buffer_stack *spares = context;
     while (spares->count > 0)
@@ -107,8 +95,8 @@ loop *loop_new(void) {
     loop *l = xcalloc(1, sizeof *l);
     l->events = must(event_base_new_with_config(config));
     event_config_free(config);
-    list_clear(&l->tasks);
-    list_clear(&l->flushes);
+    task_queue_open(&l->tasks);
+    task_queue_open(&l->flushes);
     l->spare_timer = timer_new(l, free_spares, &l->spares);
     l->pulse = timer_new(l, pulse, l);
     loop_set_pulse(l, LONGEST_PULSE);
@@ -131,53 +119,25 @@ void loop_free(loop *l) {
     free(l);
 }
 
-void loop_defer(loop *l, loop_task *task) {
-    if (!task->next)
-        list_append(&l->tasks, task);
+void loop_defer(loop *l, task *job) {
+    task_defer(&l->tasks, job);
 }
 
-void loop_defer_flush(loop *l, loop_task *task) {
-    if (!task->next)
-        list_append(&l->flushes, task);
+task_queue *loop_tasks(loop *l) {
+    return &l->tasks;
 }
 
-void loop_cancel(loop_task *task) {
-    if (!task->next)
-        return;
-    task->previous->next = task->next;
-    task->next->previous = task->previous;
-    task->next = task->previous = NULL;
-}
-
-/* Runs what is due and what that makes due, and leaves those that have had their turn. */
-static void run_tasks(loop *l, loop_task *due) {
-    loop_task later;
-    list_clear(&later);
-    while (due->next != due) {
-        loop_task *task = due->next;
-        loop_cancel(task);
-        if (task->last_turn == l->turn) {
-            list_append(&later, task);
-        } else {
-            task->last_turn = l->turn;
-            task->run(task->context);
-        }
-    }
-    while (later.next != &later) {
-        loop_task *task = later.next;
-        loop_cancel(task);
-        list_append(due, task);
-    }
+void loop_defer_flush(loop *l, task *job) {
+    task_defer(&l->flushes, job);
 }
 
 void loop_turn(loop *l) {
-    bool work_due = l->tasks.next != &l->tasks || l->flushes.next != &l->flushes;
-    l->turn++;
+    bool work_due = !task_queue_is_empty(&l->tasks) || !task_queue_is_empty(&l->flushes);
     loop_forget_time(l);
     event_base_loop(l->events, EVLOOP_ONCE | (work_due ? EVLOOP_NONBLOCK : 0));
     loop_forget_time(l);
-    run_tasks(l, &l->tasks);
-    run_tasks(l, &l->flushes);
+    task_queue_run(&l->tasks);
+    task_queue_run(&l->flushes);
 }
 
 void loop_run(loop *l) {

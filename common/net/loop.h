@@ -7,6 +7,7 @@
 
 #include "common/base/buffer.h"
 #include "common/base/clock.h"
+#include "common/base/task.h"
 
 typedef struct loop loop;
 typedef void loop_callback(void *context);
@@ -47,19 +48,11 @@ void timer_start(timer *t, millis delay);
 void timer_stop(timer *t);
 bool timer_running(const timer *t);
 
-/* Work for the end of this turn. It costs no malloc and no system call: the owner embeds the task,
- * as (loop_task){.run = f, .context = c}, and cancels it before freeing it. */
-typedef struct loop_task {
-    loop_callback *run;
-    void *context;
-    struct loop_task *next, *previous; /* the loop's */
-    uint64_t last_turn;
-} loop_task;
-
-/* Does nothing if the task is already due. A task runs at most once a turn: one that defers itself
- * runs in the next, which polls the sockets without waiting. That suits long jobs cut in slices. */
-void loop_defer(loop *l, loop_task *task);
-void loop_cancel(loop_task *task);
+/* Has the task run at the end of this turn. One that defers itself runs in the next, which polls
+ * the sockets without waiting. */
+void loop_defer(loop *l, task *job);
+/* The queue that this puts it in. */
+task_queue *loop_tasks(loop *l);
 
 /* Spare buffers, so that busy owners need no malloc and idle ones hold no memory. Borrowing does
  * nothing to a buffer that has memory; returning drops the contents and leaves all zeros. */
@@ -73,5 +66,5 @@ struct event_base *loop_events(loop *l);
 /* Where every connection reads to. */
 char *loop_scratch(loop *l);
 /* Like loop_defer(), but after all of those. */
-void loop_defer_flush(loop *l, loop_task *task);
+void loop_defer_flush(loop *l, task *job);
 void loop_forget_time(loop *l);

@@ -1,7 +1,6 @@
 common_sources += files(
   'address.c',
   'background.c',
-  'budget.c',
   'connection.c',
   'dial.c',
   'listener.c',
@@ -9,5 +8,4 @@ common_sources += files(
   'meter.c',
   'socket.c',
   'watchdog.c',
-  'wire.c',
 )

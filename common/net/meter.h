@@ -2,8 +2,8 @@
  * to keep the room that it holds. It does no I/O; connection.c tells it what happens. */
 #pragma once
 
+#include "common/base/budget.h"
 #include "common/base/clock.h"
-#include "common/net/budget.h"
 
 #define METER_INTERVAL 250
 

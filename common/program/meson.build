@@ -1,11 +1,1 @@
-common_sources += files(
-  'escape.c',
-  'log.c',
-  'metrics.c',
-  'options.c',
-  'output.c',
-  'program.c',
-  'secret.c',
-  'units.c',
-  'variables.c',
-)
+common_sources += files('metrics.c', 'options.c', 'program.c', 'secret.c', 'variables.c')

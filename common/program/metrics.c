@@ -1,8 +1,8 @@
 #include "common/program/metrics.h"
 
-#include "common/base/scan.h"
-#include "common/program/output.h"
-#include "common/program/units.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
+#include "common/log/output.h"
 
 #include <inttypes.h>
 #include <stdio.h>

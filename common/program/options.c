@@ -1,9 +1,9 @@
 #include "common/program/options.h"
 
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 #include "common/net/address.h"
-#include "common/program/units.h"
 
 #include <ctype.h>
 #include <inttypes.h>

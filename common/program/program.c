@@ -1,8 +1,8 @@
 #include "common/program/program.h"
 
 #include "common/base/alloc.h"
-#include "common/program/escape.h"
-#include "common/program/output.h"
+#include "common/log/escape.h"
+#include "common/log/output.h"
 #include "common/program/secret.h"
 #include "common/program/variables.h"
 

@@ -10,7 +10,7 @@
  */
 #pragma once
 
-#include "common/program/log.h"
+#include "common/log/log.h"
 #include "common/program/options.h"
 
 enum {

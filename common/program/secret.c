@@ -1,7 +1,7 @@
 #include "common/program/secret.h"
 
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 #include "common/program/variables.h"
 
-#include "common/base/scan.h"
-#include "common/program/log.h"
+#include "common/base/text.h"
+#include "common/log/log.h"
 
 #include <ctype.h>
 #include <fnmatch.h>

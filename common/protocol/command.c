@@ -1,7 +1,7 @@
 #include "common/protocol/command.h"
 
 #include "common/base/name_index.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 #include "common/protocol/request.h"
 
 #define LAST_COMMAND_OF_FIRST_PROTOCOL COMMAND_FLUSH_STEP

@@ -1,6 +1,6 @@
 #include "master/admin/handlers.h"
 
-#include "common/program/units.h"
+#include "common/base/units.h"
 
 #include <inttypes.h>
 

@@ -2,7 +2,7 @@
  * out. */
 #pragma once
 
-#include "common/cluster/member.h"
+#include "common/cluster/node_manager.h"
 #include "common/http/client.h"
 #include "common/http/response.h"
 

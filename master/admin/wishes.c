@@ -1,8 +1,8 @@
 /* What an operator asks for. Each wish is answered when it is stored, not when it is done. */
 #include "master/admin/handlers.h"
 
-#include "common/base/scan.h"
-#include "common/program/units.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 #include "master/admin/survey.h"
 
 #include <inttypes.h>

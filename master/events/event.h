@@ -1,7 +1,7 @@
 /* The kinds of event, and how each reads as JSON and as a sentence. */
 #pragma once
 
-#include "common/program/log.h"
+#include "common/log/log.h"
 #include "master/planner/cluster.h"
 
 /* The master's own kinds, numbered on from the planner's. */

@@ -1,7 +1,7 @@
 #include "master/events/webhook.h"
 
 #include "common/base/alloc.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #include <curl/curl.h>
 

@@ -16,7 +16,7 @@ struct leader {
     cluster *cluster;
     provisioner *provisioner;
     pusher *pusher;
-    loop_task step;
+    task step;
     timer *tick;
     millis elected_at;
     bool resumed, ready, halted;
@@ -281,7 +281,7 @@ void leader_free(leader *l) {
         return;
     answer_wishes(l, count_wishes(l), WISH_DROPPED);
     buffer_free(&l->wishes);
-    loop_cancel(&l->step);
+    task_cancel(&l->step);
     timer_free(l->tick);
     timer_free(l->save_retry);
     if (l->provisioner)

@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/cluster/ring_json.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #include <stdio.h>
 

@@ -1,7 +1,7 @@
 /* What an operator may ask for. Each wish is checked here, and carried out by the next plans. */
 #include "master/planner/state.h"
 
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 #include <inttypes.h>
 

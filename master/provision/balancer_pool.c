@@ -1,7 +1,7 @@
 #include "master/provision/balancer_pool.h"
 
 #include "common/base/alloc.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 #include "master/provision/machine.h"
 
 /* A silent balancer holds its ports, so replacing it means killing it, and its clients' connections

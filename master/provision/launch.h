@@ -1,7 +1,7 @@
 /* The command line and the environment of each kind of process that the master spawns. */
 #pragma once
 
-#include "master/config.h"
+#include "master/config/config.h"
 #include "master/state/record.h"
 
 /* Ends with NULL, as execve() wants, and owns its strings. */

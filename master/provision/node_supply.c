@@ -1,7 +1,7 @@
 #include "master/provision/node_supply.h"
 
 #include "common/base/alloc.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 #include "master/provision/machine.h"
 
 /* The share of the machine's memory that nodes' limits may add up to. The rest is for their

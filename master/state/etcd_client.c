@@ -2,9 +2,9 @@
 
 #include "common/base/alloc.h"
 #include "common/base/base64.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 #include "common/net/address.h"
-#include "common/program/units.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -14,7 +14,7 @@
 #include "master/state/state_store.h"
 
 #include "common/base/alloc.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
 #include "master/state/etcd_client.h"
 
 #include <stdio.h>

@@ -5,8 +5,8 @@
 #include "master/state/state_store.h"
 
 #include "common/base/alloc.h"
+#include "common/log/log.h"
 #include "common/net/background.h"
-#include "common/program/log.h"
 
 #include <errno.h>
 #include <fcntl.h>

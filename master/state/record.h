@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/cluster/ring.h"
-#include "master/provision/process.h"
+#include "master/base/process.h"
 
 /* Format 2 is laid out as format 1 is. It is written once the ring's protocol is 2, so that a
  * master of the first release cannot take over and lower that. */

@@ -3,7 +3,7 @@
 #include "childnode/commands/dataset.h"
 #include "childnode/commands/execute.h"
 #include "childnode/commands/forecast.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "common/protocol/reply.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/script.h"

@@ -10,7 +10,7 @@
  */
 #include "childnode/replication/node.h"
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/script.h"
 

@@ -1,10 +1,10 @@
 /* HTTP requests, from the bytes through routing and access to the decoded target. */
 #include "common/base/codec.h"
+#include "common/base/units.h"
 #include "common/http/parser.h"
 #include "common/http/percent.h"
 #include "common/http/response.h"
 #include "common/http/route.h"
-#include "common/program/units.h"
 #include "tests/fuzz/fuzz.h"
 
 static const http_route routes[] = {

@@ -1,7 +1,7 @@
 #include "tests/fuzz/script.h"
 
-#include "common/base/scan.h"
-#include "common/program/units.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 #include "common/protocol/command.h"
 #include "common/protocol/request.h"
 

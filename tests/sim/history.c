@@ -1,7 +1,7 @@
 #include "tests/sim/history.h"
 
 #include "common/base/alloc.h"
-#include "common/program/units.h"
+#include "common/base/units.h"
 #include "common/protocol/command.h"
 
 #include <inttypes.h>

@@ -139,12 +139,12 @@ static bool is_sending(const scripted_node *node) {
 
 /* Loopback delivers at once, so what is under way needs turns rather than time. */
 void stage_settle(stage *s) {
-    loop_task keep_awake = {.run = do_nothing};
+    task keep_awake = {.run = do_nothing};
     for (int calm = 0; calm < 200; calm = is_sending(&s->a) || is_sending(&s->b) ? 0 : calm + 1) {
         loop_defer(s->loop, &keep_awake);
         loop_turn(s->loop);
     }
-    loop_cancel(&keep_awake);
+    task_cancel(&keep_awake);
 }
 
 stage *stage_new(millis request_timeout) {

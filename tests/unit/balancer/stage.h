@@ -4,7 +4,7 @@
 
 #include "balancer/routing/router.h"
 #include "common/http/server.h"
-#include "common/net/wire.h"
+#include "common/peers/wire.h"
 #include "common/protocol/reply.h"
 
 enum {

@@ -1,6 +1,6 @@
 /* What follows from the rows of commands.def. */
 #include "balancer/routing/operation.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "tests/unit/unit.h"
 
 static const struct {

@@ -39,8 +39,8 @@ START_TEST(wildcard_advertises_the_address_that_faces_the_master) {
 
 typedef struct {
     loop *loop;
-    loop_task task;
-    loop_task *then;
+    task task;
+    task *then;
     int runs;
 } counting_task;
 
@@ -63,7 +63,7 @@ START_TEST(task_runs_once_a_turn_and_what_it_defers_runs_in_the_same_turn) {
         loop_turn(l);
         ck_assert(first.runs == turn && second.runs == turn);
     }
-    loop_cancel(&first.task);
+    task_cancel(&first.task);
     turn_briefly(l);
     ck_assert_int_eq(first.runs, 3);
     loop_free(l);

@@ -1,5 +1,5 @@
+#include "common/base/units.h"
 #include "common/program/options.h"
-#include "common/program/units.h"
 #include "tests/unit/common/support.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Text on its way in and out: secret files, escapes, percent-encoding and metrics. */
 #include "common/http/parser.h"
 #include "common/http/percent.h"
-#include "common/program/escape.h"
+#include "common/log/escape.h"
 #include "common/program/metrics.h"
 #include "common/program/secret.h"
 #include "tests/unit/common/support.h"

@@ -1,5 +1,5 @@
 #include "common/http/server.h"
-#include "common/net/wire.h"
+#include "common/peers/wire.h"
 #include "tests/unit/common/support.h"
 
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #include "childnode/commands/execute.h"
 
 #include "childnode/types/effect.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 #include <stdarg.h>
 #include <stdio.h>

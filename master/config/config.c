@@ -1,4 +1,4 @@
-#include "master/config.h"
+#include "master/config/config.h"
 
 #include "common/base/random.h"
 #include "master/events/webhook.h"

@@ -1,10 +1,10 @@
-#include "common/net/wire.h"
+#include "common/peers/wire.h"
 
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 #include "common/http/server.h"
 #include "common/net/dial.h"
-#include "common/program/units.h"
 
 #include <inttypes.h>
 

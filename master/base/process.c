@@ -1,4 +1,4 @@
-#include "master/provision/process.h"
+#include "master/base/process.h"
 
 #include "master/provision/machine.h"
 

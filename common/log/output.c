@@ -1,7 +1,7 @@
-#include "common/program/output.h"
+#include "common/log/output.h"
 
 #include "common/base/clock.h"
-#include "common/net/background.h"
+#include "common/base/thread.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -120,7 +120,7 @@ static void *drain(void *argument) {
 /* With the lock held. If no thread can be had now, the lines stay for the next try. */
 static void send_queued(queue *q, int64_t patience_micros) {
     if (!q->has_thread && q->end > 0)
-        q->has_thread = background_thread(drain, q);
+        q->has_thread = thread_start_helper(drain, q);
     if (patience_micros <= 0)
         return;
     struct timespec until;

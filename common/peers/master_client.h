@@ -4,12 +4,12 @@
 
 #include "common/cluster/heartbeat.h"
 
-typedef struct agent agent;
+typedef struct master_client master_client;
 struct loop;
 struct http_request;
 
 typedef struct {
-    /* Fills in the next heartbeat. The agent frees its arrays. */
+    /* Fills in the next heartbeat. It frees its arrays. */
     void (*describe)(void *context, heartbeat *beat);
     /* A ring to install, borrowed. It is newer than the last one described, or else belongs to a
      * fresh cluster, in which case everything from the old one must go. */
@@ -20,25 +20,25 @@ typedef struct {
     /* The ring in use, borrowed; NULL before the first. */
     ring *(*current)(void *context);
     void *context;
-} agent_owner;
+} master_client_owner;
 
 /* `masters` is a comma-separated list of URLs, and `secret` may be NULL. The first heartbeat leaves
  * on the next turn of the loop. NULL if the list is malformed. */
-agent *agent_new(struct loop *loop, const char *masters, const char *secret, agent_owner owner,
-                 failure *why);
-void agent_free(agent *agent);
+master_client *master_client_new(struct loop *loop, const char *masters, const char *secret,
+                                 master_client_owner owner, failure *why);
+void master_client_free(master_client *self);
 
 /* There is news: send a heartbeat as soon as none is in flight. */
-void agent_hurry(agent *agent);
+void master_client_hurry(master_client *self);
 
 /* Sends a last heartbeat, marked `gone`. Calls `done` when it is answered, or has failed. */
-void agent_say_goodbye(agent *agent, void (*done)(void *context));
+void master_client_say_goodbye(master_client *self, void (*done)(void *context));
 
-moment agent_time(const agent *agent);
+moment master_client_time(const master_client *self);
 
 /* Takes POST /internal/ring. False if it is no ring. The first ring must come with an answer to a
  * heartbeat, so that nobody has a ring and not the time. */
-bool agent_take_push(agent *agent, const struct http_request *request, failure *why);
+bool master_client_take_push(master_client *self, const struct http_request *request, failure *why);
 
 /* Whether a master has answered within the last `period`. */
-bool agent_in_touch(const agent *agent, millis period);
+bool master_client_in_touch(const master_client *self, millis period);

@@ -1,8 +1,8 @@
-#include "common/program/log.h"
+#include "common/log/log.h"
 
 #include "common/base/clock.h"
-#include "common/program/escape.h"
-#include "common/program/output.h"
+#include "common/log/escape.h"
+#include "common/log/output.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,4 +1,6 @@
-/* The node manager: the table of a cluster's child nodes, or of its balancers. */
+/* The node manager, which all three programs share: the table of a cluster's members, its child
+ * nodes or its balancers, with the identity and state of each. The master edits it, and the others
+ * get it with the ring. */
 #pragma once
 
 #include "common/base/slice.h"

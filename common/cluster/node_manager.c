@@ -1,4 +1,4 @@
-#include "common/cluster/member.h"
+#include "common/cluster/node_manager.h"
 
 #include "common/base/alloc.h"
 

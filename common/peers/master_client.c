@@ -1,13 +1,13 @@
-#include "common/cluster/agent.h"
+#include "common/peers/master_client.h"
 
 #include "common/base/alloc.h"
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "common/cluster/cluster_clock.h"
 #include "common/cluster/ring_json.h"
 #include "common/http/client.h"
 #include "common/http/request.h"
+#include "common/log/log.h"
 #include "common/net/address.h"
-#include "common/program/log.h"
 
 #include <stdio.h>
 
@@ -15,12 +15,12 @@
 #define INTERVAL_WITHOUT_RING 250
 #define SHORTEST_TIMEOUT 500
 
-struct agent {
+struct master_client {
     loop *loop;
     http_client *client;
     timer *timer;
     const char *secret;
-    agent_owner owner;
+    master_client_owner owner;
 
     address_text masters[MAX_MASTERS];
     size_t master_count, current;
@@ -35,13 +35,13 @@ struct agent {
     void (*said_goodbye)(void *context);
 };
 
-static millis interval(const agent *self) {
+static millis interval(const master_client *self) {
     const ring *ring = self->owner.current(self->owner.context);
     return ring ? ring_heartbeat_interval(ring) : INTERVAL_WITHOUT_RING;
 }
 
 /* Returns the master's index. Once the list is full, the last that was learnt makes way. */
-static size_t remember(agent *self, const address *master) {
+static size_t remember(master_client *self, const address *master) {
     address_text url = address_url(master);
     for (size_t i = 0; i < self->master_count; i++)
         if (strcmp(self->masters[i].text, url.text) == 0)
@@ -51,7 +51,7 @@ static size_t remember(agent *self, const address *master) {
     return self->master_count - 1;
 }
 
-static bool remember_all(agent *self, slice rest, failure *why) {
+static bool remember_all(master_client *self, slice rest, failure *why) {
     do {
         address master;
         if (!address_parse_url(slice_trim(slice_take_until(&rest, ',')), &master, why))
@@ -61,7 +61,7 @@ static bool remember_all(agent *self, slice rest, failure *why) {
     return true;
 }
 
-static bool follow_redirect(agent *self, const char *location) {
+static bool follow_redirect(master_client *self, const char *location) {
     const char *path = location ? strstr(location, "/internal/") : NULL;
     address leader;
     failure why;
@@ -71,10 +71,10 @@ static bool follow_redirect(agent *self, const char *location) {
     return true;
 }
 
-moment agent_time(const agent *agent) {
-    loop *l = agent->loop;
-    millis steady = loop_steady(l), wall = agent->clock.is_set ? 0 : loop_wall(l);
-    return (moment){loop_now(l), steady, cluster_clock_read(&agent->clock, steady, wall)};
+moment master_client_time(const master_client *self) {
+    loop *l = self->loop;
+    millis steady = loop_steady(l), wall = self->clock.is_set ? 0 : loop_wall(l);
+    return (moment){loop_now(l), steady, cluster_clock_read(&self->clock, steady, wall)};
 }
 
 static bool explain_refusal(const http_result *result, failure *why) {
@@ -87,7 +87,7 @@ static bool explain_refusal(const http_result *result, failure *why) {
     return false;
 }
 
-static bool take_answer(agent *self, const http_result *result, failure *why) {
+static bool take_answer(master_client *self, const http_result *result, failure *why) {
     heartbeat_answer answer;
     ring *offered;
     if (result->status != 200)
@@ -113,11 +113,11 @@ static bool take_answer(agent *self, const http_result *result, failure *why) {
 }
 
 /* Each master gets its turn at once. Only a whole round of failures is followed by a rest. */
-static millis recover(agent *self, const http_result *result, const failure *why) {
+static millis recover(master_client *self, const http_result *result, const failure *why) {
     const char *failed = self->masters[self->current].text;
     bool round_over = ++self->failures % (self->master_count + 1) == 0;
     /* A master that is stopping us is gone for a moment first, which is not worth a word. */
-    if (round_over && !self->warned && !agent_in_touch(self, 4 * interval(self))) {
+    if (round_over && !self->warned && !master_client_in_touch(self, 4 * interval(self))) {
         log_warn("no answer from the master at %s: %s; still trying", failed, why->text);
         self->warned = true;
     }
@@ -127,7 +127,7 @@ static millis recover(agent *self, const http_result *result, const failure *why
 }
 
 static void on_result(void *context, const http_result *result) {
-    agent *self = context;
+    master_client *self = context;
     self->call = NULL;
     if (self->said_goodbye) {
         self->said_goodbye(self->owner.context);
@@ -150,7 +150,7 @@ static void on_result(void *context, const http_result *result) {
 }
 
 static void send_heartbeat(void *context) {
-    agent *self = context;
+    master_client *self = context;
     self->hurried = false;
     self->asked = loop_steady(self->loop);
     loop_set_pulse(self->loop, interval(self));
@@ -158,7 +158,7 @@ static void send_heartbeat(void *context) {
     self->owner.describe(self->owner.context, &beat);
     beat.gone = self->said_goodbye != NULL;
     beat.wall = loop_wall(self->loop);
-    beat.cluster_time = self->clock.is_set ? agent_time(self).cluster : 0;
+    beat.cluster_time = self->clock.is_set ? master_client_time(self).cluster : 0;
     cJSON *json = heartbeat_to_json(&beat);
     buffer body = {0};
     json_print(json, &body);
@@ -181,10 +181,10 @@ static void send_heartbeat(void *context) {
     buffer_free(&body);
 }
 
-agent *agent_new(loop *loop, const char *masters, const char *secret, agent_owner owner,
-                 failure *why) {
-    agent *self = xmalloc(sizeof *self);
-    *self = (agent){.loop = loop, .secret = secret, .owner = owner};
+master_client *master_client_new(loop *loop, const char *masters, const char *secret,
+                                 master_client_owner owner, failure *why) {
+    master_client *self = xmalloc(sizeof *self);
+    *self = (master_client){.loop = loop, .secret = secret, .owner = owner};
     failure cause;
     if (!remember_all(self, slice_of(masters), &cause)) {
         fail(why, "--master: %s", cause.text);
@@ -197,33 +197,33 @@ agent *agent_new(loop *loop, const char *masters, const char *secret, agent_owne
     return self;
 }
 
-void agent_free(agent *agent) {
-    if (!agent)
+void master_client_free(master_client *self) {
+    if (!self)
         return;
-    http_client_free(agent->client);
-    timer_free(agent->timer);
-    free(agent);
+    http_client_free(self->client);
+    timer_free(self->timer);
+    free(self);
 }
 
-void agent_hurry(agent *agent) {
-    if (agent->hurried || agent->said_goodbye)
+void master_client_hurry(master_client *self) {
+    if (self->hurried || self->said_goodbye)
         return;
-    agent->hurried = true;
-    if (timer_running(agent->timer) && agent->failures == 0)
-        timer_start(agent->timer, 0);
+    self->hurried = true;
+    if (timer_running(self->timer) && self->failures == 0)
+        timer_start(self->timer, 0);
 }
 
-void agent_say_goodbye(agent *agent, void (*done)(void *context)) {
-    if (agent->said_goodbye)
+void master_client_say_goodbye(master_client *self, void (*done)(void *context)) {
+    if (self->said_goodbye)
         return;
-    agent->said_goodbye = done;
-    http_call_cancel(agent->call);
-    agent->call = NULL;
-    timer_start(agent->timer, 0);
+    self->said_goodbye = done;
+    http_call_cancel(self->call);
+    self->call = NULL;
+    timer_start(self->timer, 0);
 }
 
-bool agent_take_push(agent *agent, const http_request *request, failure *why) {
-    const ring *current = agent->owner.current(agent->owner.context);
+bool master_client_take_push(master_client *self, const http_request *request, failure *why) {
+    const ring *current = self->owner.current(self->owner.context);
     ring *pushed = ring_parse(request->body, why);
     if (!pushed)
         return false;
@@ -235,13 +235,13 @@ bool agent_take_push(agent *agent, const http_request *request, failure *why) {
     bool foreign = current->cluster != pushed->cluster;
     slice masters = http_header(request, MASTERS_HEADER);
     if (masters.data && !foreign)
-        remember_all(agent, masters, why);
+        remember_all(self, masters, why);
     if (ring_supersedes(pushed, current))
-        agent->owner.install(agent->owner.context, pushed);
+        self->owner.install(self->owner.context, pushed);
     ring_release(pushed);
     return !foreign || fail(why, "this process belongs to another cluster");
 }
 
-bool agent_in_touch(const agent *agent, millis period) {
-    return agent->answered_at && loop_now(agent->loop) - agent->answered_at <= period;
+bool master_client_in_touch(const master_client *self, millis period) {
+    return self->answered_at && loop_now(self->loop) - self->answered_at <= period;
 }

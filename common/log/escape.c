@@ -1,6 +1,6 @@
-#include "common/program/escape.h"
+#include "common/log/escape.h"
 
-#include "common/base/scan.h"
+#include "common/base/text.h"
 
 /* The length of the character at the front, or 0 if that is not valid UTF-8. */
 static size_t decode_character(slice bytes, uint32_t *code) {

@@ -3,7 +3,7 @@
 
 #include "childnode/server/server.h"
 
-node_io peers_io(server *server);
+node_io connections_io(server *server);
 
 /* The handler of the upgrade, for a balancer's link or another node's stream. */
-void peers_accept(void *server, const http_request *request);
+void connections_accept(void *server, const http_request *request);

@@ -1,6 +1,6 @@
-#include "common/program/units.h"
+#include "common/base/units.h"
 
-#include "common/base/scan.h"
+#include "common/base/text.h"
 #include "common/base/util.h"
 
 #include <inttypes.h>

@@ -1,8 +1,8 @@
-#include "childnode/server/peers.h"
+#include "childnode/server/connections.h"
 
 #include "common/base/alloc.h"
-#include "common/net/wire.h"
-#include "common/program/log.h"
+#include "common/log/log.h"
+#include "common/peers/wire.h"
 
 /* A peer that is this far behind in reading gets no further requests read. */
 #define UNSENT_LIMIT MIB
@@ -81,12 +81,12 @@ static size_t unsent_pieces(void *handle) {
     return wire_unsent_pieces(((peer *)handle)->wire);
 }
 
-node_io peers_io(server *server) {
+node_io connections_io(server *server) {
     return (node_io){dial,   hang_up,     output,        write_through,
                      unsent, send_shared, unsent_pieces, server};
 }
 
-void peers_accept(void *server, const http_request *request) {
+void connections_accept(void *server, const http_request *request) {
     /* A peer's ring would put it to work before it knows the cluster's time. */
     const ring *ring = node_ring(((const struct server *)server)->node);
     if (!ring) {

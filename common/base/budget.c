@@ -1,4 +1,4 @@
-#include "common/net/budget.h"
+#include "common/base/budget.h"
 
 /* What is under the floor is not counted, so the floor sinks as clients come. */
 #define ALL_FLOORS (16 * MIB)

@@ -1,0 +1,1 @@
+common_sources += files('escape.c', 'log.c', 'output.c')

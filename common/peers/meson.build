@@ -1,0 +1,1 @@
+common_sources += files('master_client.c', 'wire.c')
