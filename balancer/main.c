@@ -1,4 +1,4 @@
-#include "balancer/balancer.h"
+#include "balancer/lifecycle.h"
 #include "common/program/program.h"
 
 #include <signal.h>

@@ -1,5 +1,6 @@
-balancer_sources = files('balancer.c', 'metrics.c')
+balancer_sources = files('lifecycle.c')
 subdir('routing')
+subdir('base')
 subdir('http')
 subdir('resp')
 

@@ -1,5 +1,5 @@
 /* /v1/counters/{key}. */
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 #include "balancer/http/handlers.h"
 #include "common/base/units.h"
 
@@ -17,9 +17,9 @@ void handle_count(void *context, const http_request *request) {
     if (!check_key(request) || !check_unconditional(request) || !read_integer(request, "by", &by) ||
         !read_integer(request, "at_least", &at_least) || !read_ttl(request, &ttl))
         return;
-    operation *op = caller_prepare(context, request, COMMAND_COUNTER);
+    operation *op = api_client_prepare(context, request, COMMAND_COUNTER);
     command_put_number(&op->commands.own, (uint64_t)by);
     command_put_number(&op->commands.own, (uint64_t)at_least);
     command_put_number(&op->commands.own, (uint64_t)ttl);
-    caller_submit(request, op, write_integer);
+    api_client_submit(request, op, write_integer);
 }

@@ -1,4 +1,4 @@
-/* The handlers of the route table in door.c. Each takes the http_door for its context. */
+/* The handlers of the route table in routes.c. Each takes the http_api for its context. */
 #pragma once
 
 #include "common/http/route.h"
@@ -15,6 +15,6 @@ http_handler handle_count;
 /* lists.c */
 http_handler handle_get_list, handle_push_element, handle_remove_elements;
 
-/* status.c */
+/* local_routes.c */
 http_handler handle_locate, handle_get_ring, handle_push_ring;
 http_handler handle_health, handle_ready, handle_metrics, handle_openapi;

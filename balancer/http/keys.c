@@ -1,5 +1,5 @@
 /* /v1/keys/{key}: values, with their deadlines and conditions. */
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 #include "balancer/http/etag.h"
 #include "balancer/http/handlers.h"
 
@@ -19,14 +19,14 @@ static void write_failed_condition(http_ticket ticket) {
                        "the key is not as If-Match or If-None-Match requires; read it again");
 }
 
-static buffer *start_headers(http_door *door, uint64_t version) {
-    buffer_clear(&door->scratch);
-    etag_put_header(&door->scratch, version);
-    return &door->scratch;
+static buffer *start_headers(http_api *api, uint64_t version) {
+    buffer_clear(&api->scratch);
+    etag_put_header(&api->scratch, version);
+    return &api->scratch;
 }
 
-static void write_value(http_door *door, http_ticket ticket, value first, decoder *rest) {
-    count_lookup(&door->balancer->http_counts, first.type != VALUE_NIL);
+static void write_value(http_api *api, http_ticket ticket, value first, decoder *rest) {
+    count_lookup(&api->balancer->http_counts, first.type != VALUE_NIL);
     if (first.type == VALUE_NIL) {
         write_not_found(ticket);
         return;
@@ -36,7 +36,7 @@ static void write_value(http_door *door, http_ticket ticket, value first, decode
         write_failed_condition(ticket);
         return;
     }
-    buffer *headers = start_headers(door, (uint64_t)value_take(rest).integer);
+    buffer *headers = start_headers(api, (uint64_t)value_take(rest).integer);
     millis left = value_take(rest).integer;
     if (left >= 0) {
         buffer_append_slice(headers, SLICE("Ringcache-TTL: "));
@@ -49,7 +49,7 @@ static void write_value(http_door *door, http_ticket ticket, value first, decode
         response.status = 200;
         response.content_type = CONTENT_BYTES;
         response.body = ticket.head_only ? (slice){NULL, (size_t)content.integer} : content.bytes;
-        response.source = door->source;
+        response.source = api->source;
     }
     http_respond(ticket, &response);
 }
@@ -57,20 +57,20 @@ static void write_value(http_door *door, http_ticket ticket, value first, decode
 void handle_get_key(void *context, const http_request *request) {
     if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, request, COMMAND_FETCH);
+    operation *op = api_client_prepare(context, request, COMMAND_FETCH);
     put_conditions(op, request);
     command_put_number(&op->commands.own, !request->ticket.head_only);
-    caller_submit(request, op, write_value);
+    api_client_submit(request, op, write_value);
 }
 
-static void write_stored(http_door *door, http_ticket ticket, value first, decoder *rest) {
+static void write_stored(http_api *api, http_ticket ticket, value first, decoder *rest) {
     (void)first;
     int64_t result = value_take(rest).integer;
     if (result == RESULT_FAILED) {
         write_failed_condition(ticket);
         return;
     }
-    buffer *headers = start_headers(door, (uint64_t)value_take(rest).integer);
+    buffer *headers = start_headers(api, (uint64_t)value_take(rest).integer);
     http_respond(ticket, &(http_response){.status = result == RESULT_CREATED ? 201 : 204,
                                           .headers = buffer_slice(headers)});
 }
@@ -79,17 +79,17 @@ void handle_put_key(void *context, const http_request *request) {
     millis ttl;
     if (!check_key(request) || !read_ttl(request, &ttl))
         return;
-    operation *op = caller_prepare(context, request, COMMAND_STORE);
+    operation *op = api_client_prepare(context, request, COMMAND_STORE);
     /* With room for what follows it, a value is not moved again. */
     buffer_reserve(&op->commands.own, (request->source ? 0 : request->body.size) + 64);
     rope_put_bytes(&op->commands, request->body, request->source);
     put_conditions(op, request);
     command_put_number(&op->commands.own, (uint64_t)ttl);
-    caller_submit(request, op, write_stored);
+    api_client_submit(request, op, write_stored);
 }
 
-static void write_removed(http_door *door, http_ticket ticket, value first, decoder *rest) {
-    (void)door, (void)rest;
+static void write_removed(http_api *api, http_ticket ticket, value first, decoder *rest) {
+    (void)api, (void)rest;
     if (first.type == VALUE_NIL)
         write_not_found(ticket);
     else if (first.integer == RESULT_FAILED)
@@ -101,7 +101,7 @@ static void write_removed(http_door *door, http_ticket ticket, value first, deco
 void handle_delete_key(void *context, const http_request *request) {
     if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, request, COMMAND_REMOVE);
+    operation *op = api_client_prepare(context, request, COMMAND_REMOVE);
     put_conditions(op, request);
-    caller_submit(request, op, write_removed);
+    api_client_submit(request, op, write_removed);
 }

@@ -1,5 +1,5 @@
 /* /v1/keys: the keys, a page at a time. */
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 #include "balancer/http/handlers.h"
 #include "common/base/units.h"
 
@@ -7,7 +7,7 @@ enum {
     DEFAULT_LIMIT = 1000
 };
 
-static void write_page(http_ticket ticket, const walk *finished) {
+static void write_page(http_ticket ticket, const ring_scan *finished) {
     buffer body = {0};
     buffer_append_slice(&body, SLICE("{\"keys\":["));
     decoder keys = {.rest = buffer_slice(&finished->keys)};
@@ -26,7 +26,7 @@ static bool read_number(const http_request *request, const char *name, uint64_t 
 }
 
 void handle_list_keys(void *context, const http_request *request) {
-    walk_plan plan = {
+    ring_scan_plan plan = {
         .kind = COMMAND_SCAN_STEP,
         .limit = DEFAULT_LIMIT,
         .key_types = KEY_TYPE_ANY,
@@ -41,5 +41,5 @@ void handle_list_keys(void *context, const http_request *request) {
         http_respond_error(request->ticket, 400, "bad_request",
                            "limit must be a whole number above zero");
     else
-        caller_walk(context, request, &plan, write_page);
+        api_client_scan(context, request, &plan, write_page);
 }

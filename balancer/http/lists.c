@@ -1,9 +1,9 @@
 /* /v1/lists/{key}. */
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 #include "balancer/http/handlers.h"
 
-static void write_elements(http_door *door, http_ticket ticket, value first, decoder *rest) {
-    (void)door;
+static void write_elements(http_api *api, http_ticket ticket, value first, decoder *rest) {
+    (void)api;
     buffer body = {0};
     buffer_append_slice(&body, SLICE("["));
     for (int64_t i = 0; i < first.integer && !rest->failed; i++)
@@ -15,18 +15,18 @@ static void write_elements(http_door *door, http_ticket ticket, value first, dec
 void handle_get_list(void *context, const http_request *request) {
     if (!check_key(request))
         return;
-    operation *op = caller_prepare(context, request, COMMAND_LRANGE);
+    operation *op = api_client_prepare(context, request, COMMAND_LRANGE);
     put_bytes(&op->commands.own, SLICE("0"));
     put_bytes(&op->commands.own, SLICE("-1"));
-    caller_submit(request, op, write_elements);
+    api_client_submit(request, op, write_elements);
 }
 
 void handle_push_element(void *context, const http_request *request) {
     if (!check_key(request) || !check_unconditional(request))
         return;
-    operation *op = caller_prepare(context, request, COMMAND_RPUSH);
+    operation *op = api_client_prepare(context, request, COMMAND_RPUSH);
     rope_put_bytes(&op->commands, request->body, request->source);
-    caller_submit(request, op, write_integer);
+    api_client_submit(request, op, write_integer);
 }
 
 void handle_remove_elements(void *context, const http_request *request) {
@@ -39,8 +39,8 @@ void handle_remove_elements(void *context, const http_request *request) {
                            "DELETE it under /v1/keys");
         return;
     }
-    operation *op = caller_prepare(context, request, COMMAND_LREM);
+    operation *op = api_client_prepare(context, request, COMMAND_LREM);
     put_bytes(&op->commands.own, SLICE("0"));
     put_bytes(&op->commands.own, element);
-    caller_submit(request, op, write_integer);
+    api_client_submit(request, op, write_integer);
 }

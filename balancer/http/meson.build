@@ -1,11 +1,12 @@
 balancer_sources += files(
-  'caller.c',
+  'client.c',
   'counters.c',
-  'door.c',
   'etag.c',
   'keys.c',
   'listing.c',
   'lists.c',
-  'status.c',
+  'local_routes.c',
+  'metrics.c',
+  'routes.c',
 )
 balancer_sources += embed.process('openapi.json')

@@ -1,6 +1,6 @@
 #include "balancer/resp/batch.h"
 
-#include "balancer/resp/walks.h"
+#include "balancer/resp/scan_commands.h"
 #include "balancer/routing/router.h"
 #include "common/base/alloc.h"
 
@@ -18,7 +18,7 @@ struct batch_part {
     union {
         uint64_t group;     /* until it is sealed */
         early_value *early; /* then; NULL if there is none */
-        walk *walk;
+        ring_scan *scan;
     };
     size_t offset;  /* in `encoded` */
     uint32_t size;  /* there */
@@ -30,13 +30,13 @@ struct batch_part {
     uint8_t fate;
 };
 
-static bool is_walk(const batch_part *part) {
+static bool is_scan(const batch_part *part) {
     return part->what && part->what->flags & COMMAND_SCANS;
 }
 
-batch *batch_new(session *s, door_counts *counts) {
+batch *batch_new(session *s, request_counts *counts) {
     batch *b = xmalloc(sizeof *b);
-    *b = (batch){.session = s, .counts = counts, .started = loop_steady_micros(s->router->loop)};
+    *b = (batch){.session = s, .counts = counts, .started = router_micros(s->router)};
     return b;
 }
 
@@ -58,8 +58,8 @@ void batch_free(batch *b) {
     session_count_requests(b->session, &b->counted_requests, 0);
     session_count_replies(b->session, &b->counted_replies, 0);
     for (size_t i = b->written; i < b->count; i++) {
-        if (is_walk(&b->parts[i]))
-            walk_free(b->parts[i].walk);
+        if (is_scan(&b->parts[i]))
+            ring_scan_free(b->parts[i].scan);
         else
             forget_early(b, &b->parts[i]);
     }
@@ -96,8 +96,8 @@ void batch_add_text(batch *b, rope *text) {
     add_part(b, (batch_part){.offset = offset});
 }
 
-void batch_add_walk(batch *b, const command *what, bool resp3, walk *w) {
-    add_part(b, (batch_part){what, .walk = w, .offset = rope_size(&b->encoded), .resp3 = resp3});
+void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *w) {
+    add_part(b, (batch_part){what, .scan = w, .offset = rope_size(&b->encoded), .resp3 = resp3});
 }
 
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
@@ -124,13 +124,13 @@ void batch_seal(batch *b) {
     size_t slots = 4;
     while (slots < 2 * b->count)
         slots *= 2;
-    /* The latest part of each group, counted from 1. No group reaches back past a walk. */
+    /* The latest part of each group, counted from 1. No group reaches back past a scan. */
     uint32_t *latest = xcalloc(slots, sizeof *latest);
     for (uint32_t i = 0, stretch = 0; i < b->count; i++) {
         batch_part *part = &b->parts[i];
-        if (is_walk(part))
+        if (is_scan(part))
             stretch = i + 1;
-        if (!part->what || is_walk(part))
+        if (!part->what || is_scan(part))
             continue;
         size_t slot = part->group & (slots - 1);
         while (latest[slot] > stretch && b->parts[latest[slot] - 1].group != part->group)
@@ -142,7 +142,7 @@ void batch_seal(batch *b) {
     }
     free(latest);
     for (size_t i = 0; i < b->count; i++)
-        if (!is_walk(&b->parts[i]))
+        if (!is_scan(&b->parts[i]))
             b->parts[i].early = NULL;
     rope_share(&b->encoded);
     session_count_requests(b->session, &b->counted_requests,
@@ -169,8 +169,8 @@ static void submit(batch *b, batch_part *first) {
         session_submit_settled(b->session, op);
         return;
     }
-    if (is_walk(first)) {
-        walk_put_step(first->walk, op);
+    if (is_scan(first)) {
+        ring_scan_put_step(first->scan, op);
     } else {
         for (const batch_part *part = first; part; part = next_of(b, part)) {
             op->flags |= part->what->flags & (REQUEST_WRITES | REQUEST_GROWS);
@@ -192,9 +192,9 @@ bool batch_feed(batch *b) {
         batch_part *part = &b->parts[b->fed];
         if (part->follows || part->over)
             continue;
-        if (is_walk(part) && session_idle(b->session))
+        if (is_scan(part) && session_idle(b->session))
             submit(b, part);
-        if (is_walk(part) || !session_has_room(b->session))
+        if (is_scan(part) || !session_has_room(b->session))
             return false;
         submit(b, part);
     }
@@ -204,7 +204,7 @@ bool batch_feed(batch *b) {
 /* Replying */
 
 static void count(const batch *b, operation_fate fate) {
-    count_request(b->counts, fate, loop_steady_micros(b->session->router->loop) - b->started);
+    count_request(b->counts, fate, router_micros(b->session->router) - b->started);
 }
 
 static void put_result(resp_writer w, operation_fate fate, slice result) {
@@ -270,11 +270,11 @@ static void catch_up(batch *b) {
         batch_part *part = &b->parts[b->written];
         if (!part->what) {
             append_encoding(&b->text, b, part);
-        } else if (is_walk(part)) {
-            count(b, part->walk->fate);
-            resp_put_walk((resp_writer){&b->text, .resp3 = part->resp3}, part->what, part->walk);
-            b->early_bytes -= buffer_size(&part->walk->keys);
-            walk_free(part->walk);
+        } else if (is_scan(part)) {
+            count(b, part->scan->fate);
+            resp_put_scan((resp_writer){&b->text, .resp3 = part->resp3}, part->what, part->scan);
+            b->early_bytes -= buffer_size(&part->scan->keys);
+            ring_scan_free(part->scan);
         } else {
             write_key_part(b, part, part->early->value.bytes, part->early->value.source);
             forget_early(b, part);
@@ -322,11 +322,11 @@ bool batch_take(batch *b, const operation *op, slice values, blob *source) {
     batch_part *first = &b->parts[index];
     if (!first->what) {
         first->over = true;
-    } else if (is_walk(first)) {
-        b->early_bytes -= buffer_size(&first->walk->keys);
-        walk_take_step(first->walk, op->fate, values, b->session->router->settings.hash_seed);
-        b->early_bytes += buffer_size(&first->walk->keys);
-        first->over = first->walk->finished;
+    } else if (is_scan(first)) {
+        b->early_bytes -= buffer_size(&first->scan->keys);
+        ring_scan_take_step(first->scan, op->fate, values, b->session->router->settings.hash_seed);
+        b->early_bytes += buffer_size(&first->scan->keys);
+        first->over = first->scan->finished;
     } else {
         take_values(b, first, op->fate, values, source);
     }

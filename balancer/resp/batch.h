@@ -1,17 +1,17 @@
 /* A batch: commands that take several operations, and share one reply. It is a command with many
- * keys, a walk round the ring, or the contents of a MULTI.
+ * keys, a scan of the ring, or the contents of a MULTI.
  *
  * The commands are cut into parts, one a key. Parts of one position leave together as one
- * operation, which a node runs atomically; a walk waits for all before it, and holds up all after
+ * operation, which a node runs atomically; a scan waits for all before it, and holds up all after
  * it. The replies are put back into the order of the parts. Operations are made only as the session
  * has room, and a long reply is handed over as it grows, so a million keys need no more than a few.
  */
 #pragma once
 
-#include "balancer/metrics.h"
+#include "balancer/base/request_counts.h"
 #include "balancer/resp/writer.h"
+#include "balancer/routing/ring_scan.h"
 #include "balancer/routing/session.h"
-#include "balancer/routing/walk.h"
 
 typedef struct batch_part batch_part;
 
@@ -28,7 +28,7 @@ typedef struct {
 typedef struct batch {
     TAILQ_ENTRY(batch) queue; /* the owner's */
     session *session;
-    door_counts *counts;
+    request_counts *counts;
     int64_t started;
 
     batch_part *parts;
@@ -39,20 +39,20 @@ typedef struct batch {
     bool given_up;  /* an operation has failed, so the rest are not sent */
     batch_tally tally;
     rope text;
-    size_t early_bytes; /* of values that came before their turn, and of walks */
+    size_t early_bytes; /* of values that came before their turn, and of scans */
     size_t counted_requests, counted_replies; /* in the session's budget */
 } batch;
 
 typedef TAILQ_HEAD(batch_queue, batch) batch_queue;
 
-batch *batch_new(session *s, door_counts *counts);
+batch *batch_new(session *s, request_counts *counts);
 void batch_free(batch *b);
 
-/* Everything is copied or shared, but for the walk, which the batch takes. */
+/* Everything is copied or shared, but for the scan, which the batch takes. */
 void batch_add_text(batch *b, rope *text);
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
                        const slice *arguments, size_t count, blob *source);
-void batch_add_walk(batch *b, const command *what, bool resp3, walk *w);
+void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *w);
 void batch_seal(batch *b);
 
 /* Submits what the session has room for, with the batch as `owner`. True once all is submitted. */
@@ -67,10 +67,10 @@ static inline bool batch_finished(const batch *b) {
 }
 
 /* Equal for keys of one position. Before there is a ring, it is equal for keys of one tag. */
-uint64_t batch_group_of(const struct router *r, slice key);
+uint64_t batch_group_of(const router *r, slice key);
 
 /* Counts a hit or a miss, if `what` is a command that reads values. */
-static inline void count_resp_lookup(door_counts *counts, const command *what, slice values) {
+static inline void count_resp_lookup(request_counts *counts, const command *what, slice values) {
     if ((what->id == COMMAND_GET || what->id == COMMAND_MGET) && values.size > 0 &&
         values.data[0] != VALUE_ERROR)
         count_lookup(counts, values.data[0] != VALUE_NIL);

@@ -1,16 +1,5 @@
 #include "balancer/resp/client.h"
 
-#include "balancer/resp/dispatch.h"
-#include "common/base/alloc.h"
-#include "common/log/log.h"
-
-#define PATIENCE 30000
-/* About what a batch takes for each word, beside its bytes. */
-#define WORD_COST 64
-#define FEW_WORDS 64
-#define KEPT_WORDS 1024
-#define KEPT_SCRATCH (64 * KIB)
-
 typedef struct {
     const command *what; /* NULL for ready text, and for a piece of a batch */
     bool resp3;
@@ -18,7 +7,7 @@ typedef struct {
 
 static void write_reply(resp_client *c, const operation *op, note asked, slice values,
                         blob *source) {
-    balancer *b = c->door->balancer;
+    balancer *b = c->server->balancer;
     resp_writer w = {connection_rope(c->connection), asked.resp3, source};
     count_request(&b->resp_counts, op->fate, loop_steady_micros(b->loop) - op->started);
     if (op->fate == FATE_ANSWERED) {
@@ -39,7 +28,7 @@ static void write_batch(resp_client *c, batch *oldest, const operation *op, slic
     }
 }
 
-static size_t deliver(void *context, const operation *op, slice values, blob *source) {
+size_t resp_client_deliver(void *context, const operation *op, slice values, blob *source) {
     resp_client *c = context;
     size_t before = connection_unsent(c->connection);
     note asked;
@@ -68,187 +57,13 @@ void resp_client_send(resp_client *c, const command *what, const slice *argument
     operation *op = session_prepare(&c->session);
     operation_put_command(op, what, c->database, (uint32_t)count);
     for (size_t i = 0; i < count; i++)
-        rope_put_bytes(&op->commands, arguments[i], i > 0 ? c->door->source : NULL);
+        rope_put_bytes(&op->commands, arguments[i], i > 0 ? c->server->source : NULL);
     memcpy(op->note, &(note){what, c->resp3}, sizeof(note));
     session_submit(&c->session, op);
 }
 
 batch *resp_client_start_batch(resp_client *c) {
-    batch *fresh = batch_new(&c->session, &c->door->balancer->resp_counts);
+    batch *fresh = batch_new(&c->session, &c->server->balancer->resp_counts);
     TAILQ_INSERT_TAIL(&c->batches, fresh, queue);
     return fresh;
-}
-
-/* Reading */
-
-/* Submits what there is room for. True once nothing is left to submit. */
-static bool feed(resp_client *c) {
-    return TAILQ_EMPTY(&c->batches) || batch_feed(TAILQ_LAST(&c->batches, batch_queue));
-}
-
-static bool ready_for_command(resp_client *c) {
-    return feed(c) && !c->quitting && session_takes_request(&c->session) &&
-           !session_congested(&c->session);
-}
-
-static void refuse(resp_client *c, resp_status status, const failure *why) {
-    c->quitting = true;
-    if (status == RESP_HTTP) {
-        log_debug("closed a RESP connection that sent an HTTP request");
-        return;
-    }
-    resp_writer w = {&c->door->scratch, .resp3 = c->resp3};
-    rope_clear(w.out);
-    resp_put_error(w, "%s", why->text);
-    resp_client_say(c, w.out);
-}
-
-/* Tells the budget of the open transaction, and of a command of this many words. */
-static void count_gathered(const resp_client *c, size_t word_count) {
-    size_t words = c->multi.word_count + (word_count > FEW_WORDS ? word_count : 0);
-    connection_set_gathered(c->connection,
-                            rope_size(&c->multi.queued) + c->multi.bulk + words * WORD_COST);
-}
-
-/* Runs the command at the front of `input`, and returns its size: 0 if there is no whole one. */
-static size_t run_next(resp_client *c, slice input) {
-    resp_door *door = c->door;
-    resp_limits limits = {!c->logged_in, door->balancer->router->settings.max_value};
-    size_t size = 0;
-    failure why;
-    resp_status status = resp_parse(&c->parser, input, limits, &door->words, &size, &why);
-    if (status == RESP_BROKEN || status == RESP_HTTP)
-        refuse(c, status, &why);
-    if (status != RESP_COMMAND)
-        return 0;
-    if (door->words.count > FEW_WORDS || c->multi.bulk > 0) {
-        c->parser.word_count = door->words.count;
-        count_gathered(c, door->words.count);
-        if (!connection_afford(c->connection))
-            return 0;
-        c->parser.word_count = 0;
-    }
-    door->source = size >= LARGE_SIZE ? connection_share_input(c->connection, size) : NULL;
-    if (door->words.count > 0)
-        resp_dispatch(c, door->words.items, door->words.count);
-    return size;
-}
-
-/* Decides, after anything has happened, whether to read, to wait or to close. */
-static void steer(resp_client *c) {
-    bool between_requests = c->starved && c->backlog == 0 && !c->multi.open;
-    if ((c->ended && c->starved) || (c->door->balancer->stopping && between_requests))
-        c->quitting = true;
-    if (ready_for_command(c)) {
-        if (!c->starved)
-            connection_pause(c->connection); /* so that resuming offers the backlog again */
-        connection_resume(c->connection);
-    } else if (c->quitting && session_idle(&c->session)) {
-        connection_finish(c->connection);
-    } else {
-        connection_pause(c->connection);
-    }
-}
-
-static size_t on_received(void *context, slice input) {
-    resp_client *c = context;
-    size_t used = 0;
-    c->starved = false;
-    while (!c->starved && ready_for_command(c)) {
-        size_t size = run_next(c, (slice){input.data + used, input.size - used});
-        used += size;
-        c->starved = size == 0 || used == input.size;
-    }
-    c->backlog = input.size - used;
-    if (c->starved)
-        connection_expect_message(c->connection, c->parser.least_size);
-    count_gathered(c, c->parser.word_count);
-    if (c->logged_in)
-        connection_allow_read_ahead(c->connection);
-    if (c->door->words.capacity > KEPT_WORDS)
-        resp_words_free(&c->door->words);
-    rope_clear(&c->door->scratch);
-    buffer_trim(&c->door->scratch.own, KEPT_SCRATCH);
-    steer(c);
-    return used;
-}
-
-static void on_ended(void *context) {
-    resp_client *c = context;
-    c->ended = true;
-    steer(c);
-}
-
-static void on_drained(void *context) {
-    resp_client *c = context;
-    session_drained(&c->session);
-    steer(c);
-}
-
-static void on_crowded_out(void *context) {
-    resp_client *c = context;
-    failure why;
-    fail(&why, "ERR " CROWDED_OUT_TEXT);
-    transaction_discard(&c->multi);
-    if (!c->quitting)
-        refuse(c, RESP_BROKEN, &why);
-    steer(c);
-}
-
-static void on_progress(void *context) {
-    steer(context);
-}
-
-/* Coming and going */
-
-static void destroy(resp_client *c) {
-    resp_door_forget(c->door, c);
-    for (batch *open = TAILQ_FIRST(&c->batches), *next; open; open = next) {
-        next = TAILQ_NEXT(open, queue);
-        batch_free(open);
-    }
-    session_close(&c->session);
-    transaction_discard(&c->multi);
-    free(c->name);
-    free(c);
-}
-
-static void on_closed(void *context, const char *reason) {
-    (void)reason;
-    destroy(context);
-}
-
-resp_client *resp_client_new(resp_door *door, int fd, uint64_t id) {
-    static const connection_handlers socket_side = {on_received, on_ended, on_drained, on_closed,
-                                                    on_crowded_out};
-    static const session_handlers session_side = {deliver, on_progress};
-    balancer *b = door->balancer;
-    resp_client *c = xmalloc(sizeof *c);
-    *c = (resp_client){
-        .door = door,
-        .connection = connection_new(b->loop, fd, &socket_side, c),
-        .id = id,
-        .logged_in = !b->config.access.token,
-        .starved = true,
-    };
-    TAILQ_INIT(&c->batches);
-    session_open(&c->session, b->router, connection_meter(c->connection, &b->budget), &session_side,
-                 c);
-    connection_set_patience(c->connection, PATIENCE);
-    return c;
-}
-
-void resp_client_close(resp_client *c) {
-    connection *socket = c->connection;
-    destroy(c);
-    connection_close(socket);
-}
-
-void resp_client_dismiss(resp_client *c) {
-    bool at_rest = session_idle(&c->session) && c->backlog == 0 && !c->multi.open &&
-                   connection_unsent(c->connection) == 0;
-    if (at_rest)
-        resp_client_close(c);
-    else
-        steer(c);
 }

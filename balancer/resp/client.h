@@ -1,22 +1,30 @@
-/* One RESP connection: it reads commands while its session has room, and writes their replies in
- * order. The door owns it, and it frees itself when the connection closes. */
+/* One RESP connection: its settings, and its replies, which it writes in order. */
 #pragma once
 
+#include "balancer/base/balancer.h"
 #include "balancer/resp/batch.h"
-#include "balancer/resp/door.h"
+#include "balancer/resp/parser.h"
+#include "balancer/resp/transaction.h"
 #include "common/net/connection.h"
 
-/* The commands between MULTI and EXEC. */
-typedef struct {
-    bool open;
-    bool spoiled; /* one was refused, so EXEC will be */
-    size_t count, word_count;
-    size_t bulk; /* about the most that the balancer's own long replies will take */
-    rope queued; /* for each, a u32 count and then its words */
-} transaction;
+/* What all clients share. */
+typedef struct resp_server {
+    balancer *balancer;
+    listener *listener; /* NULL once it is draining */
+    address bound;
+    LIST_HEAD(, resp_client) clients;
+    uint64_t accepted, commands;
+
+    /* For the command in hand, whoever's it is: */
+    resp_words words;
+    blob *source; /* that its words lie in, if it is large */
+    rope scratch;
+
+    task drained; /* has something to run once it is draining */
+} resp_server;
 
 typedef struct resp_client {
-    resp_door *door;
+    resp_server *server;
     LIST_ENTRY(resp_client) siblings;
     connection *connection;
     session session;
@@ -36,10 +44,8 @@ typedef struct resp_client {
     bool ended;     /* no more input will come */
 } resp_client;
 
-resp_client *resp_client_new(resp_door *door, int fd, uint64_t id);
-/* These two may free it. */
-void resp_client_close(resp_client *c);
-void resp_client_dismiss(resp_client *c); /* closes it once what it has begun is answered */
+/* For its session's handlers. The context is the client. */
+size_t resp_client_deliver(void *context, const operation *op, slice values, blob *source);
 
 /* Each of these takes the next place in the order of replies. */
 void resp_client_say(resp_client *c, rope *text);

@@ -1,16 +1,11 @@
 #include "balancer/resp/dispatch.h"
 
-#include "balancer/resp/walks.h"
-#include "common/base/alloc.h"
+#include "balancer/resp/local.h"
+#include "balancer/resp/scan_commands.h"
 
 #include <ctype.h>
 
-#define LARGEST_TRANSACTION (512 * MIB)
-
-/* A bulky command's reply is made in one piece, before anything has made room for it. */
 #define MOST_BULKY_WORDS 1024
-#define BULKY_REPLY (64 * KIB)
-#define MOST_BULK (1024 * BULKY_REPLY)
 
 /* One of the two is set. */
 typedef struct {
@@ -116,11 +111,11 @@ static bool check_protocol(resp_writer w, const ring *ring, const command *what)
 /* Adds to `exec` if it is not NULL. An error is left in `w`. */
 static void run_remote(resp_client *c, batch *exec, resp_writer w, const command *what,
                        const slice *arguments, size_t count) {
-    walk *round = NULL;
+    ring_scan *round = NULL;
     if (!check_protocol(w, c->session.router->ring, what))
         return;
     if (what->flags & COMMAND_SCANS) {
-        round = resp_plan_walk(w, what, c->database, arguments, count);
+        round = resp_plan_scan(w, what, c->database, arguments, count);
         if (!round)
             return;
     } else if (!command_has_one_key(what) &&
@@ -135,9 +130,9 @@ static void run_remote(resp_client *c, batch *exec, resp_writer w, const command
     }
     batch *into = exec ? exec : resp_client_start_batch(c);
     if (round)
-        batch_add_walk(into, what, c->resp3, round);
+        batch_add_scan(into, what, c->resp3, round);
     else
-        batch_add_command(into, what, c->database, c->resp3, arguments, count, c->door->source);
+        batch_add_command(into, what, c->database, c->resp3, arguments, count, c->server->source);
     if (!exec)
         batch_seal(into);
 }
@@ -152,106 +147,47 @@ static void run(resp_client *c, batch *exec, resp_writer w, found_command found,
 
 /* Transactions */
 
-void transaction_discard(transaction *multi) {
-    rope_free(&multi->queued);
-    *multi = (transaction){0};
-}
-
-static void enqueue(transaction *multi, resp_writer w, unsigned flags, const slice *words,
-                    size_t count) {
-    size_t size = rope_size(&multi->queued);
-    for (size_t i = 0; i < count; i++)
-        size += words[i].size + sizeof(uint32_t);
-    if (size > LARGEST_TRANSACTION || multi->count == RESP_MAX_ARGUMENTS) {
-        multi->spoiled = true;
-        resp_put_error(w, "ERR a transaction holds at most 1048576 commands and 512 MiB");
-        return;
-    }
-    if (flags & LOCAL_BULKY && multi->bulk == MOST_BULK) {
-        multi->spoiled = true;
-        resp_put_error(w, "ERR a transaction holds at most 1024 commands that describe the server");
-        return;
-    }
-    multi->bulk += flags & LOCAL_BULKY ? BULKY_REPLY : 0;
-    multi->count++;
-    multi->word_count += count;
-    put_u32(&multi->queued.own, (uint32_t)count);
-    for (size_t i = 0; i < count; i++)
-        rope_put_bytes(&multi->queued, words[i], w.source);
-    resp_put_status(w, "QUEUED");
-}
-
-void run_multi(const local_call *call) {
-    if (call->client->multi.open)
-        resp_put_error(call->reply, "ERR MULTI calls can not be nested");
-    else
-        resp_put_status(call->reply, "OK");
-    call->client->multi.open = true;
-}
-
-void run_discard(const local_call *call) {
-    if (call->client->multi.open)
-        resp_put_status(call->reply, "OK");
-    else
-        resp_put_error(call->reply, "ERR DISCARD without MULTI");
-    transaction_discard(&call->client->multi);
-}
-
 static void move_text(batch *exec, rope *text) {
     if (rope_size(text) > 0)
         batch_add_text(exec, text);
     rope_clear(text);
 }
 
-static uint32_t take_size(const rope *queued, size_t *offset) {
-    decoder in = {.rest = rope_at(queued, *offset).bytes};
-    *offset += sizeof(uint32_t);
-    return take_u32(&in);
-}
-
-/* Returns the blob that its large words lie in, if it has any. */
-static blob *take_words(const rope *queued, size_t *offset, slice *words, size_t count) {
-    blob *source = NULL;
-    for (size_t i = 0; i < count; i++) {
-        size_t size = take_size(queued, offset);
-        rope_run word = rope_at(queued, *offset);
-        words[i] = (slice){word.bytes.data, size};
-        source = size > 0 && word.source ? word.source : source;
-        *offset += size;
-    }
-    return source;
-}
+typedef struct {
+    resp_client *client;
+    batch *batch;
+    rope *text;
+} execution;
 
 /* Commands that need no node run now, so a SELECT or a HELLO holds for those after it. */
-static void run_queued(resp_client *c, transaction *multi, rope *text) {
-    batch *exec = resp_client_start_batch(c);
-    resp_put_array((resp_writer){text, .resp3 = c->resp3}, multi->count);
-    move_text(exec, text);
-    slice *words = NULL;
-    for (size_t done = 0; done < multi->count; done++) {
-        size_t offset = 0, count = take_size(&multi->queued, &offset);
-        words = xrealloc(words, count * sizeof *words);
-        c->door->source = take_words(&multi->queued, &offset, words, count);
-        resp_writer w = {text, c->resp3, c->door->source};
-        found_command found;
-        if (count > 0 && find(w, words, count, &found))
-            run(c, exec, w, found, words, count);
-        move_text(exec, text);
-        rope_consume(&multi->queued, offset);
-    }
-    free(words);
-    batch_seal(exec);
+static void run_queued(void *context, const slice *words, size_t count, blob *source) {
+    const execution *exec = context;
+    resp_client *c = exec->client;
+    c->server->source = source;
+    resp_writer w = {exec->text, c->resp3, source};
+    found_command found;
+    if (count > 0 && find(w, words, count, &found))
+        run(c, exec->batch, w, found, words, count);
+    move_text(exec->batch, exec->text);
 }
 
-void run_exec(const local_call *call) {
-    transaction *multi = &call->client->multi;
-    if (!multi->open)
-        resp_put_error(call->reply, "ERR EXEC without MULTI");
-    else if (multi->spoiled)
-        resp_put_error(call->reply, "EXECABORT Transaction discarded because of previous errors.");
+static void run_transaction(resp_client *c, rope *text) {
+    execution exec = {c, resp_client_start_batch(c), text};
+    resp_put_array((resp_writer){text, .resp3 = c->resp3}, c->multi.count);
+    move_text(exec.batch, text);
+    transaction_take_each(&c->multi, run_queued, &exec);
+    batch_seal(exec.batch);
+    transaction_discard(&c->multi);
+}
+
+static void enqueue(resp_client *c, resp_writer w, unsigned flags, const slice *words,
+                    size_t count) {
+    const char *error = transaction_add(&c->multi, words, count, w.source, flags & LOCAL_BULKY);
+    c->multi.spoiled |= error != NULL;
+    if (error)
+        resp_put_error(w, "%s", error);
     else
-        run_queued(call->client, multi, call->reply.out);
-    transaction_discard(multi);
+        resp_put_status(w, "QUEUED");
 }
 
 /* The error is in `w`. An EXEC that is refused ends its transaction; anything else spoils it. */
@@ -266,9 +202,9 @@ static void reject(resp_client *c, resp_writer w, found_command found, const cha
 
 void resp_dispatch(resp_client *c, const slice *words, size_t count) {
     static const char *const no_auth = "NOAUTH Authentication required.";
-    resp_writer w = {&c->door->scratch, c->resp3, c->door->source};
+    resp_writer w = {&c->server->scratch, c->resp3, c->server->source};
     rope_clear(w.out);
-    c->door->commands++;
+    c->server->commands++;
     found_command found;
     bool known = find(w, words, count, &found);
     unsigned flags = found.local ? found.local->flags : 0;
@@ -278,10 +214,12 @@ void resp_dispatch(resp_client *c, const slice *words, size_t count) {
         resp_put_error(w, "%s", no_auth);
         reject(c, w, found, no_auth);
     } else if (c->multi.open && !(flags & LOCAL_NEVER_QUEUED)) {
-        enqueue(&c->multi, w, flags, words, count);
+        enqueue(c, w, flags, words, count);
     } else {
         run(c, NULL, w, found, words, count);
     }
+    if (c->multi.is_due)
+        run_transaction(c, w.out);
     if (rope_size(w.out) > 0)
         resp_client_say(c, w.out);
 }

@@ -76,7 +76,7 @@ void run_info(const local_call *call) {
             continue;
         buffer_printf(&text, "%s# %s\r\n", buffer_size(&text) ? "\r\n" : "", sections[i].title);
         if (sections[i].write)
-            sections[i].write(call->client->door->balancer, &text);
+            sections[i].write(call->client->server->balancer, &text);
         else
             buffer_append_slice(&text, slice_of(sections[i].text));
     }
@@ -92,7 +92,7 @@ static bool any_pattern_matches(const local_call *call, const char *name) {
 }
 
 void run_config_get(const local_call *call) {
-    const balancer *b = call->client->door->balancer;
+    const balancer *b = call->client->server->balancer;
     const struct {
         const char *name, *text;
         uint64_t number; /* if there is no text */

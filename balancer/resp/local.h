@@ -35,16 +35,11 @@ const local_command *local_find(const local_command *parent, slice word);
 /* What follows the bar, if `row` is a subcommand of `parent`; else NULL. */
 const char *local_subcommand_name(const local_command *parent, const local_command *row);
 
-/* settings.c */
-local_handler run_hello, run_auth, run_select, run_quit, run_reset;
-local_handler run_client_id, run_client_setname, run_client_getname, run_client_setinfo;
+#define X(name, arity, flags, handler, summary) local_handler handler;
+#include "balancer/resp/local_commands.def"
+#undef X
 
-/* info.c */
 #define REDIS_VERSION "7.0.15"
-local_handler run_info, run_config_get;
-
-/* catalogue.c */
-local_handler run_command, run_command_count, run_command_list, run_command_info, run_command_docs;
 
 /* Whether a name matches a client's glob, in any case. */
 bool local_name_matches(const char *name, slice pattern);

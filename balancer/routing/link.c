@@ -1,8 +1,6 @@
 #include "balancer/routing/link.h"
 
-#include "balancer/routing/router.h"
 #include "common/base/alloc.h"
-#include "common/log/log.h"
 #include "common/protocol/reply.h"
 
 /* Reads have a budget of their own, so they still flow to a full node that is holding writes. */
@@ -28,7 +26,17 @@ bool link_is_broken(const node_link *link) {
         return false;
     if (!link->answering && (link->redial_delay > 0 || link->node.unreachable))
         return true;
-    return loop_now(r->loop) - link->heard >= r->settings.failure_timeout * 3 / 4;
+    return router_now(r) - link->heard >= r->settings.failure_timeout * 3 / 4;
+}
+
+static buffer *output_of(const node_link *link) {
+    return link->router->io.output(link->connection);
+}
+
+static void hang_up(node_link *link) {
+    if (link->connection)
+        link->router->io.close(link->connection);
+    link->connection = NULL;
 }
 
 static size_t *budget_of(node_link *link, const operation *op) {
@@ -51,13 +59,12 @@ static void send_large(node_link *link, operation *op, const request *head) {
     rope frame = {0};
     request_put_head(&frame.own, head, rope_size(&op->commands));
     rope_append_rope(&frame, &op->commands);
-    if (needs_grant(link, op)) {
+    bool in_pieces = needs_grant(link, op);
+    if (in_pieces) {
         link->granted = 0;
         link->uploading = op;
-        wire_send_in_pieces(link->wire, &frame);
-    } else {
-        wire_send(link->wire, &frame);
     }
+    link->router->io.send(link->connection, &frame, in_pieces);
     rope_free(&frame);
 }
 
@@ -65,14 +72,14 @@ void link_send(node_link *link, operation *op) {
     router *r = link->router;
     /* The node must refuse before this side gives up, or a write that it only held would be
      * reported as unknown. So even a last-moment attempt gets time for an answer. */
-    millis now = loop_now(r->loop);
+    millis now = router_now(r);
     millis margin = MIN(r->settings.request_timeout / 8, LONGEST_MARGIN);
     op->expires = MAX(op->deadline, now + 2 * margin);
     flight_add(&link->flight, op);
     op->link_cost = needs_grant(link, op) ? 0 : rope_size(&op->commands) + sizeof *op;
     *budget_of(link, op) += op->link_cost;
 
-    buffer *out = wire_output(link->wire);
+    buffer *out = output_of(link);
     if (link->known_version < op->version)
         frame_share_ring(out, r->ring, op->version, &link->known_version);
     request head = {
@@ -100,7 +107,7 @@ static operation *take_back(node_link *link, uint32_t id) {
     *budget_of(link, op) -= op->link_cost;
     if (op == link->uploading)
         link->uploading = NULL;
-    if (op->session)
+    if (op->sender)
         return op;
     operation_return(&link->router->pool, op);
     return NULL;
@@ -109,9 +116,9 @@ static operation *take_back(node_link *link, uint32_t id) {
 /* The node may or may not have run it, which matters only for a write. */
 static void resolve_doubt(operation *op) {
     if (operation_writes(op))
-        session_fail(op, FATE_UNKNOWN);
+        op->sender->handlers->fail(op, FATE_UNKNOWN);
     else
-        session_retry(op);
+        op->sender->handlers->retry(op);
 }
 
 typedef bool flight_test(const node_link *link, const operation *op);
@@ -119,10 +126,11 @@ typedef bool flight_test(const node_link *link, const operation *op);
 /* True if the node will never see it. The rest of it must not follow later, since the client's next
  * request would pass it. */
 static bool withdraw(node_link *link, const operation *op) {
-    if (op != link->uploading || !link->wire || wire_unsent_pieces(link->wire) == 0)
+    if (op != link->uploading || !link->connection ||
+        link->router->io.unsent_pieces(link->connection) == 0)
         return false;
-    wire_withdraw_pieces(link->wire);
-    frame_put_number(wire_output(link->wire), FRAME_ASK, 0);
+    link->router->io.withdraw_pieces(link->connection);
+    frame_put_number(output_of(link), FRAME_ASK, 0);
     link->asked = 0;
     return true;
 }
@@ -136,7 +144,7 @@ static void abandon(node_link *link, flight_test *chosen) {
         if (!take_back(link, op->id))
             continue;
         if (withdrawn)
-            session_retry(op);
+            op->sender->handlers->retry(op);
         else
             resolve_doubt(op);
     }
@@ -144,8 +152,8 @@ static void abandon(node_link *link, flight_test *chosen) {
 
 static bool has_expired(const node_link *link, const operation *op) {
     const router *r = link->router;
-    millis moved_at = op->session ? op->session->moved_at : 0;
-    return loop_now(r->loop) >= MAX(op->expires, moved_at + r->settings.request_timeout);
+    millis moved_at = op->sender ? op->sender->moved_at : 0;
+    return router_now(r) >= MAX(op->expires, moved_at + r->settings.request_timeout);
 }
 
 static bool has_another_primary(const node_link *link, const operation *op) {
@@ -155,22 +163,23 @@ static bool has_another_primary(const node_link *link, const operation *op) {
 
 /* Room goes to whoever has waited longest, before a newcomer can see it. */
 static void share_room(node_link *link) {
-    session *first;
+    sender *first;
     while ((first = TAILQ_FIRST(&link->waiting)) && link_takes(link, first->unsent))
-        session_send(first);
+        first->handlers->send(first);
 }
 
 static void take_grant(node_link *link) {
     link->granted = link->asked;
     link->asked = 0;
-    session *first = TAILQ_FIRST(&link->waiting_large);
+    sender *first = TAILQ_FIRST(&link->waiting_large);
     if (first && link_takes(link, first->unsent))
-        session_send(first);
+        first->handlers->send(first);
     if (link->granted > 0)
-        frame_put_number(wire_output(link->wire), FRAME_ASK, 0);
+        frame_put_number(output_of(link), FRAME_ASK, 0);
     link->granted = 0;
-    if (!TAILQ_EMPTY(&link->waiting_large))
-        session_send(TAILQ_FIRST(&link->waiting_large));
+    first = TAILQ_FIRST(&link->waiting_large);
+    if (first)
+        first->handlers->send(first);
 }
 
 static void note_progress(node_link *link, uint32_t id) {
@@ -178,8 +187,8 @@ static void note_progress(node_link *link, uint32_t id) {
     if (!op)
         return;
     link->moved_at[operation_writes(op)] = link->heard;
-    if (op->session)
-        op->session->moved_at = link->heard;
+    if (op->sender)
+        op->sender->moved_at = link->heard;
 }
 
 static void take_reply(node_link *link, const reply *answer, blob *source) {
@@ -187,26 +196,26 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
     const operation *returned =
         answer->outcome >= OUTCOME_NEEDS_ROOM ? flight_find(&link->flight, answer->id) : NULL;
     if (returned)
-        frame_put_number(wire_output(link->wire), FRAME_RESUME, returned->client);
+        frame_put_number(output_of(link), FRAME_RESUME, returned->client);
     operation *op = take_back(link, answer->id);
     if (!op)
         return;
     switch (answer->outcome) {
     case OUTCOME_DONE:
         link->moved_at[operation_writes(op)] = link->heard;
-        session_answer(op, answer->values, source);
+        op->sender->handlers->answer(op, answer->values, source);
         break;
     case OUTCOME_NEEDS_ROOM:
-        session_find_room(op, take_u32(&(decoder){.rest = answer->values}));
+        op->sender->handlers->find_room(op, take_u32(&(decoder){.rest = answer->values}));
         break;
     case OUTCOME_BUSY:
     case OUTCOME_MOVED:
-        op->rest_until = loop_now(link->router->loop) + ROUTER_TICK / 2;
-        session_retry(op);
+        op->rest_until = router_now(link->router) + ROUTER_TICK / 2;
+        op->sender->handlers->retry(op);
         break;
     case OUTCOME_REFUSED:
         op->deadline = 0; /* the node has used up its time */
-        session_fail(op, FATE_NOT_APPLIED);
+        op->sender->handlers->fail(op, FATE_NOT_APPLIED);
         break;
     case OUTCOME_UNKNOWN:
         resolve_doubt(op);
@@ -214,10 +223,9 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
     }
 }
 
-static void on_frame(void *context, frame received) {
-    node_link *link = context;
+ring *link_receive(node_link *link, frame received) {
     router *r = link->router;
-    link->heard = loop_now(r->loop);
+    link->heard = router_now(r);
     if (!link->answering) {
         link->answering = true;
         link->redial_delay = 0;
@@ -234,67 +242,60 @@ static void on_frame(void *context, frame received) {
     } else if (received.type == FRAME_IN_LINE) {
         link->moved_at[false] = link->moved_at[true] = link->heard;
     } else if (received.type == FRAME_RING) {
-        ring *newer = frame_take_ring(received.payload, r->ring, &link->known_version);
-        if (newer)
-            router_install(r, newer);
-        ring_release(newer);
+        return frame_take_ring(received.payload, r->ring, &link->known_version);
     }
+    return NULL;
 }
 
 /* An upload takes as long as it needs, while it moves. */
-static void on_drained(void *context) {
-    node_link *link = context;
-    if (link->uploading && link->uploading->session)
-        link->uploading->session->moved_at = loop_now(link->router->loop);
-    if (wire_unsent_pieces(link->wire) == 0)
+void link_drained(node_link *link) {
+    if (link->uploading && link->uploading->sender)
+        link->uploading->sender->moved_at = router_now(link->router);
+    if (link->router->io.unsent_pieces(link->connection) == 0)
         link->uploading = NULL;
 }
 
-static void on_closed(void *context, const char *reason) {
-    node_link *link = context;
-    /* The first of a run of failures is news, unless the node was expected to go. */
+bool link_closed(node_link *link) {
     bool news = link->redial_delay == 0 && !link->gone && !link->node.dead &&
                 link->node.state == MEMBER_ACTIVE;
-    log_write(news ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG, "no link to node %s at %s: %s",
-              member_name_of('n', link->node.id).text, link->node.identity.url, reason);
-    link->wire = NULL;
+    link->connection = NULL;
     link->answering = false;
     link->redial_delay = MIN(MAX(link->redial_delay * 2, FIRST_REDIAL_DELAY), LONGEST_REDIAL_DELAY);
-    link->redial_at = loop_now(link->router->loop) + link->redial_delay;
+    link->redial_at = router_now(link->router) + link->redial_delay;
     abandon(link, NULL);
+    return news;
 }
 
 static void ping(node_link *link) {
-    frame_put_empty(wire_output(link->wire), FRAME_PING);
-    link->pinged = loop_now(link->router->loop);
+    frame_put_empty(output_of(link), FRAME_PING);
+    link->pinged = router_now(link->router);
 }
 
 static void dial_if_due(node_link *link) {
     router *r = link->router;
-    if (link->wire || link->gone || loop_now(r->loop) < link->redial_at)
+    if (link->connection || link->gone || router_now(r) < link->redial_at)
         return;
-    const member_identity *peer = &link->node.identity;
-    link->wire = wire_dial(r->loop, peer->url, peer->token, r->secret, r->token,
-                           (wire_handlers){on_frame, on_drained, on_closed, .context = link});
+    link->connection = r->io.dial(r->io.context, link, &link->node);
     link->known_version = link->asked = 0;
-    wire_set_patience(link->wire, MAX(r->settings.failure_timeout, SHORTEST_DIAL_PATIENCE));
+    link->router->io.set_patience(link->connection,
+                                  MAX(r->settings.failure_timeout, SHORTEST_DIAL_PATIENCE));
     ping(link);
 }
 
-session_queue *link_want(node_link *link, const operation *op) {
+sender_queue *link_want(node_link *link, const operation *op) {
     dial_if_due(link);
     if (!needs_grant(link, op))
         return &link->waiting;
     if (link->answering && !link->asked) {
         link->asked = rope_size(&op->commands);
-        frame_put_number(wire_output(link->wire), FRAME_ASK, (uint32_t)link->asked);
+        frame_put_number(output_of(link), FRAME_ASK, (uint32_t)link->asked);
     }
     return &link->waiting_large;
 }
 
 void link_wake_waiters(node_link *link) {
-    session_wake_all(&link->waiting);
-    session_wake_all(&link->waiting_large);
+    sender_wake_all(&link->waiting);
+    sender_wake_all(&link->waiting_large);
 }
 
 bool link_is_idle(const node_link *link) {
@@ -304,9 +305,10 @@ bool link_is_idle(const node_link *link) {
 
 static void keep_alive(node_link *link) {
     const ring_settings *settings = &link->router->settings;
-    millis now = loop_now(link->router->loop), interval = link_ping_interval(settings);
+    millis now = router_now(link->router), interval = link_ping_interval(settings);
     /* Closing leaves writes in doubt, so silence alone does it only after they have timed out. */
-    wire_set_patience(link->wire, settings->request_timeout + 3 * (interval + ROUTER_TICK));
+    link->router->io.set_patience(link->connection,
+                                  settings->request_timeout + 3 * (interval + ROUTER_TICK));
     millis bearable =
         member_is_down(&link->node) ? settings->failure_timeout : settings->request_timeout;
     if (now - link->heard >= bearable)
@@ -320,14 +322,13 @@ static void keep_alive(node_link *link) {
 static void hang_up_if_drained(node_link *link) {
     if (link->node.state != MEMBER_DRAINED || link->flight.count > 0)
         return;
-    wire_close(link->wire);
-    link->wire = NULL;
+    hang_up(link);
     link->answering = false;
 }
 
 void link_tick(node_link *link) {
     hang_up_if_drained(link);
-    if (link->wire && wire_established(link->wire))
+    if (link->connection && link->router->io.is_established(link->connection))
         keep_alive(link);
     else if (link->node.state != MEMBER_DRAINED)
         /* a dead node too: the master wipes nothing while a balancer can reach a copy */
@@ -344,7 +345,7 @@ void link_follow_ring(node_link *link, const member *node) {
     if (node->dead && !link->node.dead)
         link->answering = false; /* until it shows that only the master has lost it */
     if (link->node.state == MEMBER_DRAINED)
-        link->heard = loop_now(link->router->loop);
+        link->heard = router_now(link->router);
     link->node = *node;
     if (member_is_down(node))
         abandon(link, has_another_primary);
@@ -353,16 +354,14 @@ void link_follow_ring(node_link *link, const member *node) {
 
 node_link *link_new(router *r, const member *node) {
     node_link *link = xmalloc(sizeof *link);
-    *link =
-        (node_link){.router = r, .node = *node, .gone = node->exited, .heard = loop_now(r->loop)};
+    *link = (node_link){.router = r, .node = *node, .gone = node->exited, .heard = router_now(r)};
     TAILQ_INIT(&link->waiting);
     TAILQ_INIT(&link->waiting_large);
     return link;
 }
 
 void link_free(node_link *link) {
-    wire_close(link->wire);
-    link->wire = NULL;
+    hang_up(link);
     abandon(link, NULL);
     flight_trim(&link->flight);
     free(link);

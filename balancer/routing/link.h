@@ -1,20 +1,19 @@
-/* The link to one node: its wire, the operations in flight on it, and the sessions that wait for
- * it. The router owns one for each node of the ring. It is kept open even when idle, since the
+/* The link to one node: its connection, the operations in flight on it, and the sessions that wait
+ * for it. The router owns one for each node of the ring. It is kept open even when idle, since the
  * master counts on every balancer to tell it which nodes cannot be reached. */
 #pragma once
 
-#include "balancer/routing/flight.h"
-#include "balancer/routing/session.h"
-#include "common/peers/wire.h"
+#include "balancer/routing/in_flight.h"
+#include "balancer/routing/sender.h"
 
-typedef struct node_link {
-    struct router *router;
-    struct node_link *next;
+struct node_link {
+    router *router;
+    node_link *next;
     member node; /* as the latest ring that had it described it */
     bool gone;   /* it has exited, or has left the ring */
 
-    wire *wire;
-    bool answering; /* nothing is sent until it is, so a failed dial leaves no write in doubt */
+    void *connection; /* NULL between attempts */
+    bool answering;   /* nothing is sent until it is, so a failed dial leaves no write in doubt */
     uint64_t known_version;
     millis heard, pinged;
     millis redial_at, redial_delay;
@@ -22,26 +21,34 @@ typedef struct node_link {
     flight_table flight;
     size_t read_bytes, write_bytes; /* in flight */
     millis moved_at[2];             /* when a read, and a write, last got nearer an answer */
-    session_queue waiting;
+    sender_queue waiting;
 
     /* A large request goes only when the node has granted room for it. */
-    session_queue waiting_large;
+    sender_queue waiting_large;
     size_t asked, granted;
     operation *uploading; /* the one in flight that still has pieces to send, if any */
-} node_link;
+};
 
-node_link *link_new(struct router *router, const member *node);
+node_link *link_new(router *router, const member *node);
 /* Gives up what is in flight. No session may be left waiting. */
 void link_free(node_link *link);
 
 /* Whether `op` can be sent now. If not, wait in the queue that link_want() returns. */
 bool link_takes(const node_link *link, const operation *op);
-session_queue *link_want(node_link *link, const operation *op);
+sender_queue *link_want(node_link *link, const operation *op);
 void link_send(node_link *link, operation *op);
 
 static inline millis link_moved_at(const node_link *link, const operation *op) {
     return link->moved_at[operation_writes(op)];
 }
+
+/* Returns a new reference to a newer ring, if the frame brings one; else NULL. */
+ring *link_receive(node_link *link, frame received);
+/* All that was written to its connection has gone. */
+void link_drained(node_link *link);
+/* Its connection is gone, or never came about. True if that is news: the first of a run of
+ * failures, of a node that was not expected to go. */
+bool link_closed(node_link *link);
 
 /* Lets the sessions that wait for it try again. */
 void link_wake_waiters(node_link *link);

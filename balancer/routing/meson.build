@@ -1,8 +1,8 @@
 balancer_sources += files(
-  'flight.c',
+  'in_flight.c',
   'link.c',
   'operation.c',
+  'ring_scan.c',
   'router.c',
   'session.c',
-  'walk.c',
 )

@@ -1,5 +1,6 @@
-/* An operation: one request to a node, from the moment a door makes it until its result has been
- * delivered. It belongs to its client's session, or to a link if the client has gone meanwhile. */
+/* An operation: one request to a node, from the moment it is made for a client until its result has
+ * been delivered. It belongs to its client's session, or to a link if the client has gone
+ * meanwhile. */
 #pragma once
 
 #include "common/base/clock.h"
@@ -25,7 +26,7 @@ typedef enum {
 #define OPERATION_NOTE_SIZE 48
 
 typedef struct operation {
-    /* The door's: */
+    /* Its maker's: */
     rope commands;   /* all for one position. The first one's key is never on loan by itself */
     uint8_t flags;   /* REQUEST_WRITES and REQUEST_GROWS */
     int64_t started; /* microseconds */
@@ -39,7 +40,7 @@ typedef struct operation {
     /* Routing's: */
     operation_state state;
     struct operation *next;
-    struct session *session;
+    struct sender *sender; /* NULL once its session has closed */
     uint32_t id, client, position;
     size_t cost;       /* the memory that it takes, but for its reply */
     size_t link_cost;  /* what it counts against its link's budget */

@@ -3,8 +3,6 @@
 #include "balancer/routing/link.h"
 #include "common/base/alloc.h"
 
-#include <malloc.h>
-
 #define SWEEP_INTERVAL 1000
 #define SWEEPS_AFTER_USE 3
 #define IDLE_SWEEP_INTERVAL 10000
@@ -38,18 +36,16 @@ static void drop_absent_links(router *r) {
 
 /* What a burst took is given back soon after it. */
 static void sweep(router *r) {
-    if (loop_now(r->loop) - r->swept < (r->used_lately ? SWEEP_INTERVAL : IDLE_SWEEP_INTERVAL))
+    if (router_now(r) - r->swept < (r->used_lately ? SWEEP_INTERVAL : IDLE_SWEEP_INTERVAL))
         return;
-    r->swept = loop_now(r->loop);
+    r->swept = router_now(r);
     r->used_lately -= r->used_lately > 0;
     operation_pool_empty(&r->pool);
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
+    if (r->io.trim_memory)
+        r->io.trim_memory(r->io.context);
 }
 
-static void on_tick(void *context) {
-    router *r = context;
+void router_tick(router *r) {
     drop_absent_links(r);
     bool idle = true;
     size_t unreachable = 0;
@@ -59,17 +55,17 @@ static void on_tick(void *context) {
         unreachable += link_is_broken(link);
     }
     if (unreachable != r->unreachable)
-        r->changed(r->context);
+        r->io.changed(r->io.context);
     r->unreachable = unreachable;
-    session_wake_all(&r->unroutable);
+    sender_wake_all(&r->unroutable);
     sweep(r);
     r->resting = idle && unreachable == 0 && TAILQ_EMPTY(&r->unroutable);
-    timer_start(r->tick, r->resting ? link_ping_interval(&r->settings) : ROUTER_TICK);
+    r->io.tick_after(r->io.context, r->resting ? link_ping_interval(&r->settings) : ROUTER_TICK);
 }
 
 void router_wake(router *r) {
     if (r->resting)
-        timer_start(r->tick, ROUTER_TICK);
+        r->io.tick_after(r->io.context, ROUTER_TICK);
     r->resting = false;
     r->used_lately = SWEEPS_AFTER_USE;
 }
@@ -119,9 +115,17 @@ void router_install(router *r, ring *next) {
     wake_waiters(strangers);
     free_links(strangers);
     wake_waiters(r->links);
-    session_wake_all(&r->unroutable);
+    sender_wake_all(&r->unroutable);
     router_wake(r);
-    r->changed(r->context);
+    r->io.changed(r->io.context);
+}
+
+void router_receive(node_link *link, frame received) {
+    router *r = link->router;
+    ring *newer = link_receive(link, received);
+    if (newer)
+        router_install(r, newer);
+    ring_release(newer);
 }
 
 void router_describe(const router *r, heartbeat *beat) {
@@ -137,25 +141,15 @@ void router_describe(const router *r, heartbeat *beat) {
     }
 }
 
-router *router_new(loop *l, const char *secret, uint64_t token, loop_callback *changed,
-                   void *context) {
+router *router_new(router_io io) {
     router *r = xmalloc(sizeof *r);
-    *r = (router){
-        .loop = l,
-        .secret = secret,
-        .token = token,
-        .changed = changed,
-        .context = context,
-        .settings = settings_without_ring,
-        .tick = timer_new(l, on_tick, r),
-    };
+    *r = (router){.io = io, .settings = settings_without_ring};
     TAILQ_INIT(&r->unroutable);
-    timer_start(r->tick, ROUTER_TICK);
+    r->io.tick_after(r->io.context, ROUTER_TICK);
     return r;
 }
 
 void router_free(router *r) {
-    timer_free(r->tick);
     free_links(r->links);
     free(r->primaries);
     operation_pool_empty(&r->pool);

@@ -21,11 +21,11 @@
 /* The budget */
 
 static size_t request_total(const session *s) {
-    return s->request_bytes + s->door_requests;
+    return s->request_bytes + s->other_requests;
 }
 
 static size_t reply_total(const session *s) {
-    return s->held_bytes + s->undrained + s->reserved + s->door_replies;
+    return s->held_bytes + s->undrained + s->reserved + s->other_replies;
 }
 
 static void update_claims(session *s) {
@@ -34,7 +34,7 @@ static void update_claims(session *s) {
 }
 
 void session_count_requests(session *s, size_t *counted, size_t size) {
-    s->door_requests += size - *counted;
+    s->other_requests += size - *counted;
     *counted = size;
     if (size > 0)
         update_claims(s);
@@ -42,7 +42,7 @@ void session_count_requests(session *s, size_t *counted, size_t size) {
 
 /* It is called from `deliver`, after which the claims are updated. */
 void session_count_replies(session *s, size_t *counted, size_t size) {
-    s->door_replies += size - *counted;
+    s->other_replies += size - *counted;
     *counted = size;
 }
 
@@ -99,18 +99,8 @@ static void learn_reply_size(session *s, const operation *op, size_t size) {
 
 /* Sending */
 
-static void wait_in(session *s, session_queue *queue) {
-    if (s->waiting_in == queue)
-        return;
-    if (s->waiting_in)
-        TAILQ_REMOVE(s->waiting_in, s, waiting);
-    if (queue)
-        TAILQ_INSERT_TAIL(queue, s, waiting);
-    s->waiting_in = queue;
-}
-
 static void advance_later(session *s) {
-    loop_defer(s->router->loop, &s->advance);
+    task_defer(s->router->io.tasks, &s->advance);
 }
 
 static void settle(session *s, operation *op, operation_fate fate) {
@@ -124,7 +114,7 @@ static void settle(session *s, operation *op, operation_fate fate) {
 
 /* Without this, a pipeline to a node that is down would wait one timeout for each request. */
 static void give_up(session *s, operation *op, operation_fate fate) {
-    millis now = loop_now(s->router->loop);
+    millis now = router_now(s->router);
     if (!op->wait_until && now >= op->deadline)
         for (operation *later = op->next; later; later = later->next)
             later->wait_until = now + TIME_TO_DIAL;
@@ -156,7 +146,7 @@ static bool held_back(const session *s, const operation *op) {
 }
 
 /* NULL if it was sent, else the queue to wait in. */
-static session_queue *try_send(session *s, operation *op, millis now) {
+static sender_queue *try_send(session *s, operation *op, millis now) {
     router *r = s->router;
     if (!router_ready(r))
         return &r->unroutable;
@@ -190,35 +180,27 @@ static bool dispatch(session *s, operation *op) {
         op->cluster = r->ring->cluster;
     }
     if (held_back(s, op) || !reserve_room(s, op)) {
-        wait_in(s, NULL);
+        sender_wait_in(&s->sender, NULL);
         return false;
     }
     router_wake(r);
-    millis now = loop_now(r->loop);
+    millis now = router_now(r);
     if (!op->deadline)
         op->deadline = now + r->settings.request_timeout;
-    op->deadline = MAX(op->deadline, s->moved_at + r->settings.request_timeout);
-    session_queue *queue = try_send(s, op, now);
+    op->deadline = MAX(op->deadline, s->sender.moved_at + r->settings.request_timeout);
+    sender_queue *queue = try_send(s, op, now);
     if (queue && (now >= op->deadline || (op->wait_until && now >= op->wait_until))) {
         give_up(s, op, FATE_NOT_APPLIED);
         queue = NULL;
     }
-    wait_in(s, queue);
+    sender_wait_in(&s->sender, queue);
     return !queue;
 }
 
-void session_send(session *s) {
-    while (s->unsent && (s->unsent->state != OPERATION_QUEUED || dispatch(s, s->unsent)))
-        s->unsent = s->unsent->next;
-}
-
-void session_wake_all(session_queue *queue) {
-    /* One that must wait on keeps its place, or goes to the back; neither is visited twice. */
-    session *last = TAILQ_LAST(queue, session_queue);
-    for (session *s = TAILQ_FIRST(queue), *next; s; s = next) {
-        next = s == last ? NULL : TAILQ_NEXT(s, waiting);
-        session_send(s);
-    }
+static void session_send(session *s) {
+    while (s->sender.unsent &&
+           (s->sender.unsent->state != OPERATION_QUEUED || dispatch(s, s->sender.unsent)))
+        s->sender.unsent = s->sender.unsent->next;
 }
 
 /* Delivering */
@@ -226,8 +208,8 @@ void session_wake_all(session_queue *queue) {
 static void deliver_oldest(session *s, slice values, blob *source) {
     operation *op = s->oldest;
     s->oldest = op->next;
-    if (s->unsent == op)
-        s->unsent = op->next;
+    if (s->sender.unsent == op)
+        s->sender.unsent = op->next;
     s->count--;
     s->request_bytes -= op->cost;
     s->held_bytes -= operation_values(op).size;
@@ -246,7 +228,7 @@ static void advance(void *context) {
 }
 
 static session *land(operation *op) {
-    session *s = op->session;
+    session *s = (session *)op->sender;
     s->in_flight--;
     s->reads_in_flight -= !operation_writes(op);
     advance_later(s);
@@ -257,10 +239,10 @@ static void requeue(session *s, operation *op) {
     op->state = OPERATION_QUEUED;
     release_room(s, op);
     update_claims(s);
-    s->unsent = s->oldest;
+    s->sender.unsent = s->oldest;
     s->recalling = true;
     s->router->retries++;
-    wait_in(s, NULL);
+    sender_wait_in(&s->sender, NULL);
 }
 
 static bool can_keep_reply(const session *s, const operation *op, size_t size) {
@@ -276,12 +258,12 @@ static void ask_again(session *s, operation *op, size_t size) {
     requeue(s, op);
 }
 
-void session_answer(operation *op, slice values, blob *source) {
+static void session_answer(operation *op, slice values, blob *source) {
     session *s = land(op);
     s->expected_reply = MAX(values.size, s->expected_reply - s->expected_reply / 8);
     learn_reply_size(s, op, values.size);
     if (op == s->oldest)
-        s->moved_at = loop_now(s->router->loop);
+        s->sender.moved_at = router_now(s->router);
     if (!operation_writes(op) && !can_keep_reply(s, op, values.size)) {
         ask_again(s, op, values.size);
     } else if (!operation_writes(op) && s->recalling && follows(s, op, OPERATION_QUEUED, false)) {
@@ -299,26 +281,33 @@ void session_answer(operation *op, slice values, blob *source) {
     }
 }
 
-void session_find_room(operation *op, uint32_t size) {
+static void session_find_room(operation *op, uint32_t size) {
     session *s = land(op);
     ask_again(s, op, size);
 }
 
-void session_retry(operation *op) {
+static void session_retry(operation *op) {
     session *s = land(op);
     s->recalling = true;
-    op->deadline = MAX(op->deadline, s->moved_at + s->router->settings.request_timeout);
-    if (loop_now(s->router->loop) >= op->deadline)
+    op->deadline = MAX(op->deadline, s->sender.moved_at + s->router->settings.request_timeout);
+    if (router_now(s->router) >= op->deadline)
         give_up(s, op, FATE_NOT_APPLIED);
     else
         requeue(s, op);
 }
 
-void session_fail(operation *op, operation_fate fate) {
+static void session_fail(operation *op, operation_fate fate) {
     give_up(land(op), op, fate);
 }
 
-/* The door's side */
+static void send_now(sender *base) {
+    session_send((session *)base);
+}
+
+static const sender_handlers link_events = {send_now, session_answer, session_find_room,
+                                            session_retry, session_fail};
+
+/* The client's side */
 
 static void on_room(void *context) {
     advance_later(context);
@@ -327,6 +316,7 @@ static void on_room(void *context) {
 void session_open(session *s, router *r, account *account, const session_handlers *handlers,
                   void *context) {
     *s = (session){
+        .sender = {.handlers = &link_events},
         .router = r,
         .handlers = handlers,
         .context = context,
@@ -342,10 +332,10 @@ void session_close(session *s) {
     claim_release(&s->replies);
     claim_release(&s->requests);
     task_cancel(&s->advance);
-    wait_in(s, NULL);
+    sender_wait_in(&s->sender, NULL);
     for (operation *op = s->oldest, *next; op; op = next) {
         next = op->next;
-        op->session = NULL;
+        op->sender = NULL;
         if (op->state != OPERATION_SENT)
             operation_return(&s->router->pool, op);
     }
@@ -353,9 +343,9 @@ void session_close(session *s) {
 
 operation *session_prepare(session *s) {
     operation *op = operation_take(&s->router->pool);
-    op->session = s;
+    op->sender = &s->sender;
     op->client = s->id;
-    op->started = loop_steady_micros(s->router->loop);
+    op->started = router_micros(s->router);
     return op;
 }
 
@@ -373,8 +363,8 @@ static void append(session *s, operation *op) {
 
 void session_submit(session *s, operation *op) {
     append(s, op);
-    if (!s->unsent) {
-        s->unsent = op;
+    if (!s->sender.unsent) {
+        s->sender.unsent = op;
         session_send(s);
     }
 }
@@ -397,7 +387,7 @@ bool session_congested(const session *s) {
 }
 
 void session_drained(session *s) {
-    if (s->unsent || (s->oldest && s->oldest->state == OPERATION_SETTLED) ||
+    if (s->sender.unsent || (s->oldest && s->oldest->state == OPERATION_SETTLED) ||
         s->replies.share == SHARE_OVERSIZED)
         advance_later(s);
     s->undrained = 0;

@@ -1,7 +1,7 @@
 /* A session: one client's operations, which are sent in order and delivered in order.
  *
- *     door -> session_submit -> session_send -> link_send ~~> the primary
- *     door <- deliver <------- session_answer <- link.c   <~~
+ *     owner -> session_submit -> session_send -> link_send ~~> the primary
+ *     owner <- deliver <------- session_answer <- link.c   <~~
  *
  * Three rules keep a client's requests on one key in order through any retry:
  *   - once one must be sent again, or the ring changes, no more leave until all are back;
@@ -9,23 +9,18 @@
  *   - a read that is sent again takes the later reads of its position with it.
  *
  * Its memory is bounded whatever the client and the nodes do, by windows of its own and by the
- * budget that all clients share (common/base/budget.h). A door submits only while there is room. A
- * request tells the node how large a reply there is room for, and comes back unserved if that is
+ * budget that all clients share (common/base/budget.h). Its owner submits only while there is room.
+ * A request tells the node how large a reply there is room for, and comes back unserved if that is
  * too little; it then waits for the room. A read's reply that finds no room after all is dropped,
  * and fetched again in the same way.
  *
  * The request timeout is for a way that is blocked, so it starts afresh whenever a queue moves. */
 #pragma once
 
-#include "balancer/routing/operation.h"
+#include "balancer/routing/sender.h"
 #include "common/base/budget.h"
-#include "common/net/loop.h"
 
-#include <sys/queue.h>
-
-struct router;
 typedef struct session session;
-typedef TAILQ_HEAD(session_queue, session) session_queue;
 
 typedef struct {
     /* The oldest operation is over. `values` is its reply, if its fate is FATE_ANSWERED; a large
@@ -36,37 +31,33 @@ typedef struct {
     void (*resume)(void *context);
 } session_handlers;
 
-/* A door embeds one, and touches no field. */
+/* The HTTP or RESP client that owns it embeds it, and touches no field. */
 struct session {
-    struct router *router;
+    sender sender; /* first, so that a link's pointer to it is one to the session */
+    router *router;
     const session_handlers *handlers;
     void *context;
     uint32_t id;
     task advance;
 
     operation *oldest, *newest;
-    operation *unsent; /* none before this one is queued */
     unsigned count, in_flight, reads_in_flight;
-    size_t request_bytes;               /* of all of them */
-    size_t held_bytes;                  /* of replies that await their turn */
-    size_t expected_reply;              /* the size of recent replies, leaning to the large */
-    size_t undrained;                   /* written to the client, and not known to have left */
-    size_t reserved;                    /* for replies that are yet to come */
-    size_t door_requests, door_replies; /* see session_count_requests() */
-    claim requests, replies;            /* all of the above */
-    uint32_t likely_reply[2];           /* room to offer a read, and a write, unasked */
-    millis moved_at;                    /* when its oldest operation last got nearer an answer */
+    size_t request_bytes;                 /* of all of them */
+    size_t held_bytes;                    /* of replies that await their turn */
+    size_t expected_reply;                /* the size of recent replies, leaning to the large */
+    size_t undrained;                     /* written to the client, and not known to have left */
+    size_t reserved;                      /* for replies that are yet to come */
+    size_t other_requests, other_replies; /* see session_count_requests() */
+    claim requests, replies;              /* all of the above */
+    uint32_t likely_reply[2];             /* room to offer a read, and a write, unasked */
 
     uint64_t generation; /* the router's, when those in flight were sent */
     bool recalling;      /* one came back unserved, and others are still out */
     bool alone;          /* the one in flight, or its reply, is in pieces that others could pass */
-
-    session_queue *waiting_in; /* NULL unless `unsent` is waiting for a ring or a link */
-    TAILQ_ENTRY(session) waiting;
 };
 
-void session_open(session *s, struct router *router, account *account,
-                  const session_handlers *handlers, void *context);
+void session_open(session *s, router *router, account *account, const session_handlers *handlers,
+                  void *context);
 /* No handler is called again. What was already sent may still take effect. */
 void session_close(session *s);
 
@@ -85,11 +76,12 @@ static inline bool session_takes_request(const session *s) {
     return session_has_room(s) && !account_is_oversized(s->requests.account);
 }
 
-/* For the budget: the door keeps `size` bytes of requests, or of replies, that are in no operation.
+/* For the budget: its owner keeps `size` bytes of requests, or of replies, that are in no
+ * operation.
  * `*counted` is what it said last time, and starts at 0. */
 void session_count_requests(session *s, size_t *counted, size_t size);
 void session_count_replies(session *s, size_t *counted, size_t size);
-/* The door has written this much to the client by itself. */
+/* Its owner has written this much to the client by itself. */
 void session_count_output(session *s, size_t size);
 
 static inline bool session_idle(const session *s) {
@@ -100,17 +92,3 @@ static inline bool session_idle(const session *s) {
 bool session_congested(const session *s);
 /* All that was written to the client has left. */
 void session_drained(session *s);
-
-/* The rest is for the router and its links. */
-
-/* Sends whatever may go now. It calls no handler. */
-void session_send(session *s);
-/* Lets every session of the queue try again, in order. */
-void session_wake_all(session_queue *queue);
-
-/* Each of these takes back an operation that was in flight. */
-void session_answer(operation *op, slice values, blob *source);
-/* Its reply needs this much room. With 0, it only follows one that does. */
-void session_find_room(operation *op, uint32_t size);
-void session_retry(operation *op);
-void session_fail(operation *op, operation_fate fate);

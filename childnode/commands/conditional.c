@@ -1,4 +1,4 @@
-/* What the HTTP door asks for: reads and writes that depend on an item's version. */
+/* What the HTTP API asks for: reads and writes that depend on an item's version. */
 #include "childnode/commands/handlers.h"
 
 static bool condition_matches(slice condition, const item *it) {

@@ -5,8 +5,8 @@
 
 /* Runs a request's commands, which must lie in `span`: the arc of the virtual node that owns its
  * position. Appends one value to `values` for each command; a malformed one gets an error. Appends
- * what changed to `effects`, which is NULL if no other copy needs to know. Commands that walk the
- * ring (scan, count, flush) do about a millisecond's work, and stop at the end of `span`. */
+ * what changed to `effects`, which is NULL if no other copy needs to know. Commands that scan the
+ * ring (list, count, flush) do about a millisecond's work, and stop at the end of `span`. */
 void dataset_execute(dataset *data, const request *request, arc span, millis wall, rope *values,
                      rope *effects);
 

@@ -23,7 +23,7 @@ typedef struct {
 /* Refuses a non-loopback listener that lacks its credential. A balancer's needs only the token. */
 bool access_check_listener(const access_policy *policy, const address *where, failure *why);
 
-/* Whether `password` opens HTTP_CLIENT, for doors that are not HTTP. */
+/* Whether `password` opens HTTP_CLIENT, for the Redis port. */
 bool access_admits_client(const access_policy *policy, slice password);
 
 typedef struct {

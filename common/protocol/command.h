@@ -46,7 +46,7 @@ const char *key_type_name(unsigned types);
 /* In any case. 0 if there is none. */
 unsigned key_type_named(slice name);
 
-/* The errors that a door may need to tell apart: each is a reply's whole text. */
+/* The errors that a balancer may need to tell apart: each is a reply's whole text. */
 #define ERROR_WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
 #define ERROR_TOO_LARGE "ERR value exceeds maximum allowed size (--max-value, or its node's memory)"
 #define ERROR_STRING_TOO_LARGE                                                                     \

@@ -201,7 +201,7 @@ function showMove(item, move) {
 
 function showBalancer(item, balancer) {
   const redis = balancer.redis ? `  redis://${balancer.redis}` : "";
-  fill(item, { id: balancer.id, doors: balancer.url + redis });
+  fill(item, { id: balancer.id, addresses: balancer.url + redis });
   showState(item, balancer);
 }
 

@@ -151,7 +151,8 @@ stage *stage_new(millis request_timeout) {
     static const session_handlers handlers = {deliver, do_nothing};
     stage *s = xcalloc(1, sizeof *s);
     s->loop = loop_new();
-    s->router = router_new(s->loop, NULL, 99, do_nothing, NULL);
+    s->connections = (node_connections){s->loop, .token = 99, .changed = do_nothing};
+    s->router = node_connections_open(&s->connections);
     budget_resize(&s->budget, 256 * MIB);
     account_open(&s->one.account, &s->budget);
     account_open(&s->two.account, &s->budget);
@@ -183,7 +184,7 @@ void stage_free(stage *s) {
         node_hang_up(nodes[i]);
         http_server_free(nodes[i]->server);
     }
-    router_free(s->router);
+    node_connections_close(&s->connections);
     loop_free(s->loop);
     free(s);
 }

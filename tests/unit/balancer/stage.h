@@ -2,7 +2,8 @@
  * The ring has two entries, and a key's first letter says which: "l..." is low, "h..." is high. */
 #pragma once
 
-#include "balancer/routing/router.h"
+#include "balancer/base/node_connections.h"
+#include "balancer/routing/session.h"
 #include "common/http/server.h"
 #include "common/peers/wire.h"
 #include "common/protocol/reply.h"
@@ -31,6 +32,7 @@ typedef struct {
 
 typedef struct {
     loop *loop;
+    node_connections connections;
     router *router;
     budget budget;
     scripted_node a, b; /* at first, the primaries of LOW and HIGH */

@@ -1,6 +1,6 @@
-/* A walk round the ring, one bounded step at a time: a scan, a count or a flush. The cursor is a
- * place in the keys' order, so it stays valid whatever moves meanwhile. It does no I/O: a door
- * submits each step alone, once its client's earlier operations are back. */
+/* A scan of the ring, one bounded step at a time, to list, count or flush keys. The cursor is a
+ * place in the keys' order, so it stays valid whatever moves meanwhile. Submit each step alone,
+ * once the client's earlier operations are back. */
 #pragma once
 
 #include "balancer/routing/operation.h"
@@ -15,10 +15,10 @@ typedef struct {
     uint64_t limit; /* how many keys make a page; 0 goes all the way round */
     unsigned key_types;
     slice pattern, prefix, suffix;
-} walk_plan;
+} ring_scan_plan;
 
 typedef struct {
-    walk_plan plan; /* its cursor advances, and its slices are the walk's own */
+    ring_scan_plan plan; /* its cursor advances, and its slices are the scan's own */
     unsigned steps;
     uint64_t found; /* keys listed, counted or deleted */
     buffer keys;    /* a scan's, each for take_bytes() */
@@ -27,10 +27,10 @@ typedef struct {
     operation_fate fate;
     char *error; /* a node's, in Redis's form; else NULL */
     buffer filters;
-} walk;
+} ring_scan;
 
-walk *walk_new(const walk_plan *plan);
-void walk_free(walk *w); /* takes NULL */
+ring_scan *ring_scan_new(const ring_scan_plan *plan);
+void ring_scan_free(ring_scan *scan); /* takes NULL */
 
-void walk_put_step(walk *w, operation *op);
-void walk_take_step(walk *w, operation_fate fate, slice values, uint64_t hash_seed);
+void ring_scan_put_step(ring_scan *scan, operation *op);
+void ring_scan_take_step(ring_scan *scan, operation_fate fate, slice values, uint64_t hash_seed);

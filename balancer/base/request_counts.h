@@ -1,4 +1,4 @@
-/* What a balancer counts, and its /metrics page. */
+/* What a balancer counts, for each protocol. */
 #pragma once
 
 #include "balancer/routing/operation.h"
@@ -9,19 +9,16 @@ typedef struct {
     uint64_t requests, errors, unknown;
     uint64_t hits, misses;
     histogram latency;
-} door_counts;
+} request_counts;
 
-static inline void count_request(door_counts *counts, operation_fate fate, int64_t micros) {
+static inline void count_request(request_counts *counts, operation_fate fate, int64_t micros) {
     counts->requests++;
     counts->errors += fate != FATE_ANSWERED;
     counts->unknown += fate == FATE_UNKNOWN;
     histogram_record(&counts->latency, micros);
 }
 
-static inline void count_lookup(door_counts *counts, bool hit) {
+static inline void count_lookup(request_counts *counts, bool hit) {
     counts->hits += hit;
     counts->misses += !hit;
 }
-
-struct balancer;
-void balancer_write_metrics(const struct balancer *b, buffer *out);

@@ -1,14 +1,15 @@
 /* The routes that need no node: the ring, the probes, the metrics and the API's description. */
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 #include "balancer/http/handlers.h"
+#include "balancer/http/metrics.h"
 #include "common/cluster/location.h"
 #include "common/cluster/ring_json.h"
 
 extern const slice embedded_openapi_json;
 
 /* NULL, having answered 503, while there is none that places keys. */
-static const ring *require_ring(const http_door *door, const http_request *request) {
-    const router *r = door->balancer->router;
+static const ring *require_ring(const http_api *api, const http_request *request) {
+    const router *r = api->balancer->router;
     if (router_ready(r))
         return r->ring;
     http_respond_error(request->ticket, 503, "no_ring",
@@ -48,9 +49,9 @@ void handle_get_ring(void *context, const http_request *request) {
 }
 
 void handle_push_ring(void *context, const http_request *request) {
-    const http_door *door = context;
+    const http_api *api = context;
     failure why;
-    if (master_client_take_push(door->balancer->master, request, &why))
+    if (master_client_take_push(api->balancer->master, request, &why))
         http_respond(request->ticket, &(http_response){.status = 204});
     else
         http_respond_error(request->ticket, 400, "bad_ring", "%s", why.text);
@@ -62,17 +63,17 @@ void handle_health(void *context, const http_request *request) {
 }
 
 void handle_ready(void *context, const http_request *request) {
-    const http_door *door = context;
-    if (door->balancer->stopping)
+    const http_api *api = context;
+    if (api->balancer->stopping)
         http_respond_error(request->ticket, 503, "stopping", "this balancer is going; use another");
-    else if (require_ring(door, request))
+    else if (require_ring(api, request))
         http_respond_text(request->ticket, 200, "ready\n");
 }
 
 void handle_metrics(void *context, const http_request *request) {
-    const http_door *door = context;
+    const http_api *api = context;
     buffer page = {0};
-    balancer_write_metrics(door->balancer, &page);
+    balancer_write_metrics(api->balancer, &page);
     http_respond(request->ticket,
                  &(http_response){200, METRICS_CONTENT_TYPE, .body = buffer_slice(&page)});
     buffer_free(&page);

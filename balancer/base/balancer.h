@@ -1,4 +1,4 @@
-/* The balancer: two doors in front of one router, and an agent that brings it rings.
+/* The balancer: an HTTP API and a Redis port, in front of one router.
  *
  *     http/ --+                       +-- link --> child node
  *             +--> session --> router +-- link --> child node
@@ -6,8 +6,8 @@
  */
 #pragma once
 
-#include "balancer/metrics.h"
-#include "balancer/routing/router.h"
+#include "balancer/base/node_connections.h"
+#include "balancer/base/request_counts.h"
 #include "common/base/budget.h"
 #include "common/http/access.h"
 #include "common/net/listener.h"
@@ -16,36 +16,30 @@
 typedef struct {
     const char *masters;
     address listen;
-    address redis_listen; /* with an empty host, there is no RESP door */
+    address redis_listen; /* with an empty host, there is no Redis port */
     size_t max_clients;
     size_t client_memory; /* 0 if it was not given */
     uint64_t ticket;
     access_policy access;
 } balancer_config;
 
-/* The doors borrow it. */
+/* Both of those borrow it. */
 typedef struct balancer {
     loop *loop;
     balancer_config config;
     member_identity identity;
     millis started;
+    node_connections connections;
     router *router;
     master_client *master;
     client_quota clients;
     budget budget;
 
-    struct http_door *http;
-    struct resp_door *resp; /* NULL if it is off */
-    door_counts http_counts, resp_counts;
+    struct http_api *http;
+    struct resp_server *resp; /* NULL if it is off */
+    request_counts http_counts, resp_counts;
 
     bool stopping;
-    unsigned doors_draining;
+    unsigned servers_draining;
     timer *last_call;
 } balancer;
-
-/* Listens, and starts to look for the master. On failure, still call balancer_close(). */
-bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure *why);
-void balancer_close(balancer *b);
-
-/* Finishes the requests in hand, says goodbye to the master, and stops the loop. */
-void balancer_stop(balancer *b);

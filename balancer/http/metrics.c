@@ -1,18 +1,20 @@
-#include "balancer/metrics.h"
+#include "balancer/http/metrics.h"
 
-#include "balancer/http/door.h"
+#include "balancer/http/api.h"
 
-#define DOOR(field) offsetof(door_counts, field)
+#define REQUESTS(field) offsetof(request_counts, field)
 
-static const metric door_metrics[] = {
-    {"balancer_requests_total", METRIC_COUNTER, DOOR(requests), "Requests that needed the nodes."},
-    {"balancer_hits_total", METRIC_COUNTER, DOOR(hits), "Values that were read and found."},
-    {"balancer_misses_total", METRIC_COUNTER, DOOR(misses), "Values that were read and not found."},
-    {"balancer_errors_total", METRIC_COUNTER, DOOR(errors),
+static const metric request_metrics[] = {
+    {"balancer_requests_total", METRIC_COUNTER, REQUESTS(requests),
+     "Requests that needed the nodes."},
+    {"balancer_hits_total", METRIC_COUNTER, REQUESTS(hits), "Values that were read and found."},
+    {"balancer_misses_total", METRIC_COUNTER, REQUESTS(misses),
+     "Values that were read and not found."},
+    {"balancer_errors_total", METRIC_COUNTER, REQUESTS(errors),
      "Requests that no node answered in time: 503 and 504, or their RESP forms."},
-    {"balancer_unknown_outcomes_total", METRIC_COUNTER, DOOR(unknown),
+    {"balancer_unknown_outcomes_total", METRIC_COUNTER, REQUESTS(unknown),
      "The errors that were writes which may have been applied."},
-    {"balancer_request_duration_seconds", METRIC_HISTOGRAM, DOOR(latency),
+    {"balancer_request_duration_seconds", METRIC_HISTOGRAM, REQUESTS(latency),
      "Time from reading a request to writing its reply."},
 };
 
@@ -43,7 +45,8 @@ static const metric total_metrics[] = {
 };
 
 void balancer_write_metrics(const balancer *b, buffer *out) {
-    for (const metric *row = door_metrics; row < door_metrics + COUNT_OF(door_metrics); row++) {
+    for (const metric *row = request_metrics; row < request_metrics + COUNT_OF(request_metrics);
+         row++) {
         metric_write_heading(out, row);
         metric_write_sample(out, row, &b->http_counts, &(metric_label){"door", "http"}, 1);
         metric_write_sample(out, row, &b->resp_counts, &(metric_label){"door", "resp"}, 1);

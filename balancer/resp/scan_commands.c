@@ -1,4 +1,4 @@
-#include "balancer/resp/walks.h"
+#include "balancer/resp/scan_commands.h"
 
 #include "balancer/resp/parser.h"
 #include "common/base/units.h"
@@ -9,7 +9,7 @@ enum {
 
 /* These return the error, or NULL. */
 
-static const char *read_scan_option(walk_plan *plan, slice name, slice argument) {
+static const char *read_scan_option(ring_scan_plan *plan, slice name, slice argument) {
     int64_t count;
     if (slice_is_word(name, "match")) {
         plan->pattern = argument;
@@ -26,7 +26,7 @@ static const char *read_scan_option(walk_plan *plan, slice name, slice argument)
     return NULL;
 }
 
-static const char *read_scan(walk_plan *plan, const slice *arguments, size_t count) {
+static const char *read_scan(ring_scan_plan *plan, const slice *arguments, size_t count) {
     if (!parse_unsigned(arguments[0], &plan->cursor))
         return "ERR invalid cursor";
     /* Redis takes any number for a cursor. */
@@ -45,9 +45,9 @@ static const char *read_flush(const slice *arguments, size_t count) {
     return count == 0 || has_mode ? NULL : ERROR_SYNTAX;
 }
 
-walk *resp_plan_walk(resp_writer w, const command *what, uint8_t database, const slice *arguments,
-                     size_t count) {
-    walk_plan plan = {
+ring_scan *resp_plan_scan(resp_writer w, const command *what, uint8_t database,
+                          const slice *arguments, size_t count) {
+    ring_scan_plan plan = {
         .kind = what->step,
         .database = database,
         .all_databases = what->id == COMMAND_FLUSHALL,
@@ -60,19 +60,19 @@ walk *resp_plan_walk(resp_writer w, const command *what, uint8_t database, const
     else if (what->step == COMMAND_FLUSH_STEP)
         error = read_flush(arguments, count);
     if (!error)
-        return walk_new(&plan);
+        return ring_scan_new(&plan);
     resp_put_error(w, "%s", error);
     return NULL;
 }
 
-static void put_keys(resp_writer w, const walk *finished) {
+static void put_keys(resp_writer w, const ring_scan *finished) {
     decoder keys = {.rest = buffer_slice(&finished->keys)};
     resp_put_array(w, finished->found);
     for (uint64_t i = 0; i < finished->found; i++)
         resp_put_bulk(w, take_bytes(&keys));
 }
 
-void resp_put_walk(resp_writer w, const command *what, const walk *finished) {
+void resp_put_scan(resp_writer w, const command *what, const ring_scan *finished) {
     if (finished->fate != FATE_ANSWERED) {
         resp_put_fate(w, finished->fate);
     } else if (finished->error) {

@@ -1,6 +1,6 @@
-#include "balancer/http/door.h"
+#include "balancer/http/routes.h"
 
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 #include "balancer/http/handlers.h"
 #include "common/base/alloc.h"
 
@@ -28,32 +28,32 @@ static const http_route routes[] = {
      .body = HTTP_BODY_CONTROL},
 };
 
-http_door *http_door_new(balancer *b, failure *why) {
-    http_door *door = xcalloc(1, sizeof *door);
-    door->balancer = b;
+http_api *http_api_new(balancer *b, failure *why) {
+    http_api *api = xcalloc(1, sizeof *api);
+    api->balancer = b;
     http_server_options options = {
         .listen = b->config.listen,
         .access = b->config.access,
         .routes = routes,
         .route_count = COUNT_OF(routes),
-        .context = door,
+        .context = api,
         .max_open = HTTP_MAX_OPEN,
         .quota = &b->clients,
         .budget = &b->budget,
-        .drained = caller_drained,
-        .closed = caller_closed,
+        .drained = api_client_drained,
+        .closed = api_client_closed,
     };
-    door->server = http_server_new(b->loop, &options, why);
-    if (door->server)
-        return door;
-    free(door);
+    api->server = http_server_new(b->loop, &options, why);
+    if (api->server)
+        return api;
+    free(api);
     return NULL;
 }
 
-void http_door_free(http_door *door) {
-    if (!door)
+void http_api_free(http_api *api) {
+    if (!api)
         return;
-    http_server_free(door->server);
-    buffer_free(&door->scratch);
-    free(door);
+    http_server_free(api->server);
+    buffer_free(&api->scratch);
+    free(api);
 }

@@ -1,4 +1,4 @@
-#include "balancer/routing/flight.h"
+#include "balancer/routing/in_flight.h"
 
 #include "common/base/alloc.h"
 

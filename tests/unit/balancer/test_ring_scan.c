@@ -1,6 +1,6 @@
 #include "tests/unit/unit.h"
 
-#include "balancer/routing/walk.h"
+#include "balancer/routing/ring_scan.h"
 #include "common/protocol/reply.h"
 
 static uint64_t cursor_of(const char *key) {
@@ -8,7 +8,7 @@ static uint64_t cursor_of(const char *key) {
 }
 
 /* `keys` ends with NULL. */
-static void step(walk *w, uint64_t next, const char *const *keys) {
+static void step(ring_scan *w, uint64_t next, const char *const *keys) {
     uint32_t count = 0;
     while (keys[count])
         count++;
@@ -18,16 +18,17 @@ static void step(walk *w, uint64_t next, const char *const *keys) {
     value_put_array(&values, count);
     for (uint32_t i = 0; i < count; i++)
         value_put_bytes(&values, slice_of(keys[i]));
-    walk_take_step(w, FATE_ANSWERED, buffer_slice(&values), 0);
+    ring_scan_take_step(w, FATE_ANSWERED, buffer_slice(&values), 0);
     buffer_free(&values);
 }
 
-static walk *scan(uint64_t limit) {
-    return walk_new(&(walk_plan){.kind = COMMAND_SCAN_STEP, .limit = limit, .pattern = SLICE("*")});
+static ring_scan *scan(uint64_t limit) {
+    return ring_scan_new(
+        &(ring_scan_plan){.kind = COMMAND_SCAN_STEP, .limit = limit, .pattern = SLICE("*")});
 }
 
 START_TEST(page_fills_across_steps_and_resumes_at_the_first_key_left_out) {
-    walk *w = scan(2);
+    ring_scan *w = scan(2);
     step(w, 5, (const char *[]){NULL});
     step(w, 9, (const char *[]){"a", NULL});
     ck_assert(!w->finished);
@@ -35,39 +36,39 @@ START_TEST(page_fills_across_steps_and_resumes_at_the_first_key_left_out) {
     ck_assert(w->finished);
     ck_assert_uint_eq(w->found, 2);
     ck_assert_uint_eq(w->plan.cursor, MAX(cursor_of("b"), cursor_of("c")));
-    walk_free(w);
+    ring_scan_free(w);
 }
 END_TEST
 
 /* A repeated key stands for two keys with one cursor value. */
 START_TEST(keys_of_one_cursor_value_stay_on_one_page) {
-    walk *w = scan(2);
+    ring_scan *w = scan(2);
     step(w, 9, (const char *[]){"a", NULL});
     step(w, 0, (const char *[]){"twin", "twin", NULL});
     ck_assert_uint_eq(w->found, 1);
     ck_assert_uint_eq(w->plan.cursor, cursor_of("twin"));
-    walk_free(w);
+    ring_scan_free(w);
 
     w = scan(1);
     step(w, 0, (const char *[]){"twin", "twin", NULL});
     ck_assert_uint_eq(w->found, 2);
     ck_assert_uint_eq(w->plan.cursor, 0);
-    walk_free(w);
+    ring_scan_free(w);
 }
 END_TEST
 
 START_TEST(flush_that_stops_halfway_is_not_called_unapplied) {
-    walk *w = walk_new(&(walk_plan){.kind = COMMAND_FLUSH_STEP});
+    ring_scan *w = ring_scan_new(&(ring_scan_plan){.kind = COMMAND_FLUSH_STEP});
     buffer values = {0};
     value_put_array(&values, 2);
     value_put_integer(&values, 77);
     value_put_integer(&values, 3);
-    walk_take_step(w, FATE_ANSWERED, buffer_slice(&values), 0);
-    walk_take_step(w, FATE_NOT_APPLIED, SLICE(""), 0);
+    ring_scan_take_step(w, FATE_ANSWERED, buffer_slice(&values), 0);
+    ring_scan_take_step(w, FATE_NOT_APPLIED, SLICE(""), 0);
     ck_assert(w->finished);
     ck_assert_int_eq(w->fate, FATE_UNKNOWN);
     buffer_free(&values);
-    walk_free(w);
+    ring_scan_free(w);
 }
 END_TEST
 

@@ -1,7 +1,7 @@
-#include "balancer/balancer.h"
+#include "balancer/lifecycle.h"
 
-#include "balancer/http/door.h"
-#include "balancer/resp/door.h"
+#include "balancer/http/routes.h"
+#include "balancer/resp/server.h"
 #include "common/base/random.h"
 #include "common/log/log.h"
 
@@ -19,14 +19,14 @@ static void on_goodbye_said(void *context) {
 
 static void leave(void *context) {
     balancer *b = context;
-    b->doors_draining = 0;
+    b->servers_draining = 0;
     timer_stop(b->last_call);
     master_client_say_goodbye(b->master, on_goodbye_said);
 }
 
-static void on_door_drained(void *context) {
+static void on_server_drained(void *context) {
     balancer *b = context;
-    if (b->doors_draining > 0 && --b->doors_draining == 0)
+    if (b->servers_draining > 0 && --b->servers_draining == 0)
         leave(b);
 }
 
@@ -35,11 +35,11 @@ void balancer_stop(balancer *b) {
         return;
     log_info("stopping, once the requests in hand are answered");
     b->stopping = true;
-    b->doors_draining = b->resp ? 2 : 1;
+    b->servers_draining = b->resp ? 2 : 1;
     timer_start(b->last_call, b->router->settings.request_timeout + STOP_GRACE);
-    http_server_drain(b->http->server, on_door_drained, b);
+    http_server_drain(b->http->server, on_server_drained, b);
     if (b->resp)
-        resp_door_drain(b->resp, on_door_drained, b);
+        resp_server_drain(b->resp, on_server_drained, b);
 }
 
 static void size_budget(balancer *b) {
@@ -82,8 +82,8 @@ static bool blame(failure *why, const char *flag) {
     return fail(why, "%s (see %s)", cause.text, flag);
 }
 
-/* A port in --advertise is the HTTP door's; the RESP door takes only the host from it. */
-static bool name_doors(balancer *b, failure *why) {
+/* A port in --advertise is the HTTP API's; the Redis port takes only the host from it. */
+static bool name_addresses(balancer *b, failure *why) {
     const char *advertise = b->config.access.advertise, *masters = b->config.masters;
     address where;
     if (!address_advertised(http_server_address(b->http->server), advertise, masters, &where, why))
@@ -110,22 +110,24 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
         .clients = {.limit = config->max_clients},
         .last_call = timer_new(l, leave, b),
     };
-    b->router = router_new(l, config->access.secret, b->identity.token, on_routing_news, b);
+    b->connections = (node_connections){l, config->access.secret, b->identity.token,
+                                        on_routing_news, .context = b};
+    b->router = node_connections_open(&b->connections);
     size_budget(b);
     b->master = master_client_new(
         l, config->masters, config->access.secret,
         (master_client_owner){describe, install, on_answer, current_ring, b}, why);
     if (!b->master)
         return false;
-    b->http = http_door_new(b, why);
+    b->http = http_api_new(b, why);
     if (!b->http)
         return blame(why, "--listen");
     if (config->redis_listen.host[0]) {
-        b->resp = resp_door_new(b, why);
+        b->resp = resp_server_new(b, why);
         if (!b->resp)
             return blame(why, "--redis-listen");
     }
-    if (!name_doors(b, why))
+    if (!name_addresses(b, why))
         return false;
     log_info("listening at %s%s%s", b->identity.url, b->resp ? " and redis://" : "",
              b->identity.redis);
@@ -133,9 +135,9 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
 }
 
 void balancer_close(balancer *b) {
-    resp_door_free(b->resp);
-    http_door_free(b->http);
+    resp_server_free(b->resp);
+    http_api_free(b->http);
     master_client_free(b->master);
-    router_free(b->router);
+    node_connections_close(&b->connections);
     timer_free(b->last_call);
 }

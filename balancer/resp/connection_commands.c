@@ -1,11 +1,11 @@
 /* Commands that set up a connection: who it is, its protocol, its database and its name. */
-#include "balancer/resp/dispatch.h"
+#include "balancer/resp/local.h"
 #include "common/base/alloc.h"
 
 #define LONGEST_NAME (1 * KIB)
 
 static const access_policy *policy_of(const resp_client *c) {
-    return &c->door->balancer->config.access;
+    return &c->server->balancer->config.access;
 }
 
 /* False, having written the error, if the password is wrong. */

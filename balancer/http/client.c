@@ -1,24 +1,24 @@
-#include "balancer/http/caller.h"
+#include "balancer/http/client.h"
 
 #include "common/base/alloc.h"
 #include "common/base/units.h"
 #include "common/http/percent.h"
 
 typedef struct {
-    http_door *door;
+    http_api *api;
     http_peer *peer;
     session session;
 
-    walk *walk; /* the request in hand, if it is a listing */
-    walk_writer *write_walk;
-    http_ticket walk_ticket;
-    int64_t walk_started;
-    size_t walk_counted; /* in the budget */
-} caller;
+    ring_scan *scan; /* the request in hand, if it is a listing */
+    scan_writer *write_scan;
+    http_ticket scan_ticket;
+    int64_t scan_started;
+    size_t scan_counted; /* in the budget */
+} api_client;
 
 typedef struct {
     http_ticket ticket;
-    reply_writer *write; /* NULL for a step of the walk */
+    reply_writer *write; /* NULL for a step of the ring_scan */
 } note;
 
 _Static_assert(sizeof(note) <= OPERATION_NOTE_SIZE, "a note travels with its operation");
@@ -50,8 +50,8 @@ static void write_node_error(http_ticket ticket, slice error) {
 }
 
 /* Counts the request. False, having answered it, if no node did. */
-static bool conclude(caller *c, http_ticket ticket, operation_fate fate, int64_t started) {
-    balancer *b = c->door->balancer;
+static bool conclude(api_client *c, http_ticket ticket, operation_fate fate, int64_t started) {
+    balancer *b = c->api->balancer;
     count_request(&b->http_counts, fate, loop_steady_micros(b->loop) - started);
     if (fate == FATE_NOT_APPLIED)
         http_respond_error(ticket, 503, "unavailable", FATE_NOT_APPLIED_TEXT);
@@ -60,37 +60,37 @@ static bool conclude(caller *c, http_ticket ticket, operation_fate fate, int64_t
     return fate == FATE_ANSWERED;
 }
 
-static void take_step(caller *c, operation_fate fate, slice values) {
-    walk *w = c->walk;
-    walk_take_step(w, fate, values, c->door->balancer->router->settings.hash_seed);
-    session_count_replies(&c->session, &c->walk_counted, w->finished ? 0 : buffer_size(&w->keys));
+static void take_step(api_client *c, operation_fate fate, slice values) {
+    ring_scan *w = c->scan;
+    ring_scan_take_step(w, fate, values, c->api->balancer->router->settings.hash_seed);
+    session_count_replies(&c->session, &c->scan_counted, w->finished ? 0 : buffer_size(&w->keys));
     if (!w->finished)
         return;
-    if (conclude(c, c->walk_ticket, w->fate, c->walk_started)) {
+    if (conclude(c, c->scan_ticket, w->fate, c->scan_started)) {
         if (w->error)
-            write_node_error(c->walk_ticket, slice_of(w->error));
+            write_node_error(c->scan_ticket, slice_of(w->error));
         else
-            c->write_walk(c->walk_ticket, w);
+            c->write_scan(c->scan_ticket, w);
     }
-    walk_free(w);
-    c->walk = NULL;
+    ring_scan_free(w);
+    c->scan = NULL;
 }
 
-static void write_reply(caller *c, note asked, slice values) {
+static void write_reply(api_client *c, note asked, slice values) {
     decoder rest = {.rest = values};
     value first = value_take(&rest);
     if (first.type == VALUE_ERROR)
         write_node_error(asked.ticket, first.bytes);
     else
-        asked.write(c->door, asked.ticket, first, &rest);
+        asked.write(c->api, asked.ticket, first, &rest);
 }
 
 static size_t deliver(void *context, const operation *op, slice values, blob *source) {
-    caller *c = context;
+    api_client *c = context;
     note asked;
     memcpy(&asked, op->note, sizeof asked);
     size_t before = http_peer_unsent(c->peer);
-    c->door->source = source;
+    c->api->source = source;
     if (!asked.write)
         take_step(c, op->fate, values);
     else if (conclude(c, asked.ticket, op->fate, op->started))
@@ -100,67 +100,67 @@ static size_t deliver(void *context, const operation *op, slice values, blob *so
 }
 
 static void carry_on(void *context) {
-    caller *c = context;
-    if (c->walk && session_idle(&c->session)) {
+    api_client *c = context;
+    if (c->scan && session_idle(&c->session)) {
         operation *op = session_prepare(&c->session);
-        walk_put_step(c->walk, op);
+        ring_scan_put_step(c->scan, op);
         session_submit(&c->session, op);
     }
-    if (!c->walk && session_takes_request(&c->session))
+    if (!c->scan && session_takes_request(&c->session))
         http_peer_resume(c->peer);
     else
         http_peer_pause(c->peer);
 }
 
-static caller *caller_of(http_door *door, const http_request *request) {
+static api_client *api_client_of(http_api *api, const http_request *request) {
     static const session_handlers handlers = {deliver, carry_on};
-    caller *c = http_peer_state(request->peer);
+    api_client *c = http_peer_state(request->peer);
     if (c)
         return c;
     c = xmalloc(sizeof *c);
-    *c = (caller){.door = door, .peer = request->peer};
-    session_open(&c->session, door->balancer->router, http_peer_account(c->peer), &handlers, c);
+    *c = (api_client){.api = api, .peer = request->peer};
+    session_open(&c->session, api->balancer->router, http_peer_account(c->peer), &handlers, c);
     http_peer_set_state(request->peer, c);
     return c;
 }
 
-operation *caller_prepare(http_door *door, const http_request *request, command_id id) {
+operation *api_client_prepare(http_api *api, const http_request *request, command_id id) {
     const command *what = command_by_id(id);
-    operation *op = session_prepare(&caller_of(door, request)->session);
+    operation *op = session_prepare(&api_client_of(api, request)->session);
     operation_put_command(op, what, 0, (uint32_t)abs(what->arity) - 1);
     put_bytes(&op->commands.own, request->parameter);
     return op;
 }
 
-void caller_submit(const http_request *request, operation *op, reply_writer *write) {
-    caller *c = http_peer_state(request->peer);
+void api_client_submit(const http_request *request, operation *op, reply_writer *write) {
+    api_client *c = http_peer_state(request->peer);
     memcpy(op->note, &(note){request->ticket, write}, sizeof(note));
     session_submit(&c->session, op);
     if (!session_takes_request(&c->session))
         http_peer_pause(c->peer);
 }
 
-void caller_walk(http_door *door, const http_request *request, const walk_plan *plan,
-                 walk_writer *write) {
-    caller *c = caller_of(door, request);
-    c->walk = walk_new(plan);
-    c->write_walk = write;
-    c->walk_ticket = request->ticket;
-    c->walk_started = loop_steady_micros(door->balancer->loop);
+void api_client_scan(http_api *api, const http_request *request, const ring_scan_plan *plan,
+                     scan_writer *write) {
+    api_client *c = api_client_of(api, request);
+    c->scan = ring_scan_new(plan);
+    c->write_scan = write;
+    c->scan_ticket = request->ticket;
+    c->scan_started = loop_steady_micros(api->balancer->loop);
     carry_on(c);
 }
 
-void caller_drained(void *door, void *state) {
-    (void)door;
-    caller *c = state;
+void api_client_drained(void *api, void *state) {
+    (void)api;
+    api_client *c = state;
     session_drained(&c->session);
 }
 
-void caller_closed(void *door, void *state) {
-    (void)door;
-    caller *c = state;
+void api_client_closed(void *api, void *state) {
+    (void)api;
+    api_client *c = state;
     session_close(&c->session);
-    walk_free(c->walk);
+    ring_scan_free(c->scan);
     free(c);
 }
 
@@ -191,9 +191,9 @@ bool read_ttl(const http_request *request, millis *ttl) {
     return false;
 }
 
-void write_integer(http_door *door, http_ticket ticket, value first, decoder *rest) {
+void write_integer(http_api *api, http_ticket ticket, value first, decoder *rest) {
     (void)rest;
-    buffer *text = &door->scratch;
+    buffer *text = &api->scratch;
     buffer_clear(text);
     buffer_append_signed(text, first.integer);
     http_respond(ticket, &(http_response){200, CONTENT_TEXT, .body = buffer_slice(text)});

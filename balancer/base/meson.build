@@ -1,0 +1,1 @@
+balancer_sources += files('node_connections.c')

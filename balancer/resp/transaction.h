@@ -1,0 +1,23 @@
+/* The commands between MULTI and EXEC, as their words. All zeros is none. */
+#pragma once
+
+#include "common/base/rope.h"
+
+typedef struct {
+    bool open;
+    bool spoiled; /* one was refused, so EXEC will be */
+    bool is_due;  /* EXEC has come */
+    size_t count, word_count;
+    size_t bulk; /* about the most that the balancer's own long replies will take */
+    rope queued; /* for each, a u32 count and then its words */
+} transaction;
+
+/* Large words lie in `source`. Returns NULL, or the error if it would pass a limit. */
+const char *transaction_add(transaction *multi, const slice *words, size_t count, blob *source,
+                            bool is_bulky);
+void transaction_discard(transaction *multi);
+
+/* `source` is the blob that its large words lie in, if it has any. */
+typedef void transaction_visitor(void *context, const slice *words, size_t count, blob *source);
+/* Gives up each command once it has been visited. */
+void transaction_take_each(transaction *multi, transaction_visitor *visit, void *context);
