@@ -2,7 +2,11 @@ childnode_sources = []
 subdir('store')
 subdir('types')
 subdir('commands')
+subdir('base')
 subdir('replication')
+subdir('memory')
+subdir('serving')
+subdir('node')
 
 # Everything that does no I/O, so that the tests and the simulation can link it.
 childnode_core = declare_dependency(

@@ -1,14 +1,9 @@
 childnode_sources += files(
-  'channel.c',
-  'journal.c',
-  'memory.c',
+  'lease.c',
   'message.c',
-  'node.c',
   'quorum.c',
-  'replicas.c',
-  'serve.c',
+  'rebuild.c',
+  'replica.c',
   'sink.c',
   'source.c',
-  'transit.c',
-  'turns.c',
 )

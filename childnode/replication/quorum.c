@@ -1,5 +1,4 @@
-/* What a source may conclude from its sinks' acknowledgements. Nothing here changes any state. */
-#include "childnode/replication/state.h"
+#include "childnode/replication/quorum.h"
 
 /* Past these, writes wait for the slowest copy. */
 #define BACKLOG_LIMIT (2 * MIB)
@@ -10,8 +9,7 @@ static bool votes(const feed *feed) {
     return feed->copy.state != COPY_JOINING;
 }
 
-/* Whether the master may, by now, regard this copy as one that it could promote. */
-static bool counts(const feed *feed) {
+bool quorum_counts(const feed *feed) {
     return votes(feed) || feed->required;
 }
 
@@ -46,7 +44,7 @@ uint64_t quorum_committed(const node *node, const replica *replica) {
 uint64_t quorum_stable(const replica *replica) {
     uint64_t stable = replica->sequence;
     EACH_FEED (feed, replica)
-        if (counts(feed) && feed->state != FEED_LOST)
+        if (quorum_counts(feed) && feed->state != FEED_LOST)
             stable = MIN(stable, feed->acked);
     return stable;
 }
@@ -71,51 +69,21 @@ bool quorum_confirms(const node *node, const replica *replica) {
     return false;
 }
 
-bool quorum_leased(const node *node, const replica *replica) {
-    if (node->steady < node->master_lease_until ||
-        node->ring->settings.write_ack == WRITE_ACK_PRIMARY)
-        return true;
-    EACH_FEED (feed, replica)
-        if (counts(feed) && node->steady >= feed->vouched_until)
-            return false;
-    return true;
-}
-
-/* The neighbour on that side, -1 or 1, if it could be the other half of a merge; else NULL. */
-static const replica *other_half(const node *node, const replica *half, int side) {
-    size_t index = (size_t)(half - node->replicas) + (size_t)side;
-    if (half->entry->phase != VNODE_MERGING || index >= node->replica_count)
-        return NULL;
-    const replica *other = &node->replicas[index];
-    return other->entry == half->entry + side && other->entry->phase == VNODE_MERGING ? other
-                                                                                      : NULL;
-}
-
 /* A merged copy describes its progress by one number, which is only true of a copy that has its two
  * halves' effects in one order, with no gap. While only one half has any in flight, every copy
  * does.
  */
 static bool other_half_is_quiet(const node *node, const replica *half) {
     for (int side = -1; side <= 1; side += 2) {
-        const replica *other = other_half(node, half, side);
+        const replica *other = replica_other_half(node, half, side);
         if (other && !all_have(other, other->sequence))
             return false;
     }
     return true;
 }
 
-/* The halves take turns, and a turn is one round of the queues. */
-bool quorum_yields_to_other_half(const node *node, const replica *replica) {
-    for (int side = -1; side <= 1; side += 2) {
-        const struct replica *other = other_half(node, replica, side);
-        if (other && other->held_write.any && (!node->round || replica->wrote_round != node->round))
-            return true;
-    }
-    return false;
-}
-
 bool quorum_allows_write(const node *node, const replica *replica) {
-    size_t backlog = journal_bytes(&replica->backlog);
+    size_t backlog = frame_queue_bytes(&replica->backlog);
     if (backlog > 0 && backlog > replica_share(node, ALL_BACKLOGS, BACKLOG_LIMIT))
         return false;
     EACH_FEED (feed, replica)

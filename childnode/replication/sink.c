@@ -1,31 +1,73 @@
-/* The receiving end of a virtual node's stream. */
-#include "childnode/replication/state.h"
+#include "childnode/replication/sink.h"
+
+#include "childnode/replication/lease.h"
+#include "childnode/replication/source.h"
+#include "common/base/alloc.h"
+
+#define SPARE_BUFFER (256 * KIB)
+
+struct sinks {
+    sink_gauge *gauge;
+    bool acks_due;
+    rope effects; /* on their way into a backlog */
+};
+
+void sinks_open(node *node, sink_gauge *gauge) {
+    node->sinks = xmalloc(sizeof *node->sinks);
+    *node->sinks = (struct sinks){.gauge = gauge};
+}
+
+void sinks_close(node *node) {
+    rope_free(&node->sinks->effects);
+    free(node->sinks);
+}
 
 static void answer(node *node, replica *replica, channel *channel, frame_type type) {
+    sink_pressure pressure = node->sinks->gauge(node, replica);
     message reply = {
         .type = type,
         .flags = (replica->complete ? MESSAGE_COMPLETE : 0) |
-                 (memory_awaits_room(node) ? MESSAGE_AWAITS_ROOM : 0),
+                 (pressure.awaits_room ? MESSAGE_AWAITS_ROOM : 0),
         .position = replica->entry->span.last,
         .version = replica->entry->version,
         .sequence = replica->sequence,
         .stamp = replica->stamp,
-        .excess = memory_excess_share(node, replica),
+        .excess = pressure.excess,
     };
     message_put(channel_output(node, channel), &reply);
     replica->told_of_excess = reply.excess > 0;
-    replica->vouched_at = node->now;
+    lease_vouch(node, replica);
 }
 
-void sink_acknowledge(node *node, replica *replica) {
+static void acknowledge(node *node, replica *replica) {
     replica->ack_due = false;
     if (replica->upstream)
         answer(node, replica, replica->upstream, FRAME_ACK);
 }
 
+void sinks_acknowledge(node *node) {
+    if (!node->sinks->acks_due)
+        return;
+    node->sinks->acks_due = false;
+    EACH_REPLICA (replica, node)
+        if (replica->ack_due)
+            acknowledge(node, replica);
+}
+
+bool sink_tick(node *node, replica *replica, bool is_full) {
+    if (replica->told_of_excess || (is_full && replica->upstream))
+        acknowledge(node, replica);
+    return replica->told_of_excess;
+}
+
+void sink_channel_closed(replica *replica, const channel *channel) {
+    if (replica->upstream == channel)
+        replica->upstream = NULL;
+}
+
 static void clear(node *node, replica *replica) {
     dataset_drop(node->data, replica->entry->span);
-    journal_free(&replica->backlog);
+    frame_queue_free(&replica->backlog);
     replica->complete = replica->filling = false;
     node->chores_due = true;
 }
@@ -45,11 +87,12 @@ static void take_offer(node *node, replica *replica, channel *channel, const mes
 }
 
 static void keep_in_backlog(node *node, replica *replica, const message *message) {
-    rope *effects = &node->effects;
+    rope *effects = &node->sinks->effects;
     rope_append(effects, message->body, message->source);
-    journal_push(&replica->backlog, (record){.sequence = message->sequence, .time = node->now},
-                 effects);
+    frame_queue_push(&replica->backlog,
+                     (queued_frame){.sequence = message->sequence, .time = node->now}, effects);
     rope_clear(effects);
+    buffer_trim(&effects->own, SPARE_BUFFER);
 }
 
 static void apply(node *node, replica *replica, const message *message) {
@@ -93,7 +136,6 @@ static void take_over(node *node, replica *replica, const message *marker) {
     replica->committed = replica->sequence;
     replica->load = dataset_measure(node->data, entry->span, false);
     source_start(node, replica);
-    serve_release(node, replica);
 }
 
 void sink_receive(node *node, replica *replica, channel *channel, const message *message) {
@@ -110,7 +152,7 @@ void sink_receive(node *node, replica *replica, channel *channel, const message 
         return;
     }
     replica->stamp = message->stamp;
-    replica->ack_due = node->acks_due = true;
+    replica->ack_due = node->sinks->acks_due = true;
     replica_trim_backlog(replica, message->stable);
     switch (message->type) {
     case FRAME_BEGIN:

@@ -1,5 +1,8 @@
-/* The sending end of a virtual node's streams: one feed for each other copy. */
-#include "childnode/replication/state.h"
+#include "childnode/replication/source.h"
+
+#include "childnode/replication/lease.h"
+#include "childnode/replication/quorum.h"
+#include "common/base/alloc.h"
 
 #define SNAPSHOT_SLICE (64 * KIB)
 /* A busy node sends a slice a millisecond: small ones, unless the snapshot would take longer. */
@@ -10,6 +13,63 @@
 
 /* Past this, writes wait for eviction to catch up with a follower's excess. */
 #define EXCESS_LIMIT (256 * KIB)
+
+#define SPARE_BUFFER (256 * KIB)
+
+struct sources {
+    source_evictor *evict;
+    /* One counter numbers the effects of all its virtual nodes, so that two can be merged. */
+    uint64_t sequence;
+    rope effects;
+
+    bool snapshots_due;
+    size_t snapshot_turn;
+    int64_t snapshot_allowance; /* bytes, under --migration-rate */
+    millis allowance_at;
+    uint64_t snapshot_bytes;
+};
+
+void sources_open(node *node, source_evictor *evict) {
+    node->sources = xmalloc(sizeof *node->sources);
+    *node->sources = (struct sources){.evict = evict};
+}
+
+void sources_close(node *node) {
+    rope_free(&node->sources->effects);
+    free(node->sources);
+}
+
+void sources_trim(node *node) {
+    buffer_trim(&node->sources->effects.own, SPARE_BUFFER);
+    EACH_REPLICA (replica, node)
+        buffer_trim(&replica->backlog.bytes, SPARE_BUFFER / node->replica_count);
+}
+
+rope *source_effects(node *node, const replica *replica) {
+    return replica->feed_count ? &node->sources->effects : NULL;
+}
+
+bool source_has_snapshots_due(const node *node) {
+    return node->sources->snapshots_due;
+}
+
+uint64_t source_snapshot_bytes(const node *node) {
+    return node->sources->snapshot_bytes;
+}
+
+bool source_has_full_follower(const replica *replica) {
+    EACH_FEED (feed, replica)
+        if (feed->is_full)
+            return true;
+    return false;
+}
+
+bool source_awaits_retry(const replica *replica) {
+    EACH_FEED (feed, replica)
+        if (feed->state == FEED_IDLE)
+            return true;
+    return false;
+}
 
 static message compose(const node *node, const replica *replica, frame_type type) {
     return (message){
@@ -85,7 +145,6 @@ static void proceed(node *node, replica *replica) {
     recount(node, replica);
     if (!replica->confirmed && quorum_confirms(node, replica))
         replica->confirmed = node->news = true;
-    serve_release(node, replica);
     send_marker_when_done(node, replica);
 }
 
@@ -93,7 +152,7 @@ void source_start(node *node, replica *replica) {
     const vnode *entry = replica->entry;
     replica->is_source = true;
     replica->confirm_at = replica->wide_sequence = replica->sequence;
-    node->sequence = MAX(node->sequence, replica->sequence);
+    node->sources->sequence = MAX(node->sources->sequence, replica->sequence);
     for (unsigned i = 0; i < entry->copy_count; i++) {
         if (entry->copies[i].node == node->id)
             continue;
@@ -112,9 +171,9 @@ void source_stop(replica *replica) {
 }
 
 void source_publish(node *node, replica *replica, uint32_t position, bool wide) {
-    if (rope_size(&node->effects) == 0)
+    if (rope_size(&node->sources->effects) == 0)
         return;
-    replica->sequence = ++node->sequence;
+    replica->sequence = ++node->sources->sequence;
     if (wide)
         replica->wide_sequence = replica->sequence;
     message effects = compose(node, replica, FRAME_EFFECTS);
@@ -122,26 +181,27 @@ void source_publish(node *node, replica *replica, uint32_t position, bool wide) 
         /* The second copy: what the snapshot has yet to reach, it will bring as it is then. */
         bool passed = feed->state == FEED_FILLING && position <= order_position(feed->cursor);
         if (passed || feed->state == FEED_LIVE)
-            send_with_body(node, feed, &effects, &node->effects);
+            send_with_body(node, feed, &effects, &node->sources->effects);
     }
     if (quorum_stable(replica) < replica->sequence)
-        journal_push(&replica->backlog, (record){.sequence = replica->sequence, .time = node->now},
-                     &node->effects);
+        frame_queue_push(&replica->backlog,
+                         (queued_frame){.sequence = replica->sequence, .time = node->now},
+                         &node->sources->effects);
     else
         replica->backlog_floor = replica->sequence;
-    rope_clear(&node->effects);
+    rope_clear(&node->sources->effects);
     uint64_t committed = quorum_committed(node, replica);
     replica->committed = MAX(replica->committed, committed);
 }
 
 static void send_backlog(node *node, const replica *replica, const feed *feed, uint64_t after) {
     message effects = compose(node, replica, FRAME_EFFECTS);
-    JOURNAL_EACH (entry, &replica->backlog) {
+    EACH_FRAME (entry, &replica->backlog) {
         if (entry->sequence <= after)
             continue;
         effects.sequence = entry->sequence;
         rope plain;
-        send_with_body(node, feed, &effects, record_body(entry, &plain));
+        send_with_body(node, feed, &effects, queued_body(entry, &plain));
     }
 }
 
@@ -157,7 +217,7 @@ static void take_progress(node *node, replica *replica, feed *feed, const messag
         replica->advanced_at = node->now;
     feed->attested = true;
     feed->acked = message->sequence;
-    feed->vouched_until = MIN(message->stamp, node->steady) + node_lease_length(node);
+    lease_renew_by_follower(node, feed, message->stamp);
 }
 
 static void attach(node *node, replica *replica, feed *feed, const message *message) {
@@ -170,7 +230,7 @@ static void attach(node *node, replica *replica, feed *feed, const message *mess
         feed->state = FEED_FILLING;
         feed->cursor = arc_first_order(replica->entry->span);
         send_empty(node, replica, feed, FRAME_BEGIN);
-        node->snapshots_due = true;
+        node->sources->snapshots_due = true;
     } else {
         /* A snapshot would clear a copy that the master counts on. The master drops it first. */
         disconnect(feed, FEED_LOST);
@@ -182,17 +242,17 @@ static void take_excess(node *node, replica *replica, feed *feed, const message 
     feed->is_full = awaits_room || ack->excess > EXCESS_LIMIT;
     if (ack->excess == 0 || awaits_room || ack->sequence < feed->evicted_through)
         return;
-    memory_evict(node, replica, ack->excess);
+    node->sources->evict(node, replica, ack->excess);
     feed->evicted_through = replica->sequence;
 }
 
-void source_receive(node *node, replica *replica, channel *channel, const message *message) {
+bool source_receive(node *node, replica *replica, channel *channel, const message *message) {
     EACH_FEED (feed, replica) {
         if (feed->channel != channel)
             continue;
         if (feed->state == FEED_OFFERED) {
             if (message->type != FRAME_ATTACH)
-                return;
+                return false;
             attach(node, replica, feed, message);
         } else if (message->type == FRAME_DETACH) {
             offer(node, replica, feed);
@@ -203,8 +263,9 @@ void source_receive(node *node, replica *replica, channel *channel, const messag
         }
         feed->heard_at = node->now;
         proceed(node, replica);
-        return;
+        return true;
     }
+    return false;
 }
 
 void source_channel_closed(node *node, replica *replica, const channel *channel) {
@@ -263,49 +324,50 @@ static int64_t snapshot_allowance(node *node) {
     int64_t rate = (int64_t)MIN(node->ring->settings.migration_rate, INT32_MAX);
     if (rate == 0)
         return SNAPSHOT_SLICE;
-    int64_t earned = rate * MIN(node->now - node->allowance_at, 1000) / 1000;
+    int64_t earned = rate * MIN(node->now - node->sources->allowance_at, 1000) / 1000;
     if (earned > 0) {
-        node->snapshot_allowance = MIN(node->snapshot_allowance + earned, rate / 20 + 1);
-        node->allowance_at = node->now;
+        node->sources->snapshot_allowance =
+            MIN(node->sources->snapshot_allowance + earned, rate / 20 + 1);
+        node->sources->allowance_at = node->now;
     }
-    return MIN(node->snapshot_allowance, (int64_t)SNAPSHOT_SLICE);
+    return MIN(node->sources->snapshot_allowance, (int64_t)SNAPSHOT_SLICE);
 }
 
-static void send_slice(node *node, const replica *replica, feed *feed, size_t budget) {
-    if (node_favours_requests(node))
+static void send_slice(node *node, const replica *replica, feed *feed, size_t budget, bool gently) {
+    if (gently)
         budget = MIN(budget, MAX(GENTLE_SLICE, replica->load.bytes / GENTLE_DURATION));
     message slice = compose(node, replica, FRAME_SNAPSHOT);
-    rope *items = &node->effects;
+    rope *items = &node->sources->effects;
     bool done = dataset_snapshot(node->data, replica->entry->span, &feed->cursor, budget, items);
     size_t size = rope_size(items);
     send_with_body(node, feed, &slice, items);
     rope_clear(items);
-    node->totals.snapshot_bytes += size;
+    node->sources->snapshot_bytes += size;
     if (node->ring->settings.migration_rate)
-        node->snapshot_allowance -= (int64_t)size;
+        node->sources->snapshot_allowance -= (int64_t)size;
     if (done)
         go_live(node, replica, feed);
 }
 
-millis source_send_snapshots(node *node) {
+millis source_send_snapshots(node *node, bool gently) {
     enum {
         RATE_LIMIT_PAUSE = 5
     };
-    node->snapshots_due = false;
+    node->sources->snapshots_due = false;
     for (size_t tried = 0; tried < node->replica_count; tried++) {
-        replica *turn = &node->replicas[node->snapshot_turn++ % node->replica_count];
+        replica *turn = &node->replicas[node->sources->snapshot_turn++ % node->replica_count];
         EACH_FEED (feed, turn) {
             if (feed->state != FEED_FILLING)
                 continue;
-            node->snapshots_due = true;
+            node->sources->snapshots_due = true;
             if (node->io.unsent(feed->channel->handle) > SNAPSHOT_UNSENT_LIMIT)
                 continue;
             int64_t allowance = snapshot_allowance(node);
             if (allowance <= 0) {
-                node->snapshot_turn--;
+                node->sources->snapshot_turn--;
                 return RATE_LIMIT_PAUSE;
             }
-            send_slice(node, turn, feed, (size_t)allowance);
+            send_slice(node, turn, feed, (size_t)allowance, gently);
             return 0;
         }
     }

@@ -1,7 +1,7 @@
 /* The child node as a process: the node (node/node.h), on a loop and with a master. */
 #pragma once
 
-#include "childnode/replication/node.h"
+#include "childnode/node/node.h"
 #include "common/http/server.h"
 #include "common/peers/master_client.h"
 

@@ -8,7 +8,7 @@
  *     t          lets time pass
  *     x          cuts every connection
  */
-#include "childnode/replication/node.h"
+#include "childnode/node/node.h"
 #include "common/base/alloc.h"
 #include "common/base/text.h"
 #include "tests/fuzz/fuzz.h"

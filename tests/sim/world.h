@@ -2,7 +2,7 @@
  * clocks, the balancers and the state store are models. Everything follows from one seed. */
 #pragma once
 
-#include "childnode/replication/node.h"
+#include "childnode/node/node.h"
 #include "common/base/random.h"
 #include "common/cluster/cluster_clock.h"
 #include "master/planner/cluster.h"

@@ -6,5 +6,5 @@ unit_tests += {
   'ring': [files('test_ring.c'), common],
   'planner': [files('test_planner.c'), master_planner],
   'streams': [files('test_streams.c'), rig],
-  'turns': [files('test_turns.c'), rig],
+  'scheduler': [files('test_scheduler.c'), rig],
 }

@@ -1,7 +1,7 @@
 /* Real nodes under hand-made rings, for orders of events that the simulation seldom reaches. */
 #pragma once
 
-#include "childnode/replication/node.h"
+#include "childnode/node/node.h"
 #include "common/protocol/command.h"
 #include "common/protocol/reply.h"
 #include "tests/unit/unit.h"

@@ -1,15 +1,37 @@
-/* Staying within the memory limit: hold writes while the cluster grows, and evict when it cannot.
- *
- * Only a primary removes items, and it streams that, so that copies stay equal. A follower takes
- * whatever it is sent, and tells each primary its share of the excess. */
-#include "childnode/replication/state.h"
+#include "childnode/memory/policy.h"
 
+#include "childnode/replication/quorum.h"
+#include "childnode/replication/source.h"
+#include "common/base/alloc.h"
 #include "common/base/random.h"
+#include "common/cluster/heartbeat.h"
 
 /* A full node counts as having room again below this share of its limit. */
 #define ROOM_PERCENT 95
 #define EVICTIONS_PER_SLICE 1000
 #define EVICTION_WORK 2
+
+struct memory_policy {
+    millis relief_until; /* the master expects to make room */
+    millis full_since;   /* 0 while there is room */
+    bool over_threshold;
+};
+
+void memory_open(node *node) {
+    node->memory = xcalloc(1, sizeof *node->memory);
+}
+
+void memory_close(node *node) {
+    free(node->memory);
+}
+
+void memory_expect_relief(node *node, bool is_likely) {
+    node->memory->relief_until = is_likely ? node->now + node->ring->settings.failure_timeout : 0;
+}
+
+bool memory_is_full(const node *node) {
+    return node->memory->full_since != 0;
+}
 
 static uint64_t memory_in_use(const node *node) {
     dataset_totals totals = dataset_count(node->data);
@@ -22,16 +44,16 @@ static uint64_t excess_with(const node *node, size_t more) {
 }
 
 static void note_full(node *node) {
-    if (node->full_since)
+    if (node->memory->full_since)
         return;
-    node->full_since = node->now;
+    node->memory->full_since = node->now;
     node->news = true;
 }
 
-bool memory_awaits_room(const node *node) {
-    return node->now < node->relief_until &&
-           (!node->full_since ||
-            node->now - node->full_since < node->ring->settings.request_timeout / 2);
+static bool awaits_room(const node *node) {
+    return node->now < node->memory->relief_until &&
+           (!node->memory->full_since ||
+            node->now - node->memory->full_since < node->ring->settings.request_timeout / 2);
 }
 
 size_t memory_spare(const node *node) {
@@ -39,28 +61,15 @@ size_t memory_spare(const node *node) {
     return node->identity.memory_limit - MIN(used, node->identity.memory_limit);
 }
 
-static bool write_waits(const node *node, const replica *replica) {
-    return replica->held_write.any && node->full_since &&
-           excess_with(node, replica->held_write.growth) > 0;
-}
-
-static bool any_write_waits(const node *node) {
-    EACH_REPLICA (replica, node)
-        if (write_waits(node, replica))
-            return true;
-    return false;
-}
-
 static void note_position(void *position, slice key, uint32_t found) {
     (void)key;
     *(uint32_t *)position = found;
 }
 
-void memory_count_waiting_write(const node *node, const replica *replica, arc_load *load) {
-    if (!write_waits(node, replica))
+void memory_count_waiting_write(const node *node, const replica *replica, uint32_t position,
+                                size_t growth, arc_load *load) {
+    if (!memory_is_full(node) || excess_with(node, growth) == 0)
         return;
-    uint32_t position = replica->held_write.position;
-    size_t growth = replica->held_write.growth;
     if (load->items > 0 && load->balance.items == 0) {
         /* All that is here has one position. A cut can still part it from the write. */
         uint32_t resident = 0;
@@ -78,17 +87,18 @@ void memory_count_waiting_write(const node *node, const replica *replica, arc_lo
         load->balance.bytes += growth;
 }
 
-void memory_watch(node *node) {
+void memory_watch(node *node, size_t waiting) {
     uint64_t used = memory_in_use(node);
     uint64_t limit = node->identity.memory_limit;
     bool over = used * 100 > limit * OVERLOAD_PERCENT;
-    node->news |= over && !node->over_threshold;
-    node->over_threshold = over;
+    node->news |= over && !node->memory->over_threshold;
+    node->memory->over_threshold = over;
     if (used > limit) {
         note_full(node);
-        node->chores_due |= !memory_awaits_room(node);
-    } else if (node->full_since && used * 100 < limit * ROOM_PERCENT && !any_write_waits(node)) {
-        node->full_since = 0;
+        node->chores_due |= !awaits_room(node);
+    } else if (node->memory->full_since && used * 100 < limit * ROOM_PERCENT &&
+               excess_with(node, waiting) == 0) {
+        node->memory->full_since = 0;
     }
 }
 
@@ -100,13 +110,12 @@ static uint64_t excess_for_write(const node *node, size_t growth) {
 }
 
 bool memory_holds_write(node *node, const replica *replica, size_t growth) {
-    EACH_FEED (feed, replica)
-        if (feed->is_full)
-            return true;
+    if (source_has_full_follower(replica))
+        return true;
     if (excess_for_write(node, growth) == 0)
         return false;
     note_full(node);
-    return memory_awaits_room(node);
+    return awaits_room(node);
 }
 
 static uint64_t evict(node *node, replica *replica, uint64_t bytes) {
@@ -167,7 +176,7 @@ bool memory_make_room(node *node, replica *target, size_t growth) {
     return true;
 }
 
-uint64_t memory_excess_share(const node *node, const replica *replica) {
+static uint64_t excess_share(const node *node, const replica *replica) {
     uint64_t excess = excess_with(node, 0);
     if (excess == 0)
         return 0;
@@ -176,6 +185,10 @@ uint64_t memory_excess_share(const node *node, const replica *replica) {
         total += (double)each->load.bytes;
     return (uint64_t)((double)excess * (double)replica->load.bytes / total) +
            (replica->load.items > 0);
+}
+
+sink_pressure memory_pressure(const node *node, const replica *replica) {
+    return (sink_pressure){excess_share(node, replica), awaits_room(node)};
 }
 
 static bool expire(node *node, replica *replica) {
@@ -195,8 +208,8 @@ bool memory_do_chores(node *node) {
             continue;
         if (expire(node, replica))
             return true;
-        if (!memory_awaits_room(node))
-            memory_evict(node, replica, memory_excess_share(node, replica));
+        if (!awaits_room(node))
+            memory_evict(node, replica, excess_share(node, replica));
     }
     return more;
 }

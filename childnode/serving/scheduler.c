@@ -1,17 +1,16 @@
-/* When a request runs. Nearly all run as they arrive. A client gets a queue once one of its
- * requests cannot run, or its work has been heavy, or this turn of the loop has done enough. Its
- * later requests wait there, so they keep their order.
- *
- * Each turn ends with a round of the queues, which gives each client a slice. So heavy clients
- * share what is left of the node with each other, and the rest never wait behind them. */
-#include "childnode/replication/state.h"
+#include "childnode/serving/scheduler.h"
 
+#include "childnode/serving/flow_control.h"
+#include "childnode/serving/replies.h"
+#include "childnode/serving/serve.h"
+#include "childnode/serving/write_order.h"
 #include "childnode/store/work.h"
 #include "common/base/alloc.h"
 
 #define TURN_WORK WORK_SLICE
 #define CLIENT_WORK (WORK_SLICE / 2)
 #define HEAVY_FOR 1000
+#define QUEUE_BUCKETS 256
 
 /* Of small requests, from all balancers. Large ones have an allowance of their own. */
 #define QUEUED_LIMIT (16 * MIB)
@@ -24,6 +23,8 @@ typedef struct queued {
     millis arrived;
     char commands[]; /* unless they are in a blob */
 } queued;
+
+typedef struct client_queue client_queue;
 
 struct client_queue {
     TAILQ_ENTRY(client_queue) order;
@@ -38,10 +39,42 @@ struct client_queue {
     millis moved_at, reported_at;
 };
 
+struct scheduler {
+    TAILQ_HEAD(client_queues, client_queue) queues;
+    client_queue *buckets[QUEUE_BUCKETS];
+    size_t queued_requests, queued_bytes; /* the bytes leave out large ones */
+    bool round_due, waits_for_output;
+};
+
+void scheduler_open(node *node) {
+    node->scheduler = xcalloc(1, sizeof *node->scheduler);
+    TAILQ_INIT(&node->scheduler->queues);
+}
+
+void scheduler_close(node *node) {
+    free(node->scheduler);
+}
+
+size_t scheduler_count_queued(const node *node) {
+    return node->scheduler->queued_requests;
+}
+
+bool scheduler_has_round_due(const node *node) {
+    return node->scheduler->round_due;
+}
+
+void scheduler_wake(node *node) {
+    node->scheduler->round_due |= node->scheduler->queued_requests > 0;
+}
+
+void scheduler_note_drained(node *node) {
+    node->scheduler->round_due |= node->scheduler->waits_for_output;
+}
+
 /* Queues */
 
 static client_queue **place_of(node *node, const channel *channel, uint32_t client) {
-    client_queue **place = &node->buckets[client % QUEUE_BUCKETS];
+    client_queue **place = &node->scheduler->buckets[client % QUEUE_BUCKETS];
     while (*place && ((*place)->client != client || (*place)->channel != channel))
         place = &(*place)->next_in_bucket;
     return place;
@@ -52,13 +85,9 @@ static client_queue *queue_for(node *node, channel *channel, uint32_t client) {
     if (!*place) {
         *place = xmalloc(sizeof **place);
         **place = (client_queue){.channel = channel, .client = client, .reported_at = node->now};
-        TAILQ_INSERT_TAIL(&node->queues, *place, order);
+        TAILQ_INSERT_TAIL(&node->scheduler->queues, *place, order);
     }
     return *place;
-}
-
-static size_t *count_of(node *node, const client_queue *queue, const request *request) {
-    return request->source ? &queue->channel->waiting : &node->queued_bytes;
 }
 
 static void push(node *node, client_queue *queue, const request *request) {
@@ -69,8 +98,11 @@ static void push(node *node, client_queue *queue, const request *request) {
         added->request.commands.data = memcpy(added->commands, commands.data, commands.size);
     *(queue->first ? &queue->last->next : &queue->first) = added;
     queue->last = added;
-    *count_of(node, queue, request) += sizeof *added + commands.size;
-    node->queued_requests++;
+    if (request->source)
+        flow_note_queued(queue->channel, sizeof *added + commands.size);
+    else
+        node->scheduler->queued_bytes += sizeof *added + commands.size;
+    node->scheduler->queued_requests++;
     node_tick_soon(node);
 }
 
@@ -79,10 +111,13 @@ static void pop(node *node, client_queue *queue) {
     queue->first = first->next;
     queue->reply_size = 0;
     queue->held = false;
-    transit_note_waiting(node, queue->channel, queue->client, false);
-    *count_of(node, queue, &first->request) -= sizeof *first + first->request.commands.size;
-    node->queued_requests--;
-    node->grants_due |= first->request.source != NULL;
+    node->scheduler->round_due |= flow_note_waiting(node, queue->channel, queue->client, false);
+    size_t size = sizeof *first + first->request.commands.size;
+    if (first->request.source)
+        flow_note_dequeued(node, queue->channel, size);
+    else
+        node->scheduler->queued_bytes -= size;
+    node->scheduler->queued_requests--;
     blob_release(first->request.source);
     free(first);
 }
@@ -91,7 +126,7 @@ static void remove_queue(node *node, client_queue *queue) {
     while (queue->first)
         pop(node, queue);
     *place_of(node, queue->channel, queue->client) = queue->next_in_bucket;
-    TAILQ_REMOVE(&node->queues, queue, order);
+    TAILQ_REMOVE(&node->scheduler->queues, queue, order);
     free(queue);
 }
 
@@ -100,32 +135,38 @@ static void remove_if_idle(node *node, client_queue *queue) {
         remove_queue(node, queue);
 }
 
-void turns_forget_channel(node *node, const channel *channel) {
-    for (client_queue *queue = TAILQ_FIRST(&node->queues), *next; queue; queue = next) {
+void scheduler_forget_channel(node *node, const channel *channel) {
+    for (client_queue *queue = TAILQ_FIRST(&node->scheduler->queues), *next; queue; queue = next) {
         next = TAILQ_NEXT(queue, order);
         if (queue->channel == channel)
             remove_queue(node, queue);
     }
-    node->round_due = node->grants_due = true;
+    node->scheduler->round_due = true;
 }
 
-size_t turns_count_heavy(const node *node) {
+size_t scheduler_count_heavy(const node *node) {
     size_t count = 0;
     const client_queue *queue;
-    TAILQ_FOREACH (queue, &node->queues, order)
+    TAILQ_FOREACH (queue, &node->scheduler->queues, order)
         count += node->now < queue->heavy_until;
     return count;
 }
 
 /* Running */
 
+static bool waits_for_room(serve_verdict verdict) {
+    return verdict.kind == SERVE_HELD && verdict.reply_size > 0;
+}
+
 static serve_verdict attempt(node *node, channel *channel, const request *request) {
     uint64_t before = dataset_work(node->data);
     serve_verdict verdict = serve_request(node, channel, request);
     size_t work = dataset_work(node->data) - before;
     node->turn_work += work;
+    node->scheduler->waits_for_output |= verdict.kind == SERVE_SOON || waits_for_room(verdict);
+    node->scheduler->round_due |= verdict.is_making_room;
     if (request->source && verdict.kind == SERVE_DONE)
-        transit_report_progress(node);
+        flow_report_progress(node);
     if (work >= CLIENT_WORK)
         queue_for(node, channel, request->client)->heavy_until = node->now + HEAVY_FOR;
     return verdict;
@@ -135,10 +176,10 @@ static serve_verdict attempt(node *node, channel *channel, const request *reques
 static void send_back_all(node *node, client_queue *queue) {
     queue->sends_back = true;
     for (; queue->first; pop(node, queue))
-        serve_decline(node, queue->channel, queue->first->request.id, OUTCOME_NEEDS_ROOM, 0);
+        replies_decline(node, queue->channel, queue->first->request.id, OUTCOME_NEEDS_ROOM, 0);
 }
 
-void turns_resume(node *node, const channel *channel, uint32_t client) {
+void scheduler_resume(node *node, const channel *channel, uint32_t client) {
     client_queue *queue = *place_of(node, channel, client);
     if (!queue)
         return;
@@ -148,41 +189,40 @@ void turns_resume(node *node, const channel *channel, uint32_t client) {
 
 static void enqueue(node *node, client_queue *queue, const request *request) {
     bool can_return = request->flags & REQUEST_HAS_ROOM;
-    if (request->source || node->queued_bytes < (can_return ? QUEUED_LIMIT : QUEUED_LIMIT_OF_OLD)) {
+    if (request->source ||
+        node->scheduler->queued_bytes < (can_return ? QUEUED_LIMIT : QUEUED_LIMIT_OF_OLD)) {
         push(node, queue, request);
         return;
     }
-    serve_decline(node, queue->channel, request->id, can_return ? OUTCOME_BUSY : OUTCOME_REFUSED,
-                  0);
+    replies_decline(node, queue->channel, request->id, can_return ? OUTCOME_BUSY : OUTCOME_REFUSED,
+                    0);
     queue->sends_back = can_return;
     remove_if_idle(node, queue);
 }
 
-void turns_receive(node *node, channel *channel, frame frame) {
+void scheduler_receive(node *node, channel *channel, frame frame) {
     request request;
     if (!request_parse(frame.payload, &request))
         return;
     request.source = frame.source;
-    if (request.commands.size >= LARGE_SIZE) {
-        channel->granted = 0;
-        node->grants_due = true;
-    }
+    if (request.commands.size >= LARGE_SIZE)
+        flow_note_arrival(node, channel);
     client_queue *queue =
-        TAILQ_EMPTY(&node->queues) ? NULL : *place_of(node, channel, request.client);
+        TAILQ_EMPTY(&node->scheduler->queues) ? NULL : *place_of(node, channel, request.client);
     if (queue && queue->sends_back) {
-        serve_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, 0);
+        replies_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, 0);
         return;
     }
     serve_verdict verdict = {.kind = SERVE_SOON};
     if (!queue && node->turn_work < TURN_WORK)
         verdict = attempt(node, channel, &request);
     else
-        node->round_due |= !queue || !queue->first;
+        node->scheduler->round_due |= !queue || !queue->first;
     if (verdict.kind == SERVE_DONE)
         return;
     queue = queue_for(node, channel, request.client);
     if (verdict.kind == SERVE_NEEDS_ROOM) {
-        serve_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, verdict.reply_size);
+        replies_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, verdict.reply_size);
         queue->sends_back = true;
         return;
     }
@@ -201,18 +241,20 @@ static bool is_out_of_patience(const node *node, const client_queue *queue) {
 static bool advance(node *node, client_queue *queue) {
     const request *first = &queue->first->request;
     size_t size = queue->reply_size;
-    serve_verdict verdict = size && size > transit_reply_room(node, queue->channel, queue->client)
-                                ? transit_await_room(node, size)
+    serve_verdict verdict = size && size > flow_reply_room(node, queue->channel, queue->client)
+                                ? serve_await_room(node, size)
                                 : attempt(node, queue->channel, first);
     queue->held = verdict.kind == SERVE_HELD;
     queue->reply_size = verdict.reply_size;
-    transit_note_waiting(node, queue->channel, queue->client, queue->held && queue->reply_size);
+    node->scheduler->round_due |=
+        flow_note_waiting(node, queue->channel, queue->client, waits_for_room(verdict));
+    node->scheduler->waits_for_output |= waits_for_room(verdict);
     queue->moved_at = MAX(queue->moved_at, queue->held ? verdict.moved_at : node->now);
     if (verdict.kind == SERVE_SOON || (queue->held && !is_out_of_patience(node, queue)))
         return false;
     if (verdict.kind != SERVE_DONE)
-        serve_decline(node, queue->channel, first->id,
-                      queue->held ? OUTCOME_REFUSED : OUTCOME_NEEDS_ROOM, verdict.reply_size);
+        replies_decline(node, queue->channel, first->id,
+                        queue->held ? OUTCOME_REFUSED : OUTCOME_NEEDS_ROOM, verdict.reply_size);
     pop(node, queue);
     if (verdict.kind == SERVE_NEEDS_ROOM)
         send_back_all(node, queue);
@@ -225,39 +267,38 @@ static void give_slice(node *node, client_queue *queue) {
     bool moved = false;
     while (queue->first && node->turn_work < until && advance(node, queue))
         moved = true;
-    node->round_due |= queue->first && node->turn_work >= until;
+    node->scheduler->round_due |= queue->first && node->turn_work >= until;
     if (moved) {
-        TAILQ_REMOVE(&node->queues, queue, order);
-        TAILQ_INSERT_TAIL(&node->queues, queue, order);
+        TAILQ_REMOVE(&node->scheduler->queues, queue, order);
+        TAILQ_INSERT_TAIL(&node->scheduler->queues, queue, order);
     }
     remove_if_idle(node, queue);
 }
 
-void turns_run_round(node *node) {
+void scheduler_run_round(node *node) {
     node->turn_work = 0;
-    if (!node->round_due)
+    if (!node->scheduler->round_due)
         return;
-    node->round_due = node->waits_for_output = false;
-    node->round = ++node->last_round;
-    EACH_REPLICA (replica, node)
-        replica->held_write.any = false;
-    client_queue *last = TAILQ_LAST(&node->queues, client_queues);
-    for (client_queue *queue = TAILQ_FIRST(&node->queues), *next; queue; queue = next) {
+    node->scheduler->round_due = node->scheduler->waits_for_output = false;
+    write_order_begin_round(node);
+    client_queue *last = TAILQ_LAST(&node->scheduler->queues, client_queues);
+    for (client_queue *queue = TAILQ_FIRST(&node->scheduler->queues), *next; queue; queue = next) {
         if (node->turn_work >= TURN_WORK) {
-            node->round_due = true;
+            node->scheduler->round_due = true;
             break;
         }
         next = queue == last ? NULL : TAILQ_NEXT(queue, order);
         give_slice(node, queue);
     }
-    node->round = node->turn_work = 0;
+    write_order_end_round(node);
+    node->turn_work = 0;
 }
 
 /* A balancer gives up on a request that a node has long been silent about. */
-void turns_tick(node *node) {
-    node->round_due = true;
+void scheduler_tick(node *node) {
+    node->scheduler->round_due = true;
     client_queue *queue;
-    TAILQ_FOREACH (queue, &node->queues, order) {
+    TAILQ_FOREACH (queue, &node->scheduler->queues, order) {
         if (!queue->first || !(queue->first->request.flags & REQUEST_HAS_ROOM))
             continue;
         if (!queue->held)

@@ -1,27 +1,53 @@
-#include "childnode/replication/state.h"
+#include "childnode/base/channel.h"
 
 #include "common/base/alloc.h"
 
+struct channels {
+    LIST_HEAD(, channel) all;
+    member_list unreachable;
+    millis redial_at;
+};
+
+void channels_open(node *node) {
+    node->channels = xcalloc(1, sizeof *node->channels);
+}
+
+void channels_close(node *node) {
+    member_list_free(&node->channels->unreachable);
+    free(node->channels);
+}
+
+channel *channels_first(const node *node) {
+    return LIST_FIRST(&node->channels->all);
+}
+
 static channel *channel_open(node *node) {
     channel *opened = xcalloc(1, sizeof *opened);
-    LIST_INSERT_HEAD(&node->channels, opened, siblings);
+    LIST_INSERT_HEAD(&node->channels->all, opened, siblings);
     return opened;
 }
 
-channel *node_accept(node *node, void *handle, uint64_t token) {
-    channel *earlier = LIST_FIRST(&node->channels);
-    while (earlier && (earlier->peer || earlier->dialer != token))
-        earlier = LIST_NEXT(earlier, siblings);
-    if (earlier)
-        channel_close(node, earlier);
+channel *channel_accept(node *node, void *handle, uint64_t dialer) {
     channel *accepted = channel_open(node);
     accepted->handle = handle;
-    accepted->dialer = token;
+    accepted->dialer = dialer;
     return accepted;
 }
 
+channel *channel_dialed_by(const node *node, uint64_t dialer) {
+    EACH_CHANNEL (each, node)
+        if (!each->peer && each->dialer == dialer)
+            return each;
+    return NULL;
+}
+
+void channel_free(channel *channel) {
+    LIST_REMOVE(channel, siblings);
+    free(channel);
+}
+
 channel *channel_to(node *node, member_id peer, uint64_t version) {
-    channel *found = LIST_FIRST(&node->channels);
+    channel *found = channels_first(node);
     while (found && found->peer != peer)
         found = LIST_NEXT(found, siblings);
     if (!found) {
@@ -42,7 +68,7 @@ void channel_share_ring(node *node, channel *channel) {
 }
 
 static void set_unreachable(node *node, member_id peer, bool unreachable) {
-    member_list *list = &node->unreachable;
+    member_list *list = &node->channels->unreachable;
     if (unreachable == member_list_has(list, peer))
         return;
     node->news = true;
@@ -59,52 +85,31 @@ void channel_heard(node *node, channel *channel) {
     channel->heard_at = node->now;
 }
 
-static void forget(node *node, channel *channel) {
-    turns_forget_channel(node, channel);
-    EACH_REPLICA (replica, node) {
-        journal_forget_channel(&replica->replies, channel);
-        source_channel_closed(node, replica, channel);
-        if (replica->upstream == channel)
-            replica->upstream = NULL;
-    }
-    LIST_REMOVE(channel, siblings);
-    free(channel);
-}
-
-void node_channel_closed(node *node, channel *channel) {
+void channel_failed(node *node, const channel *channel) {
     if (channel->peer && !channel->answered)
         set_unreachable(node, channel->peer, true);
-    forget(node, channel);
 }
 
-void channel_close(node *node, channel *channel) {
-    void *handle = channel->handle;
-    forget(node, channel);
-    node->io.close(handle);
+bool channel_is_unused(const node *node, const channel *channel) {
+    return channel->peer && node->now - channel->used_at > node->ring->settings.failure_timeout / 2;
+}
+
+const member_list *channels_unreachable(const node *node) {
+    return &node->channels->unreachable;
 }
 
 /* No stream would try them again, since the master gives no copy to a node that is out of reach. */
-static void redial_unreachable(node *node) {
-    if (node->now < node->redial_at)
+void channels_redial_unreachable(node *node) {
+    if (node->now < node->channels->redial_at)
         return;
-    node->redial_at = node->now + ring_heartbeat_interval(node->ring);
-    for (size_t i = node->unreachable.count; i-- > 0;) {
-        member_id id = node->unreachable.ids[i];
+    node->channels->redial_at = node->now + ring_heartbeat_interval(node->ring);
+    for (size_t i = node->channels->unreachable.count; i-- > 0;) {
+        member_id id = node->channels->unreachable.ids[i];
         const member *peer = member_find(&node->ring->nodes, id);
         if (!peer || peer->dead || peer->state == MEMBER_DRAINED) {
             set_unreachable(node, id, false);
             continue;
         }
         frame_put_empty(channel_output(node, channel_to(node, id, 0)), FRAME_PING);
-    }
-}
-
-void channels_tick(node *node) {
-    redial_unreachable(node);
-    millis patience = node->ring->settings.failure_timeout / 2;
-    for (channel *each = LIST_FIRST(&node->channels), *next; each; each = next) {
-        next = LIST_NEXT(each, siblings);
-        if (each->peer && node->now - each->used_at > patience)
-            channel_close(node, each);
     }
 }

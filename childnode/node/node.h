@@ -4,32 +4,9 @@
  * and takes the streams of the rest. docs/architecture.md explains the protocol. */
 #pragma once
 
+#include "childnode/base/io.h"
 #include "childnode/commands/dataset.h"
 #include "common/cluster/heartbeat.h"
-#include "common/protocol/frame.h"
-
-typedef struct node node;
-
-/* The node's end of a connection: a balancer's link, or a stream to or from another node. */
-typedef struct channel channel;
-
-/* What the node needs of its surroundings. None of these may call back into the node. */
-typedef struct {
-    /* Starts to connect, and returns the connection's handle, which takes output at once. */
-    void *(*dial)(void *context, channel *channel, const member *peer);
-    /* Closes a connection. The node has already forgotten its channel. */
-    void (*close)(void *handle);
-    /* Where to append bytes that are to be sent. */
-    buffer *(*output)(void *handle);
-    /* Appends large bytes to that, and may spare their copy. */
-    void (*write)(void *handle, slice bytes);
-    size_t (*unsent)(void *handle);
-    /* Appends bytes, and shares those that are large. With `in_pieces` they are a whole frame,
-     * which later ones may pass, and which unsent() leaves out. */
-    void (*send)(void *handle, rope *bytes, bool in_pieces);
-    size_t (*unsent_pieces)(void *handle);
-    void *context;
-} node_io;
 
 /* The node borrows the dataset, which must be empty. */
 node *node_new(const member_identity *identity, dataset *data, node_io io);

@@ -1,22 +1,23 @@
-#include "childnode/replication/journal.h"
+#include "childnode/base/frame_queue.h"
 
 #include "common/base/alloc.h"
 
 #include <stdalign.h>
 
 static size_t footprint(size_t body_size) {
-    return sizeof(record) + roundup(body_size, alignof(record));
+    return sizeof(queued_frame) + roundup(body_size, alignof(queued_frame));
 }
 
-record *journal_next(const journal *queue, const record *entry) {
+queued_frame *frame_queue_next(const frame_queue *queue, const queued_frame *entry) {
     char *next = (char *)entry + footprint(entry->size);
-    return next < buffer_data(&queue->bytes) + buffer_size(&queue->bytes) ? (record *)next : NULL;
+    return next < buffer_data(&queue->bytes) + buffer_size(&queue->bytes) ? (queued_frame *)next
+                                                                          : NULL;
 }
 
-void journal_push(journal *queue, record head, rope *body) {
+void frame_queue_push(frame_queue *queue, queued_frame head, rope *body) {
     bool plain = rope_is_plain(body);
     size_t size = plain ? rope_size(body) : 0;
-    record *entry = (record *)buffer_reserve(&queue->bytes, footprint(size));
+    queued_frame *entry = (queued_frame *)buffer_reserve(&queue->bytes, footprint(size));
     *entry = head;
     entry->size = (uint32_t)size;
     entry->large = plain ? NULL : xcalloc(1, sizeof(rope));
@@ -29,8 +30,8 @@ void journal_push(journal *queue, record head, rope *body) {
     queue->count++;
 }
 
-void journal_pop(journal *queue) {
-    record *front = journal_front(queue);
+void frame_queue_pop(frame_queue *queue) {
+    queued_frame *front = frame_queue_front(queue);
     if (front->large) {
         queue->large_bytes -= rope_size(front->large);
         rope_free(front->large);
@@ -40,23 +41,23 @@ void journal_pop(journal *queue) {
     queue->count--;
 }
 
-journal journal_clone(const journal *queue) {
-    journal clone = {0};
+frame_queue frame_queue_clone(const frame_queue *queue) {
+    frame_queue clone = {0};
     rope plain;
-    JOURNAL_EACH (entry, queue)
-        journal_push(&clone, *entry, record_body(entry, &plain));
+    EACH_FRAME (entry, queue)
+        frame_queue_push(&clone, *entry, queued_body(entry, &plain));
     return clone;
 }
 
-void journal_forget_channel(journal *queue, const channel *channel) {
-    JOURNAL_EACH (entry, queue)
+void frame_queue_forget_channel(frame_queue *queue, const channel *channel) {
+    EACH_FRAME (entry, queue)
         if (entry->channel == channel)
             entry->channel = NULL;
 }
 
-void journal_free(journal *queue) {
+void frame_queue_free(frame_queue *queue) {
     while (queue->large_bytes > 0)
-        journal_pop(queue);
+        frame_queue_pop(queue);
     buffer_free(&queue->bytes);
     queue->count = 0;
 }

@@ -1,8 +1,6 @@
-/* Which copies a node holds. A new ring may split, merge, add or drop any of them, and the node may
- * have missed versions in between, so each new copy is derived from the old ones that it overlaps.
- */
-#include "childnode/replication/state.h"
+#include "childnode/replication/rebuild.h"
 
+#include "childnode/replication/source.h"
 #include "common/base/alloc.h"
 #include "common/base/random.h"
 
@@ -11,52 +9,13 @@
 /* A minute of versions, or as many writes. */
 #define VERSION_LEAP 60000000
 
-typedef struct {
-    replica *replicas;
-    size_t count;
-    uint64_t version;
-} holdings;
-
-/* The first that ends at or after `position`. */
-static size_t first_reaching(const replica *replicas, size_t count, uint32_t position) {
-    size_t low = 0;
-    while (low < count) {
-        size_t middle = (low + count) / 2;
-        if (replicas[middle].entry->span.last < position)
-            low = middle + 1;
-        else
-            count = middle;
-    }
-    return low;
-}
-
-replica *replica_at(const node *node, uint32_t position) {
-    size_t index = first_reaching(node->replicas, node->replica_count, position);
-    if (index == node->replica_count || node->replicas[index].entry->span.first > position)
-        return NULL;
-    return &node->replicas[index];
-}
-
-void replica_trim_backlog(replica *replica, uint64_t stable) {
-    const record *oldest;
-    while ((oldest = journal_front(&replica->backlog)) && oldest->sequence <= stable) {
-        replica->backlog_floor = oldest->sequence;
-        journal_pop(&replica->backlog);
-    }
-}
-
-void replica_free(replica *replica) {
-    journal_free(&replica->backlog);
-    journal_free(&replica->replies);
-}
-
 /* Takes over from the old copies, if they make up all of this one. */
 static bool inherit(replica *heir, const holdings *old) {
     arc span = heir->entry->span;
     const replica *furthest = NULL;
     bool all_committed = true;
     uint64_t covered = span.first;
-    for (size_t i = first_reaching(old->replicas, old->count, span.first); covered <= span.last;
+    for (size_t i = replica_search(old->replicas, old->count, span.first); covered <= span.last;
          i++) {
         if (i == old->count)
             return false;
@@ -75,7 +34,7 @@ static bool inherit(replica *heir, const holdings *old) {
      * a split, a backlog holds the other half's effects too, which sinks skip. */
     heir->sequence = furthest->sequence;
     heir->committed = all_committed ? heir->sequence : 0;
-    heir->backlog = journal_clone(&furthest->backlog);
+    heir->backlog = frame_queue_clone(&furthest->backlog);
     heir->backlog_floor = furthest->backlog_floor;
     return true;
 }
@@ -97,7 +56,7 @@ static replica derive(node *node, const vnode *entry, const vnode_copy *copy, co
 
 /* The old copy, if its entry has not changed. It is left with nothing to free or to hand on. */
 static bool carry_over(replica *heir, const vnode *entry, holdings *old) {
-    size_t index = first_reaching(old->replicas, old->count, entry->span.last);
+    size_t index = replica_search(old->replicas, old->count, entry->span.last);
     if (index == old->count)
         return false;
     replica *same = &old->replicas[index];
@@ -139,9 +98,9 @@ static void leap_past_lost_versions(node *node, uint64_t old_version) {
     }
 }
 
-void replicas_rebuild(node *node, ring *ring) {
-    struct ring *old_ring = node->ring;
-    holdings old = {node->replicas, node->replica_count, old_ring ? old_ring->version : 0};
+holdings replicas_rebuild(node *node, ring *ring) {
+    holdings old = {node->ring, node->replicas, node->replica_count,
+                    node->ring ? node->ring->version : 0};
     const member *self = member_find_token(&ring->nodes, node->identity.token);
     node->ring = ring_retain(ring);
     node->id = self ? self->id : 0;
@@ -166,10 +125,12 @@ void replicas_rebuild(node *node, ring *ring) {
     leap_past_lost_versions(node, old.version);
     for (size_t i = 0; i < old.count; i++)
         drop_what_moved_on(node, old.replicas[i].entry->span);
-    for (size_t i = 0; i < old.count; i++) {
-        serve_rehome(node, &old.replicas[i]);
-        replica_free(&old.replicas[i]);
-    }
-    free(old.replicas);
-    ring_release(old_ring);
+    return old;
+}
+
+void holdings_free(holdings *old) {
+    for (size_t i = 0; i < old->count; i++)
+        frame_queue_free(&old->replicas[i].backlog);
+    free(old->replicas);
+    ring_release(old->ring);
 }

@@ -1,0 +1,1 @@
+childnode_sources += files('channel.c', 'frame_queue.c')

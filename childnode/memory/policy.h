@@ -1,0 +1,33 @@
+/* Staying within the memory limit: hold writes while the cluster grows, and evict when it cannot.
+ *
+ * Only a primary removes items, and it streams that, so that copies stay equal. A follower takes
+ * whatever it is sent, and tells each primary its share of the excess. */
+#pragma once
+
+#include "childnode/replication/sink.h"
+
+void memory_open(node *node);
+void memory_close(node *node);
+
+/* Whether the master says that room is coming, should this node fill up. */
+void memory_expect_relief(node *node, bool is_likely);
+/* Notes crossings of the overload threshold and the limit. `waiting` is the most that a held write
+ * would add. */
+void memory_watch(node *node, size_t waiting);
+bool memory_is_full(const node *node);
+size_t memory_spare(const node *node);
+
+/* Whether a write that adds this much must wait for the cluster to grow. */
+bool memory_holds_write(node *node, const replica *replica, size_t growth);
+/* Adds a held write to `load` if it waits for room, so that the master plans for it too. */
+void memory_count_waiting_write(const node *node, const replica *replica, uint32_t position,
+                                size_t growth, arc_load *load);
+/* Evicts for a write. False if one slice of that was not enough. */
+bool memory_make_room(node *node, replica *target, size_t growth);
+
+/* The two ends of a follower's excess: it reports it, and its primary evicts it. */
+sink_gauge memory_pressure;
+void memory_evict(node *node, replica *replica, uint64_t bytes);
+
+/* A slice of expiry, eviction and tidying. True if more is due. */
+bool memory_do_chores(node *node);

@@ -1,0 +1,1 @@
+childnode_sources += files('node.c')

@@ -1,0 +1,7 @@
+childnode_sources += files(
+  'flow_control.c',
+  'replies.c',
+  'scheduler.c',
+  'serve.c',
+  'write_order.c',
+)

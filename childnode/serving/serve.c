@@ -1,0 +1,133 @@
+#include "childnode/serving/serve.h"
+
+#include "childnode/commands/execute.h"
+#include "childnode/commands/forecast.h"
+#include "childnode/memory/policy.h"
+#include "childnode/replication/lease.h"
+#include "childnode/replication/quorum.h"
+#include "childnode/replication/source.h"
+#include "childnode/serving/flow_control.h"
+#include "childnode/serving/replies.h"
+#include "childnode/serving/write_order.h"
+#include "childnode/store/work.h"
+
+/* A link with this much yet to send is given no further reply. */
+#define UNSENT_LIMIT (2 * MIB)
+
+/* A request from before this node's present turn as primary is sent back too. An earlier request of
+ * the same client may be on its way round, and this one must not overtake it. */
+static replica *owner_of(const node *node, const request *request) {
+    replica *owner = replica_at(node, request->position);
+    if (!owner || vnode_primary(owner->entry) != node->id ||
+        request->version < owner->entry->epoch || request->version > node->ring->version)
+        return NULL;
+    return owner;
+}
+
+/* Commands that are one step cannot make way for a heartbeat, so they must end well before one is
+ * missed. A slice of work takes under a millisecond. */
+static size_t most_work(const node *node) {
+    return (size_t)node->ring->settings.failure_timeout / 2 * WORK_SLICE;
+}
+
+static size_t reply_room(const node *node, const channel *channel, const request *request) {
+    if (request->room <= LARGE_SIZE || !(request->flags & REQUEST_HAS_ROOM))
+        return request->room;
+    size_t room = flow_reply_room(node, channel, request->client);
+    return MIN(request->room, room);
+}
+
+serve_verdict serve_await_room(const node *node, size_t reply_size) {
+    return (serve_verdict){SERVE_HELD, reply_size, .moved_at = flow_replies_moved_at(node)};
+}
+
+static serve_verdict lacks_room(const node *node, const request *request, size_t size) {
+    if (size > request->room)
+        return (serve_verdict){SERVE_NEEDS_ROOM, .reply_size = size};
+    return serve_await_room(node, size);
+}
+
+static serve_verdict held_behind(const replica *replica) {
+    return (serve_verdict){SERVE_HELD, .moved_at = replica->advanced_at};
+}
+
+static serve_verdict serve_read(node *node, replica *replica, channel *channel,
+                                const request *request) {
+    bool settled = replies_read_is_settled(node, replica, request);
+    if (!settled && !replies_have_room(node, replica))
+        return held_behind(replica);
+    read_limits limits = {reply_room(node, channel, request), most_work(node)};
+    rope *reply = replies_begin(node, request);
+    read_result read =
+        dataset_read(node->data, request, replica->entry->span, node->wall, limits, reply);
+    if (read.size > limits.room) {
+        rope_clear(reply);
+        return lacks_room(node, request, read.size);
+    }
+    replies_conclude(node, replica, channel, request, read.tail, settled);
+    return (serve_verdict){.kind = SERVE_DONE};
+}
+
+static void count_items(node *node, replica *replica, uint64_t before) {
+    uint64_t limit = node->ring->settings.max_items;
+    bool was_below = replica->load.items < limit;
+    replica->load.items += dataset_count(node->data).items - before;
+    node->news |= was_below && replica->load.items >= limit;
+}
+
+static void run_write(node *node, replica *replica, const request *request, rope *reply) {
+    uint64_t items = dataset_count(node->data).items;
+    dataset_execute(node->data, request, replica->entry->span, node->wall, reply,
+                    source_effects(node, replica));
+    source_publish(node, replica, request->position, request_scans(request));
+    count_items(node, replica, items);
+    write_order_note_write(node, replica);
+}
+
+static serve_verdict hold_write(replica *replica, const request *write, size_t growth) {
+    write_order_hold(replica, (held_write){write->position, growth});
+    return held_behind(replica);
+}
+
+static serve_verdict serve_write(node *node, replica *replica, channel *channel,
+                                 const request *request) {
+    if (write_order_blocks(node, replica) || !replies_have_room(node, replica) ||
+        !quorum_allows_write(node, replica))
+        return hold_write(replica, request, 0);
+    forecast needs = dataset_forecast(node->data, request, memory_spare(node), most_work(node));
+    if (!needs.refusal) {
+        if (needs.reply > reply_room(node, channel, request))
+            return lacks_room(node, request, needs.reply);
+        if (request->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs.growth))
+            return hold_write(replica, request, needs.growth);
+        if (!memory_make_room(node, replica, needs.growth)) {
+            replica->advanced_at = node->now;
+            serve_verdict verdict = hold_write(replica, request, needs.growth);
+            verdict.is_making_room = true;
+            return verdict;
+        }
+    }
+    rope *reply = replies_begin(node, request);
+    if (needs.refusal)
+        dataset_refuse(request, needs.refusal, reply);
+    else
+        run_write(node, replica, request, reply);
+    replies_conclude(node, replica, channel, request, SLICE(""), replies_all_committed(replica));
+    return (serve_verdict){.kind = SERVE_DONE};
+}
+
+serve_verdict serve_request(node *node, channel *channel, const request *request) {
+    replica *owner = owner_of(node, request);
+    if (!owner) {
+        replies_decline(node, channel, request->id, OUTCOME_MOVED, 0);
+        return (serve_verdict){.kind = SERVE_DONE};
+    }
+    /* Hold rather than send back: this client's next request could overtake a retry. */
+    if (!owner->is_source || !lease_is_held(node, owner))
+        return (serve_verdict){.kind = SERVE_HELD};
+    if (node->io.unsent(channel->handle) > UNSENT_LIMIT)
+        return (serve_verdict){.kind = SERVE_SOON};
+    if (request->flags & REQUEST_WRITES)
+        return serve_write(node, owner, channel, request);
+    return serve_read(node, owner, channel, request);
+}
