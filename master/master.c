@@ -1,9 +1,9 @@
 #include "master/master.h"
 
 #include "master/admin/admin.h"
-#include "master/admin/survey.h"
+#include "master/admin/node_poll.h"
 #include "master/banner.h"
-#include "master/provision/machine.h"
+#include "master/base/machine.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -44,7 +44,7 @@ static void close_store(void *context) {
 
 static void stop(void *context) {
     master *m = context;
-    journal_end_streams(m->parts.journal);
+    event_log_end_streams(m->parts.event_log);
     if (m->parts.leader)
         leader_stop(m->parts.leader, keeps_children(m), close_store, m);
     else
@@ -73,7 +73,7 @@ static void on_elected(void *context, slice stored) {
         .loop = m->loop,
         .config = m->parts.config,
         .store = m->parts.store,
-        .journal = m->parts.journal,
+        .event_log = m->parts.event_log,
         .ready = on_ready,
         .failed = refuse_to_run,
         .context = m,
@@ -91,7 +91,7 @@ static void on_deposed(void *context) {
         return;
     leader_free(m->parts.leader);
     m->parts.leader = NULL;
-    journal_end_streams(m->parts.journal);
+    event_log_end_streams(m->parts.event_log);
 }
 
 static void on_saved(void *context, const failure *why) {
@@ -170,8 +170,8 @@ static void release(master *m) {
     if (m->parts.store)
         m->parts.store->methods->free(m->parts.store);
     leader_free(m->parts.leader);
-    surveyor_free(m->parts.surveyor);
-    journal_free(m->parts.journal);
+    node_poller_free(m->parts.node_poller);
+    event_log_free(m->parts.event_log);
     http_server_free(m->parts.server);
     task_cancel(&m->stop);
     loop_free(m->loop);
@@ -179,8 +179,8 @@ static void release(master *m) {
 
 int master_run(config *c) {
     master m = {.parts.config = c, .loop = loop_new(), .stop = {.run = stop, .context = &m}};
-    m.parts.journal = journal_new(m.loop, c->webhook);
-    m.parts.surveyor = surveyor_new(m.loop, c->program->secret);
+    m.parts.event_log = event_log_new(m.loop, c->webhook);
+    m.parts.node_poller = node_poller_new(m.loop, c->program->secret);
     handle_signals(&m);
 
     failure why;

@@ -26,7 +26,7 @@ typedef struct {
 
     millis (*now)(void *context);     /* the awake clock */
     int64_t (*micros)(void *context); /* the steady clock, for measuring */
-    /* Call router_tick() after this long, in place of any earlier such wish. */
+    /* Call router_tick() after this long, in place of any earlier such call. */
     void (*tick_after)(void *context, millis delay);
     /* router_describe() has news. */
     void (*changed)(void *context);

@@ -9,8 +9,8 @@ typedef struct {
     const config *config;
     http_server *server;
     state_store *store;
-    journal *journal;
-    struct surveyor *surveyor;
+    event_log *event_log;
+    struct node_poller *node_poller;
     leader *leader; /* NULL unless this master has been elected */
 } admin;
 

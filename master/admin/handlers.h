@@ -11,9 +11,9 @@ leader *require_still_leader(const admin *admin, http_ticket ticket);
 /* Reads a query parameter that may be absent. False, having answered 400, if it is malformed. */
 bool query_number(const http_request *request, const char *name, uint64_t most, uint64_t *number);
 
-/* picture.c */
+/* cluster_info.c */
 http_handler get_cluster, get_location;
-/* wishes.c */
+/* change_requests.c */
 http_handler add_node, remove_node, add_balancer, remove_balancer, split_vnode;
 /* metrics.c */
 http_handler get_metrics;

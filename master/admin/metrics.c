@@ -51,11 +51,11 @@ static unsigned live_copies(const ring *ring, const vnode *entry) {
 }
 
 static void gather(const admin *a, figures *f) {
-    const cluster *cluster = leader_cluster(a->leader);
-    const ring *ring = cluster_ring(cluster);
+    const planner *planner = leader_planner(a->leader);
+    const ring *ring = planner_ring(planner);
     f->ring_version = ring->version;
     f->protocol = ring->protocol;
-    f->clock_skew = (uint64_t)cluster_largest_skew(cluster);
+    f->clock_skew = (uint64_t)planner_largest_skew(planner);
     f->settled = leader_settled(a->leader);
     f->max_nodes = a->config->policy.max_nodes;
     f->vnodes = ring->vnode_count;
@@ -70,8 +70,8 @@ static void gather(const admin *a, figures *f) {
     for (size_t i = 0; i < ring->vnode_count; i++) {
         const vnode *entry = &ring->vnodes[i];
         move_progress unused;
-        f->moves += cluster_move_progress(cluster, entry, &unused);
-        f->items += cluster_vnode_load(cluster, entry).items;
+        f->moves += planner_move_progress(planner, entry, &unused);
+        f->items += planner_vnode_load(planner, entry).items;
         f->short_of_copies += live_copies(ring, entry) < a->config->policy.copies;
     }
 }
@@ -93,7 +93,7 @@ void get_metrics(void *context, const http_request *request) {
     metrics_write(&out, &leader_metric, 1, &f);
     if (f.leader)
         write_cluster(a, &f, &out);
-    journal_write_metrics(a->journal, &out);
+    event_log_write_metrics(a->event_log, &out);
     http_server_write_metrics(a->server, &out);
     metrics_write_process(&out, loop_paused(http_server_loop(a->server)));
     http_respond(request->ticket,

@@ -110,11 +110,11 @@ static void get_events(void *context, const http_request *request) {
         uint64_t last_seen;
         slice header = http_header(request, "Last-Event-ID");
         bool resumes = header.data && parse_unsigned(header, &last_seen);
-        journal_stream(a->journal, request->ticket, resumes ? last_seen : since);
+        event_log_stream(a->event_log, request->ticket, resumes ? last_seen : since);
         return;
     }
     buffer body = {0};
-    journal_print(a->journal, since, &body);
+    event_log_print(a->event_log, since, &body);
     http_respond(request->ticket, &(http_response){200, CONTENT_JSON, .body = buffer_slice(&body)});
     buffer_free(&body);
 }

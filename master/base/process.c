@@ -1,6 +1,6 @@
 #include "master/base/process.h"
 
-#include "master/provision/machine.h"
+#include "master/base/machine.h"
 
 #include <errno.h>
 #include <fcntl.h>

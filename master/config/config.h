@@ -5,7 +5,7 @@
 #include "common/http/client.h"
 #include "common/net/address.h"
 #include "common/program/program.h"
-#include "master/planner/cluster.h"
+#include "master/planner/planner.h"
 
 #define MAX_BALANCERS 256
 

@@ -1,7 +1,7 @@
-// The dashboard: polls /v1/cluster, follows /v1/events, and sends the operator's wishes.
+// The dashboard: polls /v1/cluster, follows /v1/events, and sends the operator's requests.
 // Whatever comes from the cluster or the user enters the page through fill(), as text.
 
-import { RingPicture, colour, firstPosition, progressOf } from "./ring.js";
+import { RingDrawing, colour, firstPosition, progressOf } from "./ring.js";
 
 const POLL_MS = { settled: 1000, changing: 250 };
 const TIMEOUT_MS = 4000;
@@ -34,7 +34,7 @@ const NODE_ACTIONS = {
 };
 
 const $ = (id) => document.getElementById(id);
-const picture = new RingPicture($("ring"), select);
+const drawing = new RingDrawing($("ring"), select);
 const state = {
   view: undefined, // the latest /v1/cluster
   history: [], // each node's request count, at the polls of the last RATE_WINDOW_MS
@@ -174,9 +174,9 @@ function showNode(row, node) {
     // A double click is no second thought.
     if (clicks <= 1) pressNodeButton(node.id, action, confirming);
   };
-  button.onfocus = () => button.matches(":focus-visible") && picture.highlight(node.id);
-  row.onpointerenter = () => picture.highlight(node.id);
-  row.onpointerleave = button.onblur = () => picture.highlight();
+  button.onfocus = () => button.matches(":focus-visible") && drawing.highlight(node.id);
+  row.onpointerenter = () => drawing.highlight(node.id);
+  row.onpointerleave = button.onblur = () => drawing.highlight();
   row.firstElementChild.title = `${node.url}, process ${node.pid}`;
 }
 
@@ -216,7 +216,7 @@ function selectedIndex() {
 function showRing(view) {
   const index = selectedIndex();
   const vnode = view.virtual_nodes[index];
-  picture.draw(view, vnode?.position, state.located);
+  drawing.draw(view, vnode?.position, state.located);
   $("selection").hidden = !vnode;
   if (!vnode) return;
   fill($("selection"), {
@@ -315,7 +315,7 @@ async function ask(method, path, body) {
   throw new Error(refusal.message ?? `the answer was ${response.status}`);
 }
 
-async function wish(title, request) {
+async function askMaster(title, request) {
   try {
     await ask(...request);
     showNotice(`${title}: under way.`, false);
@@ -335,7 +335,7 @@ function pressNodeButton(id, action, confirmed) {
   stopConfirming();
   if (action.confirm && !confirmed)
     state.confirming = { id, action, timer: setTimeout(stopConfirming, CONFIRM_MS) };
-  else wish(`${action.label} ${id}`, action.send(id));
+  else askMaster(`${action.label} ${id}`, action.send(id));
   show();
 }
 
@@ -397,12 +397,12 @@ async function poll() {
   return view.settled ? POLL_MS.settled : POLL_MS.changing;
 }
 
-$("add-node").onclick = () => wish("Add node", ["POST", "v1/nodes"]);
+$("add-node").onclick = () => askMaster("Add node", ["POST", "v1/nodes"]);
 $("previous").onclick = () => selectNeighbour(-1);
 $("next").onclick = () => selectNeighbour(1);
 $("split").onclick = () => {
   const { position } = state.view.virtual_nodes[selectedIndex()];
-  wish("Split", ["POST", `v1/virtual-nodes/${position}/split`]);
+  askMaster("Split", ["POST", `v1/virtual-nodes/${position}/split`]);
 };
 $("key").oninput = locateAndSelect;
 $("locate").onsubmit = (event) => {

@@ -77,7 +77,7 @@ function addMarker(svg, position) {
   add(marker, "circle", { cy: 24 - FOLLOWER.radius, r: 4 });
 }
 
-export class RingPicture {
+export class RingDrawing {
   #svg;
   #drawn;
   #highlighted;

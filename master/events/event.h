@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/log/log.h"
-#include "master/planner/cluster.h"
+#include "master/planner/planner.h"
 
 /* The master's own kinds, numbered on from the planner's. */
 enum {

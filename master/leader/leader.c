@@ -13,7 +13,7 @@
 
 struct leader {
     leader_options options;
-    cluster *cluster;
+    planner *planner;
     provisioner *provisioner;
     pusher *pusher;
     task step;
@@ -27,8 +27,8 @@ struct leader {
     int64_t save_began;
     timer *save_retry;
     bool save_failing;
-    buffer wishes;        /* the tickets of those that are not yet stored */
-    size_t wishes_saving; /* how many of them `record` holds */
+    buffer requests;        /* the tickets of those that are not yet stored */
+    size_t requests_saving; /* how many of them `record` holds */
     millis next_refusal_log;
 
     loop_callback *stopped;
@@ -50,7 +50,7 @@ static void on_tick(void *context) {
 
 static void on_event(void *context, const cluster_event *event) {
     const leader *l = context;
-    journal_add(l->options.journal, event);
+    event_log_add(l->options.event_log, event);
 }
 
 static void add_own_event(leader *l, unsigned type, const char *text) {
@@ -71,30 +71,30 @@ static void on_spawn_failure(void *context, const failure *why, bool fatal) {
         add_own_event(context, EVENT_SPAWN_FAILED, why->text);
 }
 
-static size_t count_wishes(const leader *l) {
-    return buffer_size(&l->wishes) / sizeof(http_ticket);
+static size_t count_requests(const leader *l) {
+    return buffer_size(&l->requests) / sizeof(http_ticket);
 }
 
 typedef enum {
-    WISH_STORED,
-    WISH_PENDING, /* the store is failing, so only this master knows of it */
-    WISH_DROPPED,
-} wish_fate;
+    REQUEST_STORED,
+    REQUEST_PENDING, /* the store is failing, so only this master knows of it */
+    REQUEST_DROPPED,
+} request_fate;
 
-static void answer_wishes(leader *l, size_t count, wish_fate fate) {
-    slice body = fate == WISH_STORED ? SLICE("{\"accepted\":true}\n")
-                                     : SLICE("{\"accepted\":true,\"stored\":false}\n");
+static void answer_requests(leader *l, size_t count, request_fate fate) {
+    slice body = fate == REQUEST_STORED ? SLICE("{\"accepted\":true}\n")
+                                        : SLICE("{\"accepted\":true,\"stored\":false}\n");
     for (http_ticket ticket; count > 0; count--) {
-        memcpy(&ticket, buffer_data(&l->wishes), sizeof ticket);
-        buffer_consume(&l->wishes, sizeof ticket);
-        if (fate == WISH_DROPPED)
+        memcpy(&ticket, buffer_data(&l->requests), sizeof ticket);
+        buffer_consume(&l->requests, sizeof ticket);
+        if (fate == REQUEST_DROPPED)
             http_respond_error(ticket, 503, "leader_changed",
                                "this master stopped leading while it stored that; see /v1/cluster "
                                "before you ask again");
         else
             http_respond(ticket, &(http_response){202, CONTENT_JSON, .body = body});
     }
-    l->wishes_saving = 0;
+    l->requests_saving = 0;
 }
 
 static void attempt_save(void *context) {
@@ -103,21 +103,22 @@ static void attempt_save(void *context) {
 }
 
 static void begin_save(leader *l, ring *newest) {
-    record state = {.ring = ring_retain(newest), .last_event = journal_last_id(l->options.journal)};
+    record state = {.ring = ring_retain(newest),
+                    .last_event = event_log_last_id(l->options.event_log)};
     provisioner_describe(l->provisioner, &state);
     buffer_clear(&l->record);
     record_print(&state, &l->record);
     record_free(&state);
     l->saving = true;
-    l->wishes_saving = count_wishes(l);
+    l->requests_saving = count_requests(l);
     l->save_began = clock_steady_micros();
     attempt_save(l);
 }
 
 static void retry_save(leader *l, const failure *why) {
     l->counts.save_failures++;
-    answer_wishes(l, count_wishes(l), WISH_PENDING);
-    if (!cluster_ring(l->cluster) && !l->options.store->shared)
+    answer_requests(l, count_requests(l), REQUEST_PENDING);
+    if (!planner_ring(l->planner) && !l->options.store->shared)
         give_up(l, why);
     if (l->halted)
         return;
@@ -140,10 +141,10 @@ void leader_saved(leader *l, const failure *why) {
     l->saving = l->save_failing = false;
     histogram_record(&l->counts.save_time, clock_steady_micros() - l->save_began);
     if (l->draft)
-        cluster_published(l->cluster, l->draft);
+        planner_published(l->planner, l->draft);
     ring_release(l->draft);
     l->draft = NULL;
-    answer_wishes(l, l->wishes_saving, WISH_STORED);
+    answer_requests(l, l->requests_saving, REQUEST_STORED);
     if (!l->halted)
         provisioner_recorded(l->provisioner);
     wake(l);
@@ -151,19 +152,19 @@ void leader_saved(leader *l, const failure *why) {
 
 /* The provisioner looks at the draft, since that is what the planner's wants are relative to. */
 static void carry_out(leader *l) {
-    l->draft = cluster_take_draft(l->cluster);
-    ring *newest = l->draft ? l->draft : cluster_ring(l->cluster);
+    l->draft = planner_take_draft(l->planner);
+    ring *newest = l->draft ? l->draft : planner_ring(l->planner);
     provisioner_tend(l->provisioner, newest);
     if (l->draft || provisioner_changed(l->provisioner))
         begin_save(l, newest);
     else
-        answer_wishes(l, count_wishes(l), WISH_STORED);
+        answer_requests(l, count_requests(l), REQUEST_STORED);
 }
 
 /* A resumed cluster is serving already, and may be in the middle of a long move. So it waits only
  * until every live member has had the time to report. */
 static void check_ready(leader *l, millis now) {
-    const ring *ring = cluster_ring(l->cluster);
+    const ring *ring = planner_ring(l->planner);
     if (l->ready || !ring || ring->vnode_count == 0)
         return;
     bool all_reported = l->resumed && now - l->elected_at >= 2 * ring_heartbeat_interval(ring);
@@ -181,7 +182,7 @@ static void check_stopped(leader *l) {
 }
 
 static void tell_time(const leader *l) {
-    cluster_set_clocks(l->cluster, loop_steady(l->options.loop), loop_wall(l->options.loop));
+    planner_set_clocks(l->planner, loop_steady(l->options.loop), loop_wall(l->options.loop));
 }
 
 static void run_step(void *context) {
@@ -194,7 +195,7 @@ static void run_step(void *context) {
     int64_t began = clock_steady_micros();
     millis now = loop_now(l->options.loop);
     tell_time(l);
-    cluster_plan(l->cluster, now);
+    planner_plan(l->planner, now);
     histogram_record(&l->counts.plan_time, clock_steady_micros() - began);
     if (!l->saving)
         carry_out(l);
@@ -202,8 +203,8 @@ static void run_step(void *context) {
     check_ready(l, now);
 }
 
-void leader_confirm_wish(leader *l, http_ticket ticket) {
-    buffer_append(&l->wishes, &ticket, sizeof ticket);
+void leader_confirm_request(leader *l, http_ticket ticket) {
+    buffer_append(&l->requests, &ticket, sizeof ticket);
     wake(l);
 }
 
@@ -251,16 +252,16 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
         .resumed = state.ring != NULL,
     };
     if (l->resumed)
-        journal_continue_from(options->journal, state.last_event);
+        event_log_continue_from(options->event_log, state.last_event);
     cluster_policy policy = config->policy;
     snprintf(policy.url, sizeof policy.url, "%s", address_url(&config->advertised).text);
     loop_set_pulse(loop, policy.settings.failure_timeout / 4);
-    l->cluster = cluster_new(&policy, state.ring, random_identity(), l->elected_at, on_event, l);
-    l->pusher = pusher_new(loop, l->cluster, config->program->secret, wake, l);
+    l->planner = planner_new(&policy, state.ring, random_identity(), l->elected_at, on_event, l);
+    l->pusher = pusher_new(loop, l->planner, config->program->secret, wake, l);
     provisioner_options hands = {
         .loop = loop,
         .config = config,
-        .cluster = l->cluster,
+        .planner = l->planner,
         .other_masters = &options->store->other_masters,
         .shared = options->store->shared,
         .owner = {wake, on_spawn_failure, l},
@@ -279,15 +280,15 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
 void leader_free(leader *l) {
     if (!l)
         return;
-    answer_wishes(l, count_wishes(l), WISH_DROPPED);
-    buffer_free(&l->wishes);
+    answer_requests(l, count_requests(l), REQUEST_DROPPED);
+    buffer_free(&l->requests);
     task_cancel(&l->step);
     timer_free(l->tick);
     timer_free(l->save_retry);
     if (l->provisioner)
         provisioner_free(l->provisioner);
     pusher_free(l->pusher);
-    cluster_free(l->cluster);
+    planner_free(l->planner);
     ring_release(l->draft);
     buffer_free(&l->record);
     free(l);
@@ -307,7 +308,7 @@ void leader_stop(leader *l, bool keep_children, loop_callback *done, void *conte
 }
 
 bool leader_in_office(const leader *l) {
-    return !l->halted && cluster_ring(l->cluster) && state_store_leads(l->options.store);
+    return !l->halted && planner_ring(l->planner) && state_store_leads(l->options.store);
 }
 
 bool leader_ready(const leader *l) {
@@ -315,7 +316,7 @@ bool leader_ready(const leader *l) {
 }
 
 bool leader_settled(const leader *l) {
-    return !l->saving && cluster_settled(l->cluster) && provisioner_settled(l->provisioner);
+    return !l->saving && planner_settled(l->planner) && provisioner_settled(l->provisioner);
 }
 
 static void log_refusal(leader *l, const failure *why) {
@@ -327,7 +328,7 @@ static void log_refusal(leader *l, const failure *why) {
 }
 
 bool leader_hear(leader *l, heartbeat *beat, buffer *out, failure *why) {
-    if (!cluster_accepts(l->cluster, &beat->identity, why)) {
+    if (!planner_accepts(l->planner, &beat->identity, why)) {
         if (!beat->gone)
             log_refusal(l, why);
         heartbeat_free(beat);
@@ -336,18 +337,18 @@ bool leader_hear(leader *l, heartbeat *beat, buffer *out, failure *why) {
     tell_time(l);
     uint64_t their_cluster = beat->cluster;
     uint64_t their_version = beat->ring_version;
-    heartbeat_answer answer = cluster_hear(l->cluster, beat, loop_now(l->options.loop));
+    heartbeat_answer answer = planner_hear(l->planner, beat, loop_now(l->options.loop));
     l->counts.heartbeats++;
     wake(l);
     bool behind = their_cluster != answer.cluster || their_version < answer.ring_version;
     if (out)
-        heartbeat_answer_print(&answer, behind ? ring_text(cluster_ring(l->cluster)) : SLICE(""),
+        heartbeat_answer_print(&answer, behind ? ring_text(planner_ring(l->planner)) : SLICE(""),
                                out);
     return true;
 }
 
-cluster *leader_cluster(const leader *l) {
-    return l->cluster;
+planner *leader_planner(const leader *l) {
+    return l->planner;
 }
 
 provisioner *leader_provisioner(const leader *l) {

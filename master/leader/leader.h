@@ -7,7 +7,7 @@
 #pragma once
 
 #include "common/program/metrics.h"
-#include "master/events/journal.h"
+#include "master/events/event_log.h"
 #include "master/leader/pusher.h"
 #include "master/provision/provisioner.h"
 #include "master/state/state_store.h"
@@ -18,7 +18,7 @@ typedef struct {
     loop *loop;
     const config *config;
     state_store *store;
-    journal *journal;
+    event_log *event_log;
 
     /* The cluster serves, for the first time in this term. */
     void (*ready)(void *context, const ring *ring);
@@ -49,12 +49,12 @@ bool leader_settled(const leader *leader);
  * sender is too old for the cluster. */
 bool leader_hear(leader *leader, heartbeat *beat, buffer *out, failure *why);
 
-/* For operators' questions and wishes. */
-cluster *leader_cluster(const leader *leader);
+/* For operators' questions and requests. */
+planner *leader_planner(const leader *leader);
 provisioner *leader_provisioner(const leader *leader);
-/* Answers the request for a wish that has been made, once a successor would find it stored, or the
+/* Answers an accepted admin request, once a successor would find it stored, or the
  * store has failed. */
-void leader_confirm_wish(leader *leader, http_ticket ticket);
+void leader_confirm_request(leader *leader, http_ticket ticket);
 
 /* Of this term. */
 typedef struct {

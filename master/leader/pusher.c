@@ -23,7 +23,7 @@ typedef struct push {
 
 struct pusher {
     loop *loop;
-    cluster *cluster;
+    planner *planner;
     const char *secret;
     loop_callback *wake;
     void *context;
@@ -33,10 +33,10 @@ struct pusher {
     push_counts counts;
 };
 
-pusher *pusher_new(loop *loop, cluster *cluster, const char *secret, loop_callback *wake,
+pusher *pusher_new(loop *loop, planner *planner, const char *secret, loop_callback *wake,
                    void *context) {
     pusher *p = xmalloc(sizeof *p);
-    *p = (pusher){loop, cluster, secret, wake, context, .client = http_client_new(loop, NULL)};
+    *p = (pusher){loop, planner, secret, wake, context, .client = http_client_new(loop, NULL)};
     return p;
 }
 
@@ -66,7 +66,7 @@ static void answered(void *context, const http_result *result) {
     target->in_flight = NULL;
     if (result->status / 100 == 2) {
         target->last_rest = 0;
-        cluster_pushed(p->cluster, target->is_balancer, target->id, sent->version);
+        planner_pushed(p->planner, target->is_balancer, target->id, sent->version);
         p->wake(p->context);
     } else {
         log_debug("cannot push the ring to %s: %s",
@@ -111,7 +111,7 @@ static void push_to_table(pusher *p, ring *ring, bool is_balancer) {
     const member_table *table = is_balancer ? &ring->balancers : &ring->nodes;
     for (size_t i = 0; i < table->count; i++) {
         const member *m = &table->members[i];
-        if (!cluster_should_push(p->cluster, is_balancer, m->id))
+        if (!planner_should_push(p->planner, is_balancer, m->id))
             continue;
         push *target = push_for(p, is_balancer, m->id);
         target->needed = true;
@@ -121,7 +121,7 @@ static void push_to_table(pusher *p, ring *ring, bool is_balancer) {
 }
 
 void pusher_push(pusher *p) {
-    ring *ring = cluster_ring(p->cluster);
+    ring *ring = planner_ring(p->planner);
     if (!ring)
         return;
     /* Nodes first: a balancer that is ahead of a node has its requests held there. */

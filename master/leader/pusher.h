@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/http/client.h"
-#include "master/planner/cluster.h"
+#include "master/planner/planner.h"
 
 typedef struct pusher pusher;
 
@@ -12,7 +12,7 @@ typedef struct {
 
 /* `secret` may be NULL. `wake` asks for another pusher_push(): a push has landed or is due again.
  */
-pusher *pusher_new(loop *loop, cluster *cluster, const char *secret, loop_callback *wake,
+pusher *pusher_new(loop *loop, planner *planner, const char *secret, loop_callback *wake,
                    void *context);
 void pusher_free(pusher *pusher);
 

@@ -1,52 +1,79 @@
-/* Where another node comes from: a stand-by node if there is one, or else the provisioner. */
-#include "master/planner/state.h"
+#include "master/planner/growth.h"
 
-member *growth_standby(const cluster *c) {
-    EACH_MEMBER (node, &c->nodes)
+#include "master/planner/usage.h"
+
+struct growth {
+    unsigned supply;
+    unsigned wanted;
+};
+
+void growth_open(planner *p) {
+    p->growth = xcalloc(1, sizeof *p->growth);
+}
+
+void growth_set_supply(planner *p, unsigned nodes) {
+    p->growth->supply = nodes;
+}
+
+unsigned growth_supply(const planner *p) {
+    return p->growth->supply;
+}
+
+void growth_set_wanted(planner *p, unsigned nodes) {
+    p->growth->wanted = nodes;
+}
+
+unsigned growth_wanted(const planner *p) {
+    return p->growth->wanted;
+}
+
+member *growth_standby(const planner *p) {
+    EACH_MEMBER (node, &p->nodes)
         if (!member_is_down(node) && node->state == MEMBER_STANDBY)
             return node;
     return NULL;
 }
 
-member *growth_empty_node(const cluster *c) {
-    EACH_MEMBER (node, &c->nodes)
-        if (node_is_active(node) && profile_of(c, node)->copies == 0)
+member *growth_empty_node(const planner *p) {
+    EACH_MEMBER (node, &p->nodes)
+        if (node_is_active(node) && usage_of(p, node)->copies == 0)
             return node;
     return NULL;
 }
 
 /* Spawned nodes that cannot be reached count, or a fault that they all share would never stop
  * bringing more. */
-static unsigned vacancies(const cluster *c) {
-    unsigned taken = c->active + c->stranded;
-    return c->policy.max_nodes - MIN(taken, c->policy.max_nodes);
+static unsigned vacancies(const planner *p) {
+    unsigned taken = active_nodes(p) + usage_total(p).stranded;
+    return p->policy.max_nodes - MIN(taken, p->policy.max_nodes);
 }
 
-bool growth_possible(const cluster *c) {
-    return vacancies(c) > 0 && (c->supply > 0 || growth_standby(c));
+bool growth_possible(const planner *p) {
+    return vacancies(p) > 0 && (p->growth->supply > 0 || growth_standby(p));
 }
 
-static member *obtain(cluster *c) {
-    member *standby = growth_standby(c);
+static member *obtain(planner *p) {
+    member *standby = growth_standby(p);
     if (standby)
-        member_set_state(c, standby, MEMBER_ACTIVE);
-    else if (c->wanted < c->supply)
-        c->wanted++;
-    c->due |= standby || c->wanted > 0;
+        member_set_state(p, standby, MEMBER_ACTIVE);
+    else if (p->growth->wanted < p->growth->supply)
+        p->growth->wanted++;
+    p->due |= standby || p->growth->wanted > 0;
     return standby;
 }
 
-member *growth_request(cluster *c) {
-    return c->wanted < vacancies(c) ? obtain(c) : NULL;
+member *growth_request(planner *p) {
+    return p->growth->wanted < vacancies(p) ? obtain(p) : NULL;
 }
 
-void growth_fill_vacancies(cluster *c) {
-    c->owed = MIN(c->owed, vacancies(c));
-    for (unsigned left = c->owed; left > 0; left--)
-        c->owed -= growth_request(c) != NULL;
-    /* The operator's wishes are not bound by --max-nodes. */
-    for (unsigned left = c->draft->nodes_asked_for; left > 0; left--)
-        c->draft->nodes_asked_for -= obtain(c) != NULL;
+void growth_fill_vacancies(planner *p) {
+    unsigned owed = MIN(membership_owed(p), vacancies(p));
+    for (unsigned left = owed; left > 0; left--)
+        owed -= growth_request(p) != NULL;
+    membership_set_owed(p, owed);
+    /* The operator's requests are not bound by --max-nodes. */
+    for (unsigned left = p->draft->nodes_asked_for; left > 0; left--)
+        p->draft->nodes_asked_for -= obtain(p) != NULL;
 }
 
 typedef struct {
@@ -61,25 +88,25 @@ static void count_node(capacity *sum, uint64_t limit) {
     sum->nodes++;
 }
 
-bool growth_could_return(const cluster *c, const member *node) {
+bool growth_could_return(const planner *p, const member *node) {
     return node->state == MEMBER_DRAINED && !member_is_down(node) && !node->identity.ticket &&
-           !profile_of(c, node)->beat.leaving;
+           !node_presence(p, node)->beat.leaving;
 }
 
-bool growth_can_replace(const cluster *c, const member *node, unsigned percent,
+bool growth_can_replace(const planner *p, const member *node, unsigned percent,
                         growth_scope scope) {
     capacity sum = {.percent = percent};
-    EACH_VNODE (entry, c->draft)
-        sum.data += notes_of(c, entry)->load.bytes;
-    EACH_MEMBER (other, &c->nodes)
+    EACH_VNODE (entry, p->draft)
+        sum.data += load_of(p, entry)->bytes;
+    EACH_MEMBER (other, &p->nodes)
         if (other != node && (node_is_active(other) ||
-                              (scope == ON_DRAINED_NODES_TOO && growth_could_return(c, other))))
+                              (scope == ON_DRAINED_NODES_TOO && growth_could_return(p, other))))
             count_node(&sum, other->identity.memory_limit);
-    unsigned most = scope == ON_ACTIVE_NODES ? 0 : c->policy.max_nodes;
-    EACH_MEMBER (other, &c->nodes)
+    unsigned most = scope == ON_ACTIVE_NODES ? 0 : p->policy.max_nodes;
+    EACH_MEMBER (other, &p->nodes)
         if (!member_is_down(other) && other->state == MEMBER_STANDBY && sum.nodes < most)
             count_node(&sum, other->identity.memory_limit);
-    for (unsigned spawned = 0; spawned < c->supply && sum.nodes < most; spawned++)
-        count_node(&sum, c->policy.node_memory);
-    return sum.nodes > 0 && sum.room >= sum.data * MIN(c->policy.copies, sum.nodes);
+    for (unsigned spawned = 0; spawned < p->growth->supply && sum.nodes < most; spawned++)
+        count_node(&sum, p->policy.node_memory);
+    return sum.nodes > 0 && sum.room >= sum.data * MIN(p->policy.copies, sum.nodes);
 }

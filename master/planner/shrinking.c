@@ -1,44 +1,61 @@
-/* Shrinking: after --shrink-after at low use, spawned nodes retire and ring entries merge. */
-#include "master/planner/state.h"
+#include "master/planner/shrinking.h"
+
+#include "master/planner/changes.h"
+#include "master/planner/growth.h"
+#include "master/planner/overload.h"
 
 /* Growth begins at twice this, so a cluster that has just shrunk does not grow again. */
 #define LOW_PERCENT (OVERLOAD_PERCENT / 2)
 #define NEARLY_EMPTY_PERCENT 2
 
-static size_t fewest_entries(const cluster *c) {
-    return (size_t)MAX(c->policy.nodes, 1) * c->policy.vnodes;
+struct shrinking {
+    millis needed_at; /* when use was last high */
+    bool shrunk;
+};
+
+void shrinking_open(planner *p) {
+    p->shrinking = xcalloc(1, sizeof *p->shrinking);
+    shrinking_postpone(p);
+}
+
+void shrinking_postpone(planner *p) {
+    p->shrinking->needed_at = p->now;
+}
+
+static size_t fewest_entries(const planner *p) {
+    return (size_t)MAX(p->policy.nodes, 1) * p->policy.vnodes;
 }
 
 /* The spawned node that holds the least, if the rest would be at low use without it. */
-static member *spare_node(const cluster *c) {
-    if (c->active <= MAX(c->policy.nodes, 1))
+static member *spare_node(const planner *p) {
+    if (active_nodes(p) <= MAX(p->policy.nodes, 1))
         return NULL;
     member *spare = NULL;
-    EACH_MEMBER (node, &c->nodes)
+    EACH_MEMBER (node, &p->nodes)
         if (node_is_active(node) && node->identity.ticket &&
-            (!spare || profile_of(c, node)->weight <= profile_of(c, spare)->weight))
+            (!spare || usage_of(p, node)->weight <= usage_of(p, spare)->weight))
             spare = node;
-    if (!spare || !growth_can_replace(c, spare, LOW_PERCENT, ON_ACTIVE_NODES))
+    if (!spare || !growth_can_replace(p, spare, LOW_PERCENT, ON_ACTIVE_NODES))
         return NULL;
     uint64_t items = 0;
-    EACH_VNODE (entry, c->draft)
-        items += notes_of(c, entry)->load.items;
-    uint64_t limit = c->draft->settings.max_items;
-    return !limit || items * 3 < limit * (c->active - 1) ? spare : NULL;
+    EACH_VNODE (entry, p->draft)
+        items += load_of(p, entry)->items;
+    uint64_t limit = p->draft->settings.max_items;
+    return !limit || items * 3 < limit * (active_nodes(p) - 1) ? spare : NULL;
 }
 
-static bool is_small_pair(const cluster *c, const vnode *first) {
-    uint64_t limit = c->draft->settings.max_items;
-    uint64_t items = notes_of(c, first)->load.items + notes_of(c, first + 1)->load.items;
+static bool is_small_pair(const planner *p, const vnode *first) {
+    uint64_t limit = p->draft->settings.max_items;
+    uint64_t items = load_of(p, first)->items + load_of(p, first + 1)->items;
     return !limit || items * 2 < limit;
 }
 
-static void merge_neighbours(cluster *c) {
-    size_t left = c->draft->vnode_count;
-    for (size_t i = 0; i + 1 < c->draft->vnode_count && left > fewest_entries(c); i++) {
-        vnode *entry = &c->draft->vnodes[i];
-        if (can_merge(entry, entry + 1) && is_small_pair(c, entry)) {
-            change_merge(c, entry);
+static void merge_neighbours(planner *p) {
+    size_t left = p->draft->vnode_count;
+    for (size_t i = 0; i + 1 < p->draft->vnode_count && left > fewest_entries(p); i++) {
+        vnode *entry = &p->draft->vnodes[i];
+        if (can_merge(entry, entry + 1) && is_small_pair(p, entry)) {
+            change_merge(p, entry);
             left--;
             i++;
         }
@@ -53,13 +70,13 @@ static member_id holder_only_of(const vnode *entry, const vnode *other) {
 }
 
 /* One step towards giving `entry` the copies of `model`. False if it would leave a node empty. */
-static bool align(cluster *c, vnode *entry, const vnode *model) {
+static bool align(planner *p, vnode *entry, const vnode *model) {
     member_id giver = holder_only_of(entry, model);
     member_id taker = holder_only_of(model, entry);
     if (!giver && !taker)
-        change_promote(c, entry, vnode_primary(model));
-    else if (giver && taker && profile_of(c, node_of(c, giver))->copies > 1)
-        change_add(c, entry, taker, giver, "merging");
+        change_promote(p, entry, vnode_primary(model));
+    else if (giver && taker && usage_of(p, node_of(p, giver))->copies > 1)
+        change_add(p, entry, taker, giver, "merging");
     else
         return false;
     return true;
@@ -67,33 +84,33 @@ static bool align(cluster *c, vnode *entry, const vnode *model) {
 
 /* Drains leave neighbours on different nodes. When there is next to nothing to move, the narrowest
  * pair is brought together, so that a cluster that has shrunk gets its small ring back. */
-static bool align_narrowest_pair(cluster *c) {
-    if (c->draft->vnode_count <= MAX(fewest_entries(c), c->active) ||
-        c->total_bytes * 100 > c->total_limit * NEARLY_EMPTY_PERCENT)
+static bool align_narrowest_pair(planner *p) {
+    if (p->draft->vnode_count <= MAX(fewest_entries(p), active_nodes(p)) ||
+        usage_total(p).bytes * 100 > usage_total(p).limit * NEARLY_EMPTY_PERCENT)
         return false;
     vnode *best = NULL;
-    for (vnode *entry = c->draft->vnodes; entry->span.last != UINT32_MAX; entry++)
-        if (is_small_pair(c, entry) && (!best || entry[1].span.last - entry->span.first <
+    for (vnode *entry = p->draft->vnodes; entry->span.last != UINT32_MAX; entry++)
+        if (is_small_pair(p, entry) && (!best || entry[1].span.last - entry->span.first <
                                                      best[1].span.last - best->span.first))
             best = entry;
     if (!best)
         return false;
     size_t narrow = arc_width(best[1].span) < arc_width(best[0].span);
-    return align(c, &best[narrow], &best[!narrow]) || align(c, &best[!narrow], &best[narrow]);
+    return align(p, &best[narrow], &best[!narrow]) || align(p, &best[!narrow], &best[narrow]);
 }
 
-void plan_shrinking(cluster *c) {
-    millis patience = c->policy.shrink_after;
-    member *spare = patience ? spare_node(c) : NULL;
-    if (!spare || c->awaits_room)
-        c->needed_at = c->now;
-    if (!patience || c->due)
+void plan_shrinking(planner *p) {
+    millis patience = p->policy.shrink_after;
+    member *spare = patience ? spare_node(p) : NULL;
+    if (!spare || overload_awaits_room(p))
+        shrinking_postpone(p);
+    if (!patience || p->due)
         return;
-    if (spare && c->now - c->needed_at >= patience) {
-        member_set_state(c, spare, MEMBER_DRAINING);
-        profile_of(c, spare)->shrinking = c->shrunk = true;
-    } else if (c->now - c->split_at >= patience || c->shrunk) {
-        merge_neighbours(c);
-        c->shrunk = c->shrunk && (c->due || align_narrowest_pair(c));
+    if (spare && p->now - p->shrinking->needed_at >= patience) {
+        membership_drain_spare(p, spare);
+        p->shrinking->shrunk = true;
+    } else if (p->now - changes_last_split(p) >= patience || p->shrinking->shrunk) {
+        merge_neighbours(p);
+        p->shrinking->shrunk = p->shrinking->shrunk && (p->due || align_narrowest_pair(p));
     }
 }

@@ -1,64 +1,93 @@
-/* The cluster's clock, which items' deadlines follow. No one wrong clock can move it.
- *
- * It runs on the master's steady clock, and slews toward the median of the hosts' times of day. It
- * steps only when every process has made the same step, or while there is no data. It is not
- * stored: a master that resumes learns it from the members, and tells no time until then. */
-#include "master/planner/state.h"
-
-#include "common/base/alloc.h"
+#include "master/planner/timekeeping.h"
 
 #define TOLERATED_SKEW 1000
 #define SLEW_DIVISOR 100 /* a hundredth of the time that passes */
 #define MEASURING_ERROR 10
+
+/* What is known of one process's time of day. */
+typedef struct {
+    bool known;
+    millis offset;       /* from the master's steady clock */
+    millis skewed_since; /* 0 while it is near the cluster's clock */
+    bool announced;
+    bool was_right; /* it has been near the cluster's clock, so a skew is a step of its own */
+} wall_clock;
+
+struct timekeeping {
+    millis steady, first_heard_at, clock_tended_at;
+    bool knows_time, resumed;
+    millis time_offset; /* of the cluster's clock from `steady` */
+    millis largest_skew;
+    wall_clock own_clock;
+    notes on_nodes, on_balancers; /* of wall_clock */
+};
+
+void timekeeping_open(planner *p) {
+    p->timekeeping = xcalloc(1, sizeof *p->timekeeping);
+    p->timekeeping->clock_tended_at = p->now;
+    p->timekeeping->resumed = p->published != NULL;
+    notes_add(&p->nodes.notes, &p->timekeeping->on_nodes, sizeof(wall_clock));
+    notes_add(&p->balancers.notes, &p->timekeeping->on_balancers, sizeof(wall_clock));
+}
+
+static wall_clock *clock_of(const planner *p, const roster *roster, const member *member) {
+    const struct timekeeping *self = p->timekeeping;
+    return member_notes(roster == &p->nodes ? &self->on_nodes : &self->on_balancers, roster,
+                        member);
+}
 
 typedef struct {
     slice host;
     millis skew;
 } vote;
 
-void cluster_set_clocks(cluster *cluster, millis steady, millis wall) {
-    cluster->steady = steady;
-    cluster->own_clock.offset = wall - steady;
-    cluster->own_clock.known = true;
-    if (!cluster->knows_time)
-        cluster->time_offset = cluster->own_clock.offset;
-    cluster->knows_time |= !cluster->resumed;
+void timekeeping_set_clocks(planner *p, millis steady, millis wall) {
+    p->timekeeping->steady = steady;
+    p->timekeeping->own_clock.offset = wall - steady;
+    p->timekeeping->own_clock.known = true;
+    if (!p->timekeeping->knows_time)
+        p->timekeeping->time_offset = p->timekeeping->own_clock.offset;
+    p->timekeeping->knows_time |= !p->timekeeping->resumed;
 }
 
-static millis timekeeping_now(const cluster *c) {
-    return c->knows_time ? c->steady + c->time_offset : 0;
+static millis timekeeping_now(const planner *p) {
+    return p->timekeeping->knows_time ? p->timekeeping->steady + p->timekeeping->time_offset : 0;
 }
 
-millis cluster_largest_skew(const cluster *cluster) {
-    return cluster->largest_skew;
+millis timekeeping_largest_skew(const planner *p) {
+    return p->timekeeping->largest_skew;
 }
 
-static bool is_learning(const cluster *c) {
-    return c->resumed &&
-           (!c->first_heard_at || c->now - c->first_heard_at <= c->policy.settings.failure_timeout);
+static bool is_learning(const planner *p) {
+    const struct timekeeping *self = p->timekeeping;
+    return self->resumed && (!self->first_heard_at ||
+                             p->now - self->first_heard_at <= p->policy.settings.failure_timeout);
 }
 
 /* What it has learnt so far may come from a heartbeat that was long on its way. */
-millis timekeeping_answer(const cluster *c, bool asker_has_time) {
-    return asker_has_time && is_learning(c) ? 0 : timekeeping_now(c);
+millis timekeeping_answer(const planner *p, bool asker_has_time) {
+    return asker_has_time && is_learning(p) ? 0 : timekeeping_now(p);
 }
 
-void timekeeping_hear(cluster *c, profile *sender, const heartbeat *beat) {
-    if (!c->first_heard_at)
-        c->first_heard_at = c->now;
+void timekeeping_hear(planner *p, const roster *roster, const member *sender,
+                      const heartbeat *beat) {
+    if (!p->timekeeping->first_heard_at)
+        p->timekeeping->first_heard_at = p->now;
     /* A heartbeat can only be late, so the latest time that anyone tells is the truest. */
     if (beat->cluster_time &&
-        (!c->knows_time ||
-         (is_learning(c) && beat->cluster_time > timekeeping_now(c) + MEASURING_ERROR))) {
-        c->time_offset = beat->cluster_time - c->steady;
-        c->knows_time = true;
+        (!p->timekeeping->knows_time ||
+         (is_learning(p) && beat->cluster_time > timekeeping_now(p) + MEASURING_ERROR))) {
+        p->timekeeping->time_offset = beat->cluster_time - p->timekeeping->steady;
+        p->timekeeping->knows_time = true;
     }
     /* It was long on its way, or has yet to hear of a step. */
-    if (beat->cluster_time && llabs(beat->cluster_time - timekeeping_now(c)) > TOLERATED_SKEW)
+    if (beat->cluster_time && llabs(beat->cluster_time - timekeeping_now(p)) > TOLERATED_SKEW)
         return;
-    sender->clock.known = beat->wall != 0;
-    sender->clock.offset = beat->cluster_time ? c->time_offset + beat->wall - beat->cluster_time
-                                              : beat->wall - c->steady;
+    wall_clock *clock = clock_of(p, roster, sender);
+    clock->known = beat->wall != 0;
+    clock->offset = beat->cluster_time
+                        ? p->timekeeping->time_offset + beat->wall - beat->cluster_time
+                        : beat->wall - p->timekeeping->steady;
 }
 
 static int by_skew(const void *a, const void *b) {
@@ -101,103 +130,103 @@ typedef struct {
 } ballot;
 
 /* A skew must last to be announced, since a step reaches the members one heartbeat at a time. */
-static void watch_skew(cluster *c, wall_clock *clock, cluster_event event) {
-    c->largest_skew = MAX(c->largest_skew, llabs(event.skew));
+static void watch_skew(planner *p, wall_clock *clock, cluster_event event) {
+    p->timekeeping->largest_skew = MAX(p->timekeeping->largest_skew, llabs(event.skew));
     if (llabs(event.skew) <= TOLERATED_SKEW) {
         clock->skewed_since = 0;
         clock->was_right = true;
         clock->announced &= llabs(event.skew) > TOLERATED_SKEW / 2;
     } else if (!clock->skewed_since) {
-        clock->skewed_since = c->now;
+        clock->skewed_since = p->now;
     } else if (!clock->announced &&
-               c->now - clock->skewed_since > 2 * ring_heartbeat_interval(c->draft)) {
+               p->now - clock->skewed_since > 2 * ring_heartbeat_interval(p->draft)) {
         clock->announced = true;
         event.type = EVENT_CLOCK_SKEW;
         event.reason =
             event.node || event.balancer
                 ? "its time of day is wrong; deadlines follow the cluster's clock"
                 : "the master's time of day is wrong; deadlines follow the cluster's clock";
-        cluster_announce(c, event);
+        planner_announce(p, event);
     }
 }
 
-static void cast_vote(cluster *c, ballot *all, const char *url, wall_clock *clock,
+static void cast_vote(planner *p, ballot *all, const char *url, wall_clock *clock,
                       cluster_event subject) {
     all->all_were_right &= clock->known && clock->was_right;
     if (!clock->known)
         return;
-    subject.skew = clock->offset - c->time_offset;
+    subject.skew = clock->offset - p->timekeeping->time_offset;
     all->votes[all->count++] = (vote){url_without_port(url), subject.skew};
     all->lowest = MIN(all->lowest, subject.skew);
     all->highest = MAX(all->highest, subject.skew);
-    watch_skew(c, clock, subject);
+    watch_skew(p, clock, subject);
 }
 
-static ballot hold_ballot(cluster *c) {
-    size_t most = 1 + c->nodes.table->count + c->balancers.table->count;
+static ballot hold_ballot(planner *p) {
+    size_t most = 1 + p->nodes.table->count + p->balancers.table->count;
     ballot all = {xcalloc(most, sizeof(vote)), 0, INT64_MAX, INT64_MIN, .all_were_right = true};
-    c->largest_skew = 0;
-    cast_vote(c, &all, c->policy.url, &c->own_clock, (cluster_event){0});
-    EACH_MEMBER (node, &c->nodes)
+    p->timekeeping->largest_skew = 0;
+    cast_vote(p, &all, p->policy.url, &p->timekeeping->own_clock, (cluster_event){0});
+    EACH_MEMBER (node, &p->nodes)
         if (!node->dead)
-            cast_vote(c, &all, node->identity.url, &profile_of(c, node)->clock,
+            cast_vote(p, &all, node->identity.url, clock_of(p, &p->nodes, node),
                       (cluster_event){.node = node->id});
-    EACH_MEMBER (balancer, &c->balancers)
+    EACH_MEMBER (balancer, &p->balancers)
         if (!balancer->dead)
-            cast_vote(c, &all, balancer->identity.url, &profile_in(&c->balancers, balancer)->clock,
+            cast_vote(p, &all, balancer->identity.url, clock_of(p, &p->balancers, balancer),
                       (cluster_event){.balancer = balancer->id});
     return all;
 }
 
 /* No member has the cluster's time, so any deadlines were set by the nodes' own clocks. Those of
  * the first release do not tell theirs. */
-static void adopt_time_of_nodes(cluster *c) {
-    vote *votes = xcalloc(c->nodes.table->count, sizeof(vote));
+static void adopt_time_of_nodes(planner *p) {
+    vote *votes = xcalloc(p->nodes.table->count, sizeof(vote));
     size_t count = 0;
     bool all_told = true;
-    EACH_MEMBER (node, &c->nodes) {
-        const wall_clock *clock = &profile_of(c, node)->clock;
+    EACH_MEMBER (node, &p->nodes) {
+        const wall_clock *clock = clock_of(p, &p->nodes, node);
         if (node->dead)
             continue;
         all_told &= clock->known;
-        votes[count++] =
-            (vote){url_without_port(node->identity.url), clock->offset - c->time_offset};
+        votes[count++] = (vote){url_without_port(node->identity.url),
+                                clock->offset - p->timekeeping->time_offset};
     }
-    c->knows_time = all_told && count > 0;
-    if (c->knows_time)
-        c->time_offset += median_over_hosts(votes, count);
+    p->timekeeping->knows_time = all_told && count > 0;
+    if (p->timekeeping->knows_time)
+        p->timekeeping->time_offset += median_over_hosts(votes, count);
     free(votes);
 }
 
-static bool holds_no_items(const cluster *c) {
-    EACH_MEMBER (node, &c->nodes)
-        if (!node->exited &&
-            (node->dead || !profile_of(c, node)->heard || profile_of(c, node)->beat.items > 0))
+static bool holds_no_items(const planner *p) {
+    EACH_MEMBER (node, &p->nodes)
+        if (!node->exited && (node->dead || !node_presence(p, node)->heard ||
+                              node_presence(p, node)->beat.items > 0))
             return false;
     return true;
 }
 
-void timekeeping_review(cluster *c) {
-    millis elapsed = c->now - c->clock_tended_at;
-    if (!c->own_clock.known || is_learning(c))
+void timekeeping_review(planner *p) {
+    millis elapsed = p->now - p->timekeeping->clock_tended_at;
+    if (!p->timekeeping->own_clock.known || is_learning(p))
         return;
-    if (!c->knows_time)
-        adopt_time_of_nodes(c);
-    bool is_empty = holds_no_items(c);
-    if (!c->knows_time ||
-        (!is_empty && elapsed < MAX(ring_heartbeat_interval(c->draft), SLEW_DIVISOR)))
+    if (!p->timekeeping->knows_time)
+        adopt_time_of_nodes(p);
+    bool is_empty = holds_no_items(p);
+    if (!p->timekeeping->knows_time ||
+        (!is_empty && elapsed < MAX(ring_heartbeat_interval(p->draft), SLEW_DIVISOR)))
         return;
-    c->clock_tended_at = c->now;
+    p->timekeeping->clock_tended_at = p->now;
 
-    ballot all = hold_ballot(c);
+    ballot all = hold_ballot(p);
     millis median = median_over_hosts(all.votes, all.count);
     bool all_stepped = all.count > 1 && all.all_were_right &&
                        all.highest - all.lowest <= TOLERATED_SKEW &&
                        (all.lowest > TOLERATED_SKEW || all.highest < -TOLERATED_SKEW);
-    millis most = MIN(elapsed, c->policy.settings.failure_timeout + SLEW_DIVISOR) / SLEW_DIVISOR;
+    millis most = MIN(elapsed, p->policy.settings.failure_timeout + SLEW_DIVISOR) / SLEW_DIVISOR;
     if (all_stepped || (is_empty && llabs(median) > TOLERATED_SKEW))
-        c->time_offset += median;
+        p->timekeeping->time_offset += median;
     else if (llabs(median) > MEASURING_ERROR)
-        c->time_offset += MIN(MAX(median, -most), most);
+        p->timekeeping->time_offset += MIN(MAX(median, -most), most);
     free(all.votes);
 }

@@ -2,7 +2,8 @@
 
 #include "common/base/alloc.h"
 #include "common/base/units.h"
-#include "master/provision/machine.h"
+#include "master/base/machine.h"
+#include "master/planner/admin_requests.h"
 
 /* A silent balancer holds its ports, so replacing it means killing it, and its clients' connections
  * with it. That waits this long after the ring has called it dead. */
@@ -159,7 +160,7 @@ static void give_up(balancer_pool *pool, balancer_slot *slot, child *process) {
     child_end(process);
 }
 
-static void watch(balancer_pool *pool, balancer_slot *slot, cluster *cluster, const ring *ring) {
+static void watch(balancer_pool *pool, balancer_slot *slot, planner *planner, const ring *ring) {
     millis now = loop_now(pool->spawner->loop);
     child *process = children_find(pool->spawner->children, slot->record.ticket);
     if (!process) {
@@ -180,14 +181,14 @@ static void watch(balancer_pool *pool, balancer_slot *slot, cluster *cluster, co
         return;
     failure unused;
     if (listed && process->elsewhere)
-        cluster_remove_balancer(cluster, listed->id, &unused);
+        planner_remove_balancer(planner, listed->id, &unused);
     give_up(pool, slot, process);
 }
 
-void balancer_pool_tend(balancer_pool *pool, cluster *cluster, const ring *ring) {
+void balancer_pool_tend(balancer_pool *pool, planner *planner, const ring *ring) {
     for (balancer_slot *slot = pool->slots; slot < pool->slots + pool->count; slot++) {
         if (slot->record.ticket)
-            watch(pool, slot, cluster, ring);
+            watch(pool, slot, planner, ring);
         if (!slot->record.ticket && backoff_allows(&slot->backoff, loop_now(pool->spawner->loop)))
             fill(pool, slot);
         if (pool->starting && !slot->serving)

@@ -30,7 +30,7 @@ bool balancer_pool_add(balancer_pool *pool, failure *why);
 void balancer_pool_remove(balancer_pool *pool, uint64_t ticket);
 
 /* Fills the empty slots, and gives up on processes that never joined or have long been silent. */
-void balancer_pool_tend(balancer_pool *pool, cluster *cluster, const ring *ring);
+void balancer_pool_tend(balancer_pool *pool, planner *planner, const ring *ring);
 void balancer_pool_exited(balancer_pool *pool, const child *child, int wait_status);
 
 /* Every slot is serving, and no balancer is on its way out. */

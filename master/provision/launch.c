@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/random.h"
-#include "master/provision/machine.h"
+#include "master/base/machine.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/units.h"
-#include "master/provision/machine.h"
+#include "master/base/machine.h"
 
 /* The share of the machine's memory that nodes' limits may add up to. The rest is for their
  * buffers, the balancers and the system. */

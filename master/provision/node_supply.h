@@ -23,7 +23,7 @@ typedef struct {
 void node_supply_init(node_supply *supply, const spawner *spawner, const ring *stored);
 void node_supply_free(node_supply *supply);
 
-/* For cluster_set_supply(). `ring` may be NULL. */
+/* For planner_set_supply(). `ring` may be NULL. */
 unsigned node_supply_available(const node_supply *supply, const ring *ring);
 
 /* Closes the orders that `ring` fills or that are overdue, and places new ones up to `wanted`. */

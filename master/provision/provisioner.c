@@ -1,8 +1,8 @@
 #include "master/provision/provisioner.h"
 
 #include "common/base/alloc.h"
+#include "master/base/machine.h"
 #include "master/provision/balancer_pool.h"
-#include "master/provision/machine.h"
 #include "master/provision/node_supply.h"
 
 /* How long a process that the ring has let go may take to exit by itself. */
@@ -10,7 +10,7 @@
 
 struct provisioner {
     spawner spawner;
-    cluster *cluster;
+    planner *planner;
     provisioner_owner owner;
     node_supply nodes;
     balancer_pool balancers;
@@ -74,7 +74,7 @@ static void child_exited(void *context, const child *c, int wait_status) {
         return;
     /* A command's node may well outlive it, as when ssh loses its connection. */
     if (kind != CHILD_COMMAND)
-        cluster_process_exited(p->cluster, c->record.ticket, loop_now(p->spawner.loop));
+        planner_process_exited(p->planner, c->record.ticket, loop_now(p->spawner.loop));
     if (kind == CHILD_BALANCER)
         balancer_pool_exited(&p->balancers, c, wait_status);
     else
@@ -98,7 +98,7 @@ static void adopt(provisioner *p, const record *stored, bool shared) {
             if (c->elsewhere && !c->joined)
                 child_end(c);
         } else if (found->kind != CHILD_COMMAND) {
-            cluster_process_exited(p->cluster, found->ticket, loop_now(p->spawner.loop));
+            planner_process_exited(p->planner, found->ticket, loop_now(p->spawner.loop));
         }
     }
 }
@@ -106,7 +106,7 @@ static void adopt(provisioner *p, const record *stored, bool shared) {
 provisioner *provisioner_new(const provisioner_options *options, const record *stored,
                              failure *why) {
     provisioner *p = xcalloc(1, sizeof *p);
-    p->cluster = options->cluster;
+    p->planner = options->planner;
     p->owner = options->owner;
     p->starting = !stored;
     p->spawner = (spawner){
@@ -136,7 +136,7 @@ void provisioner_free(provisioner *p) {
 
 void provisioner_report(provisioner *p) {
     children_poll(p->spawner.children);
-    cluster_set_supply(p->cluster, node_supply_available(&p->nodes, cluster_ring(p->cluster)));
+    planner_set_supply(p->planner, node_supply_available(&p->nodes, planner_ring(p->planner)));
 }
 
 /* A process that has been retired or given up for dead should exit, but a hung one will not. */
@@ -155,8 +155,8 @@ static void call_roll(provisioner *p, const ring *ring) {
 
 void provisioner_tend(provisioner *p, const ring *ring) {
     call_roll(p, ring);
-    balancer_pool_tend(&p->balancers, p->cluster, ring);
-    node_supply_tend(&p->nodes, ring, cluster_nodes_wanted(p->cluster));
+    balancer_pool_tend(&p->balancers, p->planner, ring);
+    node_supply_tend(&p->nodes, ring, planner_nodes_wanted(p->planner));
     if (provisioner_settled(p))
         p->starting = false;
 }

@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
     loop *loop;
     const config *config;
-    cluster *cluster;
+    planner *planner;
     const buffer *other_masters; /* ",URL" for each */
     bool shared;                 /* stored processes may be running on other machines */
     provisioner_owner owner;

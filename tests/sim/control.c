@@ -34,8 +34,8 @@ static void post(letter draft) {
 millis control_master_time(world *w) {
     process *master = w->processes[0];
     moment now = process_time(master);
-    if (w->cluster)
-        cluster_set_clocks(w->cluster, now.steady, process_wall(master));
+    if (w->planner)
+        planner_set_clocks(w->planner, now.steady, process_wall(master));
     return now.awake;
 }
 
@@ -49,8 +49,8 @@ static void discard(world *w, letter *gone) {
 static ring *ring_to_send(world *w) {
     w->totals.pushes++;
     if (w->measures_costs)
-        w->totals.push_bytes += ring_text(cluster_ring(w->cluster)).size;
-    return ring_retain(cluster_ring(w->cluster));
+        w->totals.push_bytes += ring_text(planner_ring(w->planner)).size;
+    return ring_retain(planner_ring(w->planner));
 }
 
 static void send_heartbeat(world *w, process *p, bool gone) {
@@ -89,13 +89,13 @@ static void install(process *p, ring *ring) {
 }
 
 static void hear(world *w, letter *in) {
-    if (!cluster_ring(w->cluster))
+    if (!planner_ring(w->planner))
         return;
     uint64_t version = in->beat.ring_version;
     letter out = {.kind = ANSWER, .from = in->to, .to = in->from};
     out.asked = in->asked;
     out.deadline = in->deadline;
-    out.answer = cluster_hear(w->cluster, &in->beat, control_master_time(w));
+    out.answer = planner_hear(w->planner, &in->beat, control_master_time(w));
     out.ring = version < out.answer.ring_version ? ring_to_send(w) : NULL;
     w->master_has_news = true;
     post(out);
@@ -134,7 +134,7 @@ static void open_letter(world *w, letter *in) {
         const member *taker = member_find_token(
             is_balancer ? &in->ring->balancers : &in->ring->nodes, in->from->identity.token);
         if (taker)
-            cluster_pushed(w->cluster, is_balancer, taker->id, in->ring->version);
+            planner_pushed(w->planner, is_balancer, taker->id, in->ring->version);
         in->from->push_deadline = 0;
     }
 }
@@ -173,11 +173,11 @@ static void on_event(void *context, const cluster_event *event) {
 
 void control_start_master(world *w) {
     w->processes[0]->exited = false;
-    w->cluster =
-        cluster_new(&w->policy, w->stored, CLUSTER_IDENTITY, control_master_time(w), on_event, w);
+    w->planner =
+        planner_new(&w->policy, w->stored, CLUSTER_IDENTITY, control_master_time(w), on_event, w);
     for (size_t i = 1; i < w->process_count; i++)
         if (w->processes[i]->exited)
-            cluster_process_exited(w->cluster, w->processes[i]->identity.ticket,
+            planner_process_exited(w->planner, w->processes[i]->identity.ticket,
                                    control_master_time(w));
     w->master_has_news = true;
 }
@@ -194,8 +194,8 @@ void control_crash_master(world *w) {
         store(w);
     ring_release(w->storing);
     w->storing = NULL;
-    cluster_free(w->cluster);
-    w->cluster = NULL;
+    planner_free(w->planner);
+    w->planner = NULL;
     w->processes[0]->exited = true;
 }
 
@@ -203,7 +203,7 @@ static void push_to(world *w, const member_table *table, bool is_balancer) {
     for (size_t i = 0; i < table->count; i++) {
         process *p = process_by_token(w, table->members[i].identity.token);
         if (w->now < p->push_deadline ||
-            !cluster_should_push(w->cluster, is_balancer, table->members[i].id))
+            !planner_should_push(w->planner, is_balancer, table->members[i].id))
             continue;
         p->push_deadline = w->now + w->policy.settings.failure_timeout;
         post((letter){.kind = PUSH, .from = w->processes[0], .to = p, .ring = ring_to_send(w)});
@@ -216,7 +216,7 @@ static void spawn_wanted_nodes(world *w) {
         const process *p = w->processes[i];
         pending += p->identity.ticket && !p->exited && !node_id(p->node);
     }
-    for (; pending < cluster_nodes_wanted(w->cluster); pending++)
+    for (; pending < planner_nodes_wanted(w->planner); pending++)
         process_start_node(w, w->policy.node_memory, true);
 }
 
@@ -227,9 +227,9 @@ static int64_t processor_micros(void) {
 static void plan(world *w) {
     w->master_has_news = false;
     w->planned_at = w->now;
-    cluster_set_supply(w->cluster, w->supply);
+    planner_set_supply(w->planner, w->supply);
     int64_t began = w->measures_costs ? processor_micros() : 0;
-    cluster_plan(w->cluster, control_master_time(w));
+    planner_plan(w->planner, control_master_time(w));
     int64_t took = w->measures_costs ? processor_micros() - began : 0;
     w->totals.plan_micros += took;
     w->totals.longest_plan_micros = MAX(w->totals.longest_plan_micros, took);
@@ -239,17 +239,17 @@ static void plan(world *w) {
 static void run_master(world *w) {
     if (w->storing && w->now >= w->stored_at) {
         store(w);
-        cluster_published(w->cluster, w->stored);
+        planner_published(w->planner, w->stored);
         world_note(w, "ring %.*s", (int)(w->verbose ? ring_text(w->stored).size : 0),
                    w->verbose ? ring_text(w->stored).data : "");
     }
     if (w->master_has_news || w->now - w->planned_at >= w->policy.settings.failure_timeout / 10)
         plan(w);
-    if (!w->storing && (w->storing = cluster_take_draft(w->cluster)))
+    if (!w->storing && (w->storing = planner_take_draft(w->planner)))
         w->stored_at = w->now + network_delay(w);
-    if (cluster_ring(w->cluster)) {
-        push_to(w, &cluster_ring(w->cluster)->nodes, false);
-        push_to(w, &cluster_ring(w->cluster)->balancers, true);
+    if (planner_ring(w->planner)) {
+        push_to(w, &planner_ring(w->planner)->nodes, false);
+        push_to(w, &planner_ring(w->planner)->balancers, true);
     }
 }
 

@@ -1,3 +1,4 @@
+#include "master/planner/admin_requests.h"
 #include "tests/sim/history.h"
 #include "tests/sim/scenarios.h"
 
@@ -82,11 +83,11 @@ static void change_shape(const storm *s) {
     world_note(w, "change of shape %u", choice);
     /* To remove a node that is taken for dead is to give up its data. */
     if (choice < 3 || !target || (s->weather != WEATHER_WILD && w->now < s->troubled_until))
-        cluster_split(w->cluster, any_entry(w)->span.last, &why);
+        planner_split(w->planner, any_entry(w)->span.last, &why);
     else if (choice < 5)
-        cluster_remove_node(w->cluster, node_id(target->node), control_master_time(w), &why);
+        planner_remove_node(w->planner, node_id(target->node), control_master_time(w), &why);
     else if (choice == 5)
-        cluster_add_node(w->cluster, 0, &why);
+        planner_add_node(w->planner, 0, &why);
     else if (choice == 6)
         process_start_node(w, (8 + world_below(w, 24)) * MIB, false)->standby = world_below(w, 2);
     else
@@ -211,7 +212,7 @@ static void cause_fault(storm *s) {
 
 static void blow(storm *s) {
     world *w = s->world;
-    if (!w->cluster && w->now >= s->master_back_at)
+    if (!w->planner && w->now >= s->master_back_at)
         control_start_master(w);
     if (process_runs(w->processes[0]) && world_below(w, 300) == 0)
         change_shape(s);
@@ -233,7 +234,7 @@ static void blow(storm *s) {
 
 static void clear_up(storm *s) {
     world *w = s->world;
-    if (!w->cluster)
+    if (!w->planner)
         control_start_master(w);
     history_set_mode(w->history, CLIENTS_REST);
     while (w->now < MAX(s->troubled_until, s->drowsy_until))

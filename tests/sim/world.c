@@ -87,7 +87,7 @@ void process_crash(process *p) {
     world_note(w, "process %u exits", p->index);
     process_end(p);
     if (process_runs(w->processes[0])) {
-        cluster_process_exited(w->cluster, p->identity.ticket, process_time(w->processes[0]).awake);
+        planner_process_exited(w->planner, p->identity.ticket, process_time(w->processes[0]).awake);
         w->master_has_news = true;
     }
 }
@@ -173,7 +173,7 @@ static bool is_settled(const world *w) {
         if (p->node && !node_id(p->node))
             return false;
     }
-    return w->cluster && history_rests(w->history) && cluster_settled(w->cluster);
+    return w->planner && history_rests(w->history) && planner_settled(w->planner);
 }
 
 static bool settle_for(world *w, millis patience, millis lasting) {

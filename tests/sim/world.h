@@ -5,7 +5,7 @@
 #include "childnode/node/node.h"
 #include "common/base/random.h"
 #include "common/cluster/cluster_clock.h"
-#include "master/planner/cluster.h"
+#include "master/planner/planner.h"
 
 #include <sys/queue.h>
 
@@ -82,7 +82,7 @@ struct world {
     cut *cuts;
     size_t cut_count;
 
-    cluster *cluster; /* NULL while the master is down */
+    planner *planner; /* NULL while the master is down */
     ring *stored, *storing;
     millis stored_at, planned_at;
     bool master_has_news;

@@ -3,7 +3,8 @@
 
 #include "common/base/alloc.h"
 #include "common/cluster/ring_json.h"
-#include "master/planner/cluster.h"
+#include "master/planner/admin_requests.h"
+#include "master/planner/planner.h"
 
 #include <stdio.h>
 
@@ -16,7 +17,7 @@
 #define HOUR ((millis)3600000)
 
 typedef struct {
-    cluster *cluster;
+    planner *planner;
     millis now;
     struct {
         bool silent;
@@ -68,23 +69,23 @@ static void open_scene(scene *s, unsigned copies, uint64_t floor) {
         stored->vnodes->copies[id - 1] = (vnode_copy){id, COPY_COMPLETE, 1};
     }
     *s = (scene){.now = 100 * TIMEOUT, .policy = policy};
-    s->cluster = cluster_new(&policy, stored, 1, s->now, count_losses, s);
+    s->planner = planner_new(&policy, stored, 1, s->now, count_losses, s);
     ring_release(stored);
 }
 
 static const vnode *entry_of(const scene *s) {
-    return ring_owner(cluster_ring(s->cluster), UINT32_MAX);
+    return ring_owner(planner_ring(s->planner), UINT32_MAX);
 }
 
 static void restart_master(scene *s) {
-    ring *stored = ring_retain(cluster_ring(s->cluster));
-    cluster_free(s->cluster);
-    s->cluster = cluster_new(&s->policy, stored, 1, s->now, count_losses, s);
+    ring *stored = ring_retain(planner_ring(s->planner));
+    planner_free(s->planner);
+    s->planner = planner_new(&s->policy, stored, 1, s->now, count_losses, s);
     ring_release(stored);
 }
 
 static const member *listed(const scene *s, member_id id) {
-    return member_find(&cluster_ring(s->cluster)->nodes, id);
+    return member_find(&planner_ring(s->planner)->nodes, id);
 }
 
 static void hear_node(scene *s, member_id id) {
@@ -93,7 +94,7 @@ static void hear_node(scene *s, member_id id) {
     beat.wall = s->nodes[id].is_old ? 0 : EPOCH + s->now + s->wall_error + s->nodes[id].wall_error;
     beat.items = !s->is_empty;
     beat.cluster_time = s->cluster_time;
-    beat.ring_version = cluster_ring(s->cluster)->version;
+    beat.ring_version = planner_ring(s->planner)->version;
     copy_report report = {UINT32_MAX,
                           entry_of(s)->version,
                           true,
@@ -102,7 +103,7 @@ static void hear_node(scene *s, member_id id) {
                           .stalled = s->nodes[id].stalled};
     beat.copies = xmemdup(&report, sizeof report);
     beat.copy_count = vnode_copy_on(entry_of(s), id) != NULL;
-    millis told = cluster_hear(s->cluster, &beat, s->now).cluster_time;
+    millis told = planner_hear(s->planner, &beat, s->now).cluster_time;
     s->cluster_time = told ? told : s->cluster_time;
 }
 
@@ -111,29 +112,29 @@ static void hear_balancer(scene *s, unsigned index) {
                       .wall = EPOCH + s->now + s->wall_error};
     member_list_add(&beat.reachable, s->reachable);
     member_list_add(&beat.unreachable, s->unreachable[index]);
-    cluster_hear(s->cluster, &beat, s->now);
+    planner_hear(s->planner, &beat, s->now);
 }
 
 static void pass(scene *s, millis duration) {
     for (millis end = s->now + duration; s->now < end; s->now += TIMEOUT / 20) {
-        cluster_set_clocks(s->cluster, s->now, EPOCH + s->now + s->wall_error + s->master_error);
+        planner_set_clocks(s->planner, s->now, EPOCH + s->now + s->wall_error + s->master_error);
         for (member_id id = 1; id <= NODES; id++)
             if (!s->nodes[id].silent)
                 hear_node(s, id);
         for (unsigned i = 0; i < BALANCERS && !s->balancer_silent; i++)
             hear_balancer(s, i);
         s->cluster_time += s->cluster_time ? TIMEOUT / 20 : 0;
-        cluster_plan(s->cluster, s->now);
-        ring *next = cluster_take_draft(s->cluster);
+        planner_plan(s->planner, s->now);
+        ring *next = planner_take_draft(s->planner);
         if (next)
-            cluster_published(s->cluster, next);
+            planner_published(s->planner, next);
         ring_release(next);
     }
 }
 
 static void kill_node(scene *s, member_id id) {
     s->nodes[id].silent = true;
-    cluster_process_exited(s->cluster, id, s->now);
+    planner_process_exited(s->planner, id, s->now);
 }
 
 START_TEST(the_furthest_follower_succeeds_an_exited_primary_at_once) {
@@ -147,7 +148,7 @@ START_TEST(the_furthest_follower_succeeds_an_exited_primary_at_once) {
     ck_assert_uint_eq(vnode_primary(entry_of(&s)), 3);
     ck_assert_uint_eq(entry_of(&s)->floor, 11);
     ck_assert_uint_eq(s.losses, 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -161,7 +162,7 @@ START_TEST(promotion_waits_out_a_followers_last_vouch) {
     ck_assert_int_eq(entry_of(&s)->phase, VNODE_FENCED);
     pass(&s, TIMEOUT * 3 / 10);
     ck_assert_uint_eq(vnode_primary(entry_of(&s)), 2);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -175,7 +176,7 @@ START_TEST(a_minority_is_promoted_only_after_lost_after_and_with_a_warning) {
     pass(&s, 2 * TIMEOUT);
     ck_assert_uint_eq(vnode_primary(entry_of(&s)), 3);
     ck_assert_uint_eq(s.losses, 1);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -192,7 +193,7 @@ START_TEST(a_follower_behind_the_last_failover_is_not_trusted) {
     ck_assert_int_eq(entry_of(&s)->phase, VNODE_SERVING);
     ck_assert_uint_eq(vnode_primary(entry_of(&s)), 1);
     ck_assert_uint_eq(s.losses, 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -210,7 +211,7 @@ START_TEST(a_silent_sole_copy_is_given_up_only_if_the_balancers_agree) {
     pass(&s, TIMEOUT);
     ck_assert_uint_eq(s.losses, 1);
     ck_assert_uint_ne(vnode_primary(entry_of(&s)), 1);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -219,12 +220,12 @@ START_TEST(lost_keys_get_a_new_node_when_none_is_active) {
     open_scene(&s, 1, 0);
     failure why;
     s.nodes[1].silent = true;
-    cluster_set_supply(s.cluster, 1);
+    planner_set_supply(s.planner, 1);
     for (member_id id = 1; id <= NODES; id++)
-        ck_assert_int_eq(cluster_remove_node(s.cluster, id, s.now, &why), WISH_ACCEPTED);
+        ck_assert_int_eq(planner_remove_node(s.planner, id, s.now, &why), ADMIN_ACCEPTED);
     pass(&s, LOST_AFTER + TIMEOUT);
-    ck_assert_uint_eq(cluster_nodes_wanted(s.cluster), 1);
-    cluster_free(s.cluster);
+    ck_assert_uint_eq(planner_nodes_wanted(s.planner), 1);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -235,10 +236,10 @@ START_TEST(a_master_that_was_paused_blames_nobody) {
     s.now += 10 * TIMEOUT;
     s.nodes[1].silent = true;
     pass(&s, TIMEOUT / 2);
-    ck_assert(!member_find(&cluster_ring(s.cluster)->nodes, 1)->dead);
+    ck_assert(!member_find(&planner_ring(s.planner)->nodes, 1)->dead);
     pass(&s, TIMEOUT);
-    ck_assert(member_find(&cluster_ring(s.cluster)->nodes, 1)->dead);
-    cluster_free(s.cluster);
+    ck_assert(member_find(&planner_ring(s.planner)->nodes, 1)->dead);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -251,7 +252,7 @@ START_TEST(a_pause_just_under_the_timeout_is_no_failure) {
     s.nodes[2].silent = false;
     pass(&s, TIMEOUT);
     ck_assert_uint_eq(s.events[EVENT_NODE_FAILED] + s.events[EVENT_COPY_DROPPED], 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -259,7 +260,7 @@ START_TEST(a_drained_node_whose_goodbye_was_not_stored_has_not_failed) {
     scene s;
     open_scene(&s, 2, 0);
     failure why;
-    ck_assert_int_eq(cluster_remove_node(s.cluster, NODES, s.now, &why), WISH_ACCEPTED);
+    ck_assert_int_eq(planner_remove_node(s.planner, NODES, s.now, &why), ADMIN_ACCEPTED);
     pass(&s, TIMEOUT / 10);
     ck_assert_int_eq(listed(&s, NODES)->state, MEMBER_DRAINED);
     s.nodes[NODES].silent = true;
@@ -267,7 +268,7 @@ START_TEST(a_drained_node_whose_goodbye_was_not_stored_has_not_failed) {
     pass(&s, 2 * TIMEOUT);
     ck_assert_uint_eq(s.events[EVENT_NODE_FAILED], 0);
     ck_assert_uint_eq(s.events[EVENT_NODE_LEFT], 1);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -280,14 +281,14 @@ START_TEST(removing_a_silent_primary_still_waits_for_its_lease) {
         pass(&s, 1);
     }
     failure why;
-    ck_assert_int_eq(cluster_remove_node(s.cluster, 1, s.now, &why), WISH_ACCEPTED);
+    ck_assert_int_eq(planner_remove_node(s.planner, 1, s.now, &why), ADMIN_ACCEPTED);
     pass(&s, TIMEOUT / 4);
     restart_master(&s);
     pass(&s, TIMEOUT / 2);
     ck_assert_int_eq(entry_of(&s)->phase, VNODE_FENCED);
     pass(&s, TIMEOUT);
     ck_assert_uint_eq(vnode_primary(entry_of(&s)), 2);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -305,7 +306,7 @@ START_TEST(writes_are_judged_by_the_mode_that_answered_them) {
     pass(&s, TIMEOUT / 2);
     ck_assert_uint_eq(vnode_primary(entry_of(&s)), 3);
     ck_assert_uint_eq(s.losses, _i ? 0 : 1);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -326,7 +327,7 @@ START_TEST(a_primary_that_the_balancers_cannot_reach_is_replaced_by_the_follower
     pass(&s, TIMEOUT);
     ck_assert(!listed(&s, 1)->unreachable);
     ck_assert_uint_eq(s.losses, 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -339,12 +340,12 @@ START_TEST(the_protocol_rises_once_the_last_old_member_has_exited) {
     pass(&s, 3 * TIMEOUT);
     member_identity old = {.protocol = PROTOCOL_FIRST};
     failure why;
-    ck_assert(cluster_accepts(s.cluster, &old, &why));
+    ck_assert(planner_accepts(s.planner, &old, &why));
     kill_node(&s, NODES);
     pass(&s, TIMEOUT / 10);
-    ck_assert_uint_eq(cluster_ring(s.cluster)->protocol, PROTOCOL_LATEST);
-    ck_assert(!cluster_accepts(s.cluster, &old, &why));
-    cluster_free(s.cluster);
+    ck_assert_uint_eq(planner_ring(s.planner)->protocol, PROTOCOL_LATEST);
+    ck_assert(!planner_accepts(s.planner, &old, &why));
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -369,7 +370,7 @@ START_TEST(the_clock_steps_only_when_every_process_has) {
     s.nodes[3].wall_error = 0;
     pass(&s, TIMEOUT);
     ck_assert_int_eq(clock_error(&s), HOUR);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -386,7 +387,7 @@ START_TEST(a_master_that_resumes_never_imposes_its_own_time) {
         pass(&s, 3 * TIMEOUT);
     }
     ck_assert_int_le(llabs(clock_error(&s)), TIMEOUT / 10);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -397,13 +398,13 @@ START_TEST(a_stale_heartbeat_does_not_teach_a_new_master_the_time) {
     restart_master(&s);
     s.now += 2 * TIMEOUT;
     s.cluster_time += 2 * TIMEOUT;
-    cluster_set_clocks(s.cluster, s.now, EPOCH + s.now);
-    heartbeat stale = {.identity = cluster_ring(s.cluster)->nodes.members[0].identity,
+    planner_set_clocks(s.planner, s.now, EPOCH + s.now);
+    heartbeat stale = {.identity = planner_ring(s.planner)->nodes.members[0].identity,
                        .cluster_time = s.cluster_time - HOUR};
-    ck_assert_int_eq(cluster_hear(s.cluster, &stale, s.now).cluster_time, 0);
+    ck_assert_int_eq(planner_hear(s.planner, &stale, s.now).cluster_time, 0);
     pass(&s, 2 * TIMEOUT);
     ck_assert_int_le(llabs(clock_error(&s)), TIMEOUT / 10);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 
 START_TEST(an_upgraded_cluster_takes_its_first_time_from_all_its_nodes) {
@@ -416,7 +417,7 @@ START_TEST(an_upgraded_cluster_takes_its_first_time_from_all_its_nodes) {
     s.nodes[2].is_old = s.nodes[3].is_old = s.nodes[4].is_old = false;
     pass(&s, TIMEOUT);
     ck_assert_int_eq(clock_error(&s), 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -429,7 +430,7 @@ START_TEST(a_wrong_cluster_clock_steps_to_the_right_time_only_when_empty) {
     s.is_empty = true;
     pass(&s, TIMEOUT);
     ck_assert_int_eq(clock_error(&s), 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -445,7 +446,7 @@ START_TEST(a_paused_node_is_not_called_unreachable) {
     s.unreachable[0] = s.unreachable[1] = 0;
     pass(&s, TIMEOUT);
     ck_assert_uint_eq(s.events[EVENT_NODE_UNREACHABLE] + s.events[EVENT_COPY_DROPPED], 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -455,11 +456,11 @@ START_TEST(draining_an_unreachable_node_does_not_announce_its_return) {
     s.unreachable[0] = s.unreachable[1] = NODES;
     pass(&s, 2 * TIMEOUT);
     failure why;
-    ck_assert_int_eq(cluster_remove_node(s.cluster, NODES, s.now, &why), WISH_ACCEPTED);
+    ck_assert_int_eq(planner_remove_node(s.planner, NODES, s.now, &why), ADMIN_ACCEPTED);
     pass(&s, 2 * TIMEOUT);
     ck_assert_str_eq(member_state_name(listed(&s, NODES)), "drained");
     ck_assert_uint_eq(s.events[EVENT_NODE_RETURNED], 0);
-    cluster_free(s.cluster);
+    planner_free(s.planner);
 }
 END_TEST
 
@@ -468,16 +469,16 @@ START_TEST(the_next_master_retires_a_balancer_that_was_removed) {
     open_scene(&s, 2, 0);
     pass(&s, TIMEOUT);
     failure why;
-    ck_assert_int_eq(cluster_remove_balancer(s.cluster, 1, &why), WISH_ACCEPTED);
-    ring *saved = cluster_take_draft(s.cluster);
+    ck_assert_int_eq(planner_remove_balancer(s.planner, 1, &why), ADMIN_ACCEPTED);
+    ring *saved = planner_take_draft(s.planner);
     ring *stored = ring_parse(ring_text(saved), &why);
-    cluster_published(s.cluster, stored);
+    planner_published(s.planner, stored);
     ring_release(saved);
     ring_release(stored);
     restart_master(&s);
     heartbeat beat = {.is_balancer = true, .identity = identity_of(BALANCER_TOKEN)};
-    ck_assert(cluster_hear(s.cluster, &beat, s.now).retire);
-    cluster_free(s.cluster);
+    ck_assert(planner_hear(s.planner, &beat, s.now).retire);
+    planner_free(s.planner);
 }
 END_TEST
 

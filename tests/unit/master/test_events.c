@@ -1,6 +1,6 @@
 #include "tests/unit/unit.h"
 
-#include "master/events/journal.h"
+#include "master/events/event_log.h"
 
 static void assert_reads_as(cluster_event event, const char *expected) {
     cJSON *json = event_to_json(&event, 5, 86400007);
@@ -20,9 +20,9 @@ START_TEST(event_has_the_fields_of_its_type_only) {
 }
 
 /* The ids of the first and the last event after `since`. */
-static void assert_span(const journal *j, uint64_t since, int first, int last) {
+static void assert_span(const event_log *j, uint64_t since, int first, int last) {
     buffer text = {0};
-    journal_print(j, since, &text);
+    event_log_print(j, since, &text);
     failure why;
     cJSON *json = json_parse(buffer_slice(&text), &why);
     const cJSON *events = cJSON_GetObjectItem(json, "events");
@@ -36,22 +36,22 @@ static void assert_span(const journal *j, uint64_t since, int first, int last) {
     buffer_free(&text);
 }
 
-START_TEST(journal_keeps_the_latest_events_in_order) {
+START_TEST(event_log_keeps_the_latest_events_in_order) {
     log_configure("test", LOG_LEVEL_ERROR, LOG_FORMAT_TEXT);
     loop *loop = loop_new();
-    journal *j = journal_new(loop, NULL);
+    event_log *j = event_log_new(loop, NULL);
     assert_span(j, 0, 1, 0);
-    int last = JOURNAL_SIZE + 20;
+    int last = EVENT_LOG_SIZE + 20;
     for (int i = 0; i < last; i++)
-        journal_add(j, &(cluster_event){.type = EVENT_NODE_JOINED, .node = 1});
+        event_log_add(j, &(cluster_event){.type = EVENT_NODE_JOINED, .node = 1});
     assert_span(j, 0, 21, last);
     assert_span(j, last - 2, last - 1, last);
     assert_span(j, last, 1, 0);
-    journal_free(j);
+    event_log_free(j);
     loop_free(loop);
 }
 
 void add_tests(TCase *tests) {
     tcase_add_test(tests, event_has_the_fields_of_its_type_only);
-    tcase_add_test(tests, journal_keeps_the_latest_events_in_order);
+    tcase_add_test(tests, event_log_keeps_the_latest_events_in_order);
 }

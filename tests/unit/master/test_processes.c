@@ -1,8 +1,8 @@
 #include "tests/unit/master/scratch.h"
 
+#include "master/base/machine.h"
 #include "master/base/process.h"
 #include "master/provision/backoff.h"
-#include "master/provision/machine.h"
 
 #include <signal.h>
 #include <sys/wait.h>

@@ -1,4 +1,4 @@
-#include "master/provision/machine.h"
+#include "master/base/machine.h"
 
 #include <fcntl.h>
 #include <stdio.h>

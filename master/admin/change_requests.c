@@ -1,27 +1,28 @@
-/* What an operator asks for. Each wish is answered when it is stored, not when it is done. */
+/* What an operator asks for. Each request is answered when it is stored, not when it is done. */
 #include "master/admin/handlers.h"
 
 #include "common/base/text.h"
 #include "common/base/units.h"
-#include "master/admin/survey.h"
+#include "master/admin/node_poll.h"
+#include "master/planner/admin_requests.h"
 
 #include <inttypes.h>
 
 /* After this, the node's last heartbeat will have to do. */
 #define REFRESH_TIMEOUT 1000
 
-static void answer(leader *leader, http_ticket ticket, wish_result result, const failure *why) {
-    if (result == WISH_NOT_FOUND)
+static void answer(leader *leader, http_ticket ticket, admin_result result, const failure *why) {
+    if (result == ADMIN_NOT_FOUND)
         http_respond_error(ticket, 404, "not_found", "%s", why->text);
-    else if (result == WISH_REFUSED)
+    else if (result == ADMIN_REFUSED)
         http_respond_error(ticket, 409, "refused", "%s", why->text);
     else
-        leader_confirm_wish(leader, ticket);
+        leader_confirm_request(leader, ticket);
 }
 
 /* NULL, having answered 404, if `name` is no member's. */
 static const member *find_member(const leader *leader, char kind, slice name, http_ticket ticket) {
-    const ring *ring = cluster_ring(leader_cluster(leader));
+    const ring *ring = planner_ring(leader_planner(leader));
     member_id id = member_parse_name(kind, name);
     const member *found =
         id ? member_find(kind == 'n' ? &ring->nodes : &ring->balancers, id) : NULL;
@@ -31,16 +32,16 @@ static const member *find_member(const leader *leader, char kind, slice name, ht
     return found;
 }
 
-/* A wish that depends on a node's load should see the writes that were answered before it. */
-static void refresh(admin *a, const member *node, survey_question question) {
+/* A request that depends on a node's load should see the writes that were answered before it. */
+static void refresh(admin *a, const member *node, node_poll_question question) {
     question.target = "/internal/heartbeat";
     question.timeout = REFRESH_TIMEOUT;
     question.context = a;
-    survey_start(a->surveyor, &question, node, 1);
+    node_poll_start(a->node_poller, &question, node, 1);
 }
 
-static void hear_refreshed(leader *leader, const survey *refreshed, const member *node) {
-    const cJSON *json = node ? survey_answer(refreshed, node->id) : NULL;
+static void hear_refreshed(leader *leader, const node_poll *refreshed, const member *node) {
+    const cJSON *json = node ? node_poll_answer(refreshed, node->id) : NULL;
     heartbeat beat;
     failure unused;
     if (!json || !heartbeat_from_json(json, &beat, &unused))
@@ -78,24 +79,24 @@ void add_node(void *context, const http_request *request) {
     const member *named = name ? find_member(leader, 'n', slice_of(name), request->ticket) : NULL;
     if (named || !name) {
         failure why;
-        wish_result result = cluster_add_node(leader_cluster(leader), named ? named->id : 0, &why);
+        admin_result result = planner_add_node(leader_planner(leader), named ? named->id : 0, &why);
         answer(leader, request->ticket, result, &why);
     }
     cJSON_Delete(json);
 }
 
-static void remove_refreshed(void *context, const survey *refreshed, http_ticket ticket,
+static void remove_refreshed(void *context, const node_poll *refreshed, http_ticket ticket,
                              uint64_t subject) {
     const admin *a = context;
     leader *leader = require_still_leader(a, ticket);
     if (!leader)
         return;
     millis now = loop_now(http_server_loop(a->server));
-    cluster *cluster = leader_cluster(leader);
+    planner *planner = leader_planner(leader);
     member_id id = (member_id)subject;
-    hear_refreshed(leader, refreshed, member_find(&cluster_ring(cluster)->nodes, id));
+    hear_refreshed(leader, refreshed, member_find(&planner_ring(planner)->nodes, id));
     failure why;
-    answer(leader, ticket, cluster_remove_node(cluster, id, now, &why), &why);
+    answer(leader, ticket, planner_remove_node(planner, id, now, &why), &why);
 }
 
 void remove_node(void *context, const http_request *request) {
@@ -103,20 +104,21 @@ void remove_node(void *context, const http_request *request) {
     http_ticket ticket = request->ticket;
     const member *node = leader ? find_member(leader, 'n', request->parameter, ticket) : NULL;
     if (node)
-        refresh(context, node,
-                (survey_question){.ticket = ticket, .subject = node->id, .done = remove_refreshed});
+        refresh(
+            context, node,
+            (node_poll_question){.ticket = ticket, .subject = node->id, .done = remove_refreshed});
 }
 
 /* NULL unless an entry sits exactly there. */
 static const member *primary_at(const leader *leader, uint32_t position) {
-    const ring *ring = cluster_ring(leader_cluster(leader));
+    const ring *ring = planner_ring(leader_planner(leader));
     const vnode *entry = ring_owner(ring, position);
     if (!entry || entry->span.last != position)
         return NULL;
     return member_find(&ring->nodes, vnode_primary(entry));
 }
 
-static void split_refreshed(void *context, const survey *refreshed, http_ticket ticket,
+static void split_refreshed(void *context, const node_poll *refreshed, http_ticket ticket,
                             uint64_t subject) {
     leader *leader = require_still_leader(context, ticket);
     if (!leader)
@@ -124,7 +126,7 @@ static void split_refreshed(void *context, const survey *refreshed, http_ticket 
     uint32_t position = (uint32_t)subject;
     hear_refreshed(leader, refreshed, primary_at(leader, position));
     failure why;
-    answer(leader, ticket, cluster_split(leader_cluster(leader), position, &why), &why);
+    answer(leader, ticket, planner_split(leader_planner(leader), position, &why), &why);
 }
 
 void split_vnode(void *context, const http_request *request) {
@@ -140,8 +142,9 @@ void split_vnode(void *context, const http_request *request) {
     }
     const member *primary = primary_at(leader, (uint32_t)position);
     if (primary)
-        refresh(context, primary,
-                (survey_question){.ticket = ticket, .subject = position, .done = split_refreshed});
+        refresh(
+            context, primary,
+            (node_poll_question){.ticket = ticket, .subject = position, .done = split_refreshed});
     else
         http_respond_error(ticket, 404, "not_found",
                            "there is no virtual node at %" PRIu64 "; see /v1/cluster", position);
@@ -155,7 +158,7 @@ void add_balancer(void *context, const http_request *request) {
     cJSON_Delete(json);
     failure why;
     bool added = provisioner_add_balancer(leader_provisioner(leader), &why);
-    answer(leader, request->ticket, added ? WISH_ACCEPTED : WISH_REFUSED, &why);
+    answer(leader, request->ticket, added ? ADMIN_ACCEPTED : ADMIN_REFUSED, &why);
 }
 
 void remove_balancer(void *context, const http_request *request) {
@@ -165,8 +168,8 @@ void remove_balancer(void *context, const http_request *request) {
     if (!balancer)
         return;
     failure why;
-    wish_result result = cluster_remove_balancer(leader_cluster(leader), balancer->id, &why);
-    if (result == WISH_ACCEPTED)
+    admin_result result = planner_remove_balancer(leader_planner(leader), balancer->id, &why);
+    if (result == ADMIN_ACCEPTED)
         provisioner_release_balancer(leader_provisioner(leader), balancer->identity.ticket);
     answer(leader, ticket, result, &why);
 }

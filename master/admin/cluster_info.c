@@ -3,7 +3,7 @@
 
 #include "common/cluster/location.h"
 #include "common/cluster/ring_json.h"
-#include "master/admin/survey.h"
+#include "master/admin/node_poll.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -22,9 +22,9 @@ static cJSON *add_member(cJSON *array, char kind, const member *m) {
     return object;
 }
 
-static void add_node_entry(cJSON *array, const cluster *cluster, const member *node) {
+static void add_node_entry(cJSON *array, const planner *planner, const member *node) {
     static const heartbeat unheard;
-    const heartbeat *beat = cluster_heartbeat(cluster, false, node->id);
+    const heartbeat *beat = planner_heartbeat(planner, false, node->id);
     if (!beat)
         beat = &unheard;
     cJSON *object = add_member(array, 'n', node);
@@ -37,13 +37,13 @@ static void add_node_entry(cJSON *array, const cluster *cluster, const member *n
     json_add_number(object, "evictions", beat->activity.evictions);
 }
 
-static void add_balancer_entry(cJSON *array, const cluster *cluster, const member *balancer) {
+static void add_balancer_entry(cJSON *array, const planner *planner, const member *balancer) {
     cJSON *object = add_member(array, 'b', balancer);
     if (balancer->identity.redis[0])
         cJSON_AddStringToObject(object, "redis", balancer->identity.redis);
     else
         cJSON_AddNullToObject(object, "redis");
-    json_add_number(object, "ring_version", cluster_member_version(cluster, true, balancer->id));
+    json_add_number(object, "ring_version", planner_member_version(planner, true, balancer->id));
 }
 
 static const cJSON *field_of(const cJSON *object, const char *name) {
@@ -75,19 +75,19 @@ static void add_sample(cJSON *object, arc span, const cJSON *answer, uint64_t mo
     }
 }
 
-static cJSON *add_vnode_entry(cJSON *array, const cluster *cluster, const vnode *entry) {
+static cJSON *add_vnode_entry(cJSON *array, const planner *planner, const vnode *entry) {
     cJSON *object = json_append_object(array);
     json_add_number(object, "position", entry->span.last);
     json_add_holders(object, entry);
-    arc_load load = cluster_vnode_load(cluster, entry);
+    arc_load load = planner_vnode_load(planner, entry);
     json_add_number(object, "items", load.items);
     json_add_number(object, "bytes", load.bytes);
     return object;
 }
 
-static void add_move(cJSON *array, const cluster *cluster, const vnode *entry) {
+static void add_move(cJSON *array, const planner *planner, const vnode *entry) {
     move_progress move;
-    if (!cluster_move_progress(cluster, entry, &move))
+    if (!planner_move_progress(planner, entry, &move))
         return;
     cJSON *object = json_append_object(array);
     json_add_number(object, "position", entry->span.last);
@@ -99,9 +99,9 @@ static void add_move(cJSON *array, const cluster *cluster, const vnode *entry) {
 }
 
 /* `samples` is NULL unless they were asked for. */
-static cJSON *draw(const leader *leader, const survey *samples, uint64_t sample_size) {
-    const cluster *cluster = leader_cluster(leader);
-    const ring *ring = cluster_ring(cluster);
+static cJSON *draw(const leader *leader, const node_poll *samples, uint64_t sample_size) {
+    const planner *planner = leader_planner(leader);
+    const ring *ring = planner_ring(planner);
     cJSON *json = cJSON_CreateObject();
     json_add_number(json, "version", ring->version);
     json_add_number(json, "protocol", ring->protocol);
@@ -110,26 +110,26 @@ static cJSON *draw(const leader *leader, const survey *samples, uint64_t sample_
     cJSON *nodes = cJSON_AddArrayToObject(json, "nodes");
     for (size_t i = 0; i < ring->nodes.count; i++)
         if (!ring->nodes.members[i].exited)
-            add_node_entry(nodes, cluster, &ring->nodes.members[i]);
+            add_node_entry(nodes, planner, &ring->nodes.members[i]);
     cJSON *balancers = cJSON_AddArrayToObject(json, "balancers");
     for (size_t i = 0; i < ring->balancers.count; i++)
         if (!ring->balancers.members[i].exited)
-            add_balancer_entry(balancers, cluster, &ring->balancers.members[i]);
+            add_balancer_entry(balancers, planner, &ring->balancers.members[i]);
 
     cJSON *vnodes = cJSON_AddArrayToObject(json, "virtual_nodes");
     cJSON *moves = cJSON_AddArrayToObject(json, "moves");
     for (size_t i = 0; i < ring->vnode_count; i++) {
         const vnode *entry = &ring->vnodes[i];
-        cJSON *object = add_vnode_entry(vnodes, cluster, entry);
+        cJSON *object = add_vnode_entry(vnodes, planner, entry);
         if (samples)
-            add_sample(object, entry->span, survey_answer(samples, vnode_primary(entry)),
+            add_sample(object, entry->span, node_poll_answer(samples, vnode_primary(entry)),
                        sample_size);
-        add_move(moves, cluster, entry);
+        add_move(moves, planner, entry);
     }
     return json;
 }
 
-static void samples_gathered(void *context, const survey *samples, http_ticket ticket,
+static void samples_gathered(void *context, const node_poll *samples, http_ticket ticket,
                              uint64_t sample_size) {
     const leader *leader = require_still_leader(context, ticket);
     if (leader)
@@ -148,17 +148,17 @@ void get_cluster(void *context, const http_request *request) {
     }
     char target[40];
     snprintf(target, sizeof target, "/v1/node?items=%" PRIu64, items);
-    survey_question question = {target, SAMPLE_TIMEOUT,   request->ticket,
-                                items,  samples_gathered, a};
-    const member_table *nodes = &cluster_ring(leader_cluster(leader))->nodes;
-    survey_start(a->surveyor, &question, nodes->members, nodes->count);
+    node_poll_question question = {target, SAMPLE_TIMEOUT,   request->ticket,
+                                   items,  samples_gathered, a};
+    const member_table *nodes = &planner_ring(leader_planner(leader))->nodes;
+    node_poll_start(a->node_poller, &question, nodes->members, nodes->count);
 }
 
 void get_location(void *context, const http_request *request) {
     const leader *leader = require_leader(context, request);
     if (!leader)
         return;
-    const ring *ring = cluster_ring(leader_cluster(leader));
+    const ring *ring = planner_ring(leader_planner(leader));
     if (request->parameter.size > KEY_MAX_SIZE)
         http_respond_error(request->ticket, 414, "key_too_long", "a key has at most %zu bytes",
                            KEY_MAX_SIZE);

@@ -1,4 +1,4 @@
-#include "master/events/journal.h"
+#include "master/events/event_log.h"
 
 #include "common/base/alloc.h"
 #include "common/program/metrics.h"
@@ -17,8 +17,8 @@ typedef struct {
     char *json;
 } entry;
 
-struct journal {
-    entry entries[JOURNAL_SIZE]; /* circular; `oldest` is also the next to be replaced */
+struct event_log {
+    entry entries[EVENT_LOG_SIZE]; /* circular; `oldest` is also the next to be replaced */
     size_t oldest;
     uint64_t last_id;
     uint64_t totals[EVENT_TYPE_COUNT];
@@ -33,28 +33,28 @@ static const metric events_total = {"events_total", METRIC_COUNTER, 0, "Events, 
 static const metric dropped_total = {"webhook_dropped_total", METRIC_COUNTER, 0,
                                      "Events that never reached the webhook."};
 
-static void broadcast(journal *j, slice text) {
+static void broadcast(event_log *j, slice text) {
     for (size_t i = j->stream_count; i-- > 0;)
         if (!http_stream_write(j->streams[i], text))
             j->streams[i] = j->streams[--j->stream_count];
 }
 
 static void keep_streams_alive(void *context) {
-    journal *j = context;
+    event_log *j = context;
     broadcast(j, SLICE(":\n\n"));
     if (j->stream_count > 0)
         timer_start(j->keep_alive, KEEP_ALIVE_INTERVAL);
 }
 
-journal *journal_new(loop *loop, const char *webhook_url) {
-    journal *j = xcalloc(1, sizeof *j);
+event_log *event_log_new(loop *loop, const char *webhook_url) {
+    event_log *j = xcalloc(1, sizeof *j);
     j->keep_alive = timer_new(loop, keep_streams_alive, j);
     j->webhook = webhook_url ? webhook_new(loop, webhook_url) : NULL;
     return j;
 }
 
-void journal_free(journal *j) {
-    for (size_t i = 0; i < JOURNAL_SIZE; i++)
+void event_log_free(event_log *j) {
+    for (size_t i = 0; i < EVENT_LOG_SIZE; i++)
         free(j->entries[i].json);
     timer_free(j->keep_alive);
     webhook_free(j->webhook);
@@ -65,9 +65,9 @@ static void print_for_stream(const entry *e, buffer *out) {
     buffer_printf(out, "id: %" PRIu64 "\ndata: %s\n\n", e->id, e->json);
 }
 
-void journal_add(journal *j, const cluster_event *event) {
+void event_log_add(event_log *j, const cluster_event *event) {
     entry *e = &j->entries[j->oldest];
-    j->oldest = (j->oldest + 1) % JOURNAL_SIZE;
+    j->oldest = (j->oldest + 1) % EVENT_LOG_SIZE;
     j->totals[event->type]++;
     e->id = ++j->last_id;
 
@@ -88,23 +88,23 @@ void journal_add(journal *j, const cluster_event *event) {
         webhook_post(j->webhook, e->json);
 }
 
-uint64_t journal_last_id(const journal *j) {
+uint64_t event_log_last_id(const event_log *j) {
     return j->last_id;
 }
 
-void journal_continue_from(journal *j, uint64_t stored_id) {
+void event_log_continue_from(event_log *j, uint64_t stored_id) {
     j->last_id = MAX(j->last_id, stored_id + UNSTORED_EVENTS);
 }
 
 /* Oldest first. A place that was never used has id 0. */
-static const entry *entry_at(const journal *j, size_t index) {
-    return &j->entries[(j->oldest + index) % JOURNAL_SIZE];
+static const entry *entry_at(const event_log *j, size_t index) {
+    return &j->entries[(j->oldest + index) % EVENT_LOG_SIZE];
 }
 
-void journal_print(const journal *j, uint64_t since, buffer *out) {
+void event_log_print(const event_log *j, uint64_t since, buffer *out) {
     buffer_append_slice(out, SLICE("{\"events\":["));
     const char *separator = "";
-    for (size_t i = 0; i < JOURNAL_SIZE; i++) {
+    for (size_t i = 0; i < EVENT_LOG_SIZE; i++) {
         if (entry_at(j, i)->id > since) {
             buffer_printf(out, "%s%s", separator, entry_at(j, i)->json);
             separator = ",";
@@ -113,7 +113,7 @@ void journal_print(const journal *j, uint64_t since, buffer *out) {
     buffer_append_slice(out, SLICE("]}\n"));
 }
 
-void journal_stream(journal *j, http_ticket ticket, uint64_t since) {
+void event_log_stream(event_log *j, http_ticket ticket, uint64_t since) {
     if (j->stream_count == MAX_STREAMS)
         keep_streams_alive(j);
     if (j->stream_count == MAX_STREAMS) {
@@ -127,7 +127,7 @@ void journal_stream(journal *j, http_ticket ticket, uint64_t since) {
         since = 0;
     buffer text = {0};
     buffer_append_slice(&text, SLICE(":\n\n"));
-    for (size_t i = 0; i < JOURNAL_SIZE; i++)
+    for (size_t i = 0; i < EVENT_LOG_SIZE; i++)
         if (entry_at(j, i)->id > since)
             print_for_stream(entry_at(j, i), &text);
     http_stream_begin(ticket, "text/event-stream");
@@ -138,12 +138,12 @@ void journal_stream(journal *j, http_ticket ticket, uint64_t since) {
         timer_start(j->keep_alive, KEEP_ALIVE_INTERVAL);
 }
 
-void journal_end_streams(journal *j) {
+void event_log_end_streams(event_log *j) {
     while (j->stream_count > 0)
         http_stream_end(j->streams[--j->stream_count]);
 }
 
-void journal_write_metrics(const journal *j, buffer *out) {
+void event_log_write_metrics(const event_log *j, buffer *out) {
     metric_write_heading(out, &events_total);
     for (unsigned type = 0; type < EVENT_TYPE_COUNT; type++)
         metric_write_sample(out, &events_total, &j->totals[type],

@@ -1,59 +1,59 @@
-#include "master/admin/survey.h"
+#include "master/admin/node_poll.h"
 
 #include "common/base/alloc.h"
 
 #include <stdio.h>
 
-#define MAX_SURVEYS 64
+#define MAX_POLLS 64
 #define LARGEST_ANSWER (64 * MIB)
 
 typedef struct {
-    survey *survey;
+    node_poll *node_poll;
     member_id node;
     cJSON *answer;
 } inquiry;
 
-struct survey {
-    survey **place; /* in the surveyor */
-    survey_question question;
+struct node_poll {
+    node_poll **place; /* in the node_poller */
+    node_poll_question question;
     size_t count, waiting;
     inquiry inquiries[];
 };
 
-struct surveyor {
+struct node_poller {
     http_client *client;
     const char *secret;
-    survey *surveys[MAX_SURVEYS];
+    node_poll *polls[MAX_POLLS];
 };
 
-surveyor *surveyor_new(loop *loop, const char *secret) {
-    surveyor *s = xcalloc(1, sizeof *s);
+node_poller *node_poller_new(loop *loop, const char *secret) {
+    node_poller *s = xcalloc(1, sizeof *s);
     s->client = http_client_new(loop, NULL);
     s->secret = secret;
     return s;
 }
 
-static void free_survey(survey *old) {
+static void free_poll(node_poll *old) {
     *old->place = NULL;
     for (size_t i = 0; i < old->count; i++)
         cJSON_Delete(old->inquiries[i].answer);
     free(old);
 }
 
-void surveyor_free(surveyor *s) {
+void node_poller_free(node_poller *s) {
     http_client_free(s->client);
-    for (size_t i = 0; i < MAX_SURVEYS; i++)
-        if (s->surveys[i])
-            free_survey(s->surveys[i]);
+    for (size_t i = 0; i < MAX_POLLS; i++)
+        if (s->polls[i])
+            free_poll(s->polls[i]);
     free(s);
 }
 
-static void finish_if_complete(survey *open) {
+static void finish_if_complete(node_poll *open) {
     if (open->waiting > 0)
         return;
-    const survey_question *question = &open->question;
+    const node_poll_question *question = &open->question;
     question->done(question->context, open, question->ticket, question->subject);
-    free_survey(open);
+    free_poll(open);
 }
 
 static void answered(void *context, const http_result *result) {
@@ -61,13 +61,13 @@ static void answered(void *context, const http_result *result) {
     failure unused;
     if (result->status == 200)
         asked->answer = json_parse(result->body, &unused);
-    asked->survey->waiting--;
-    finish_if_complete(asked->survey);
+    asked->node_poll->waiting--;
+    finish_if_complete(asked->node_poll);
 }
 
-static void ask(surveyor *s, survey *open, const member *node) {
+static void ask(node_poller *s, node_poll *open, const member *node) {
     inquiry *asked = &open->inquiries[open->count++];
-    *asked = (inquiry){.survey = open, .node = node->id};
+    *asked = (inquiry){.node_poll = open, .node = node->id};
     open->waiting++;
     char url[2 * MEMBER_URL_SIZE];
     snprintf(url, sizeof url, "%s%s", node->identity.url, open->question.target);
@@ -81,28 +81,29 @@ static void ask(surveyor *s, survey *open, const member *node) {
                                 });
 }
 
-void survey_start(surveyor *s, const survey_question *question, const member *nodes, size_t count) {
+void node_poll_start(node_poller *s, const node_poll_question *question, const member *nodes,
+                     size_t count) {
     size_t place = 0;
-    while (place < MAX_SURVEYS && s->surveys[place])
+    while (place < MAX_POLLS && s->polls[place])
         place++;
-    if (place == MAX_SURVEYS) {
+    if (place == MAX_POLLS) {
         http_respond_error(question->ticket, 503, "busy",
-                           "%d requests are waiting for nodes already; try again", MAX_SURVEYS);
+                           "%d requests are waiting for nodes already; try again", MAX_POLLS);
         return;
     }
-    survey *open = xcalloc(1, sizeof *open + count * sizeof(inquiry));
-    open->place = &s->surveys[place];
+    node_poll *open = xcalloc(1, sizeof *open + count * sizeof(inquiry));
+    open->place = &s->polls[place];
     open->question = *question;
-    s->surveys[place] = open;
+    s->polls[place] = open;
     for (size_t i = 0; i < count; i++)
         if (!nodes[i].dead)
             ask(s, open, &nodes[i]);
     finish_if_complete(open);
 }
 
-const cJSON *survey_answer(const survey *survey, member_id node) {
-    for (size_t i = 0; i < survey->count; i++)
-        if (survey->inquiries[i].node == node)
-            return survey->inquiries[i].answer;
+const cJSON *node_poll_answer(const node_poll *node_poll, member_id node) {
+    for (size_t i = 0; i < node_poll->count; i++)
+        if (node_poll->inquiries[i].node == node)
+            return node_poll->inquiries[i].answer;
     return NULL;
 }

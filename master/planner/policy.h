@@ -1,0 +1,12 @@
+/* What the operator has set, as far as the planner needs it. */
+#pragma once
+
+#include "common/cluster/ring.h"
+
+typedef struct {
+    ring_settings settings;
+    unsigned nodes, max_nodes, vnodes, copies;
+    uint64_t node_memory; /* of a node that is yet to be spawned */
+    millis lost_after, shrink_after;
+    char url[MEMBER_URL_SIZE]; /* the master's own, which tells its host */
+} cluster_policy;

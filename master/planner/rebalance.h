@@ -1,0 +1,15 @@
+/* Rebalancing: each node's share of the data follows its share of the memory.
+ *
+ * It works in rounds. A round begins when a node joins, or when use has drifted far apart, and ends
+ * when every node is near its share or nothing more can be done. A budget of splits bounds it. */
+#pragma once
+
+#include "master/planner/context.h"
+
+void rebalance_open(planner *p);
+void plan_rebalance(planner *p);
+
+/* Starts a round, unless one is under way. */
+void rebalance_begin(planner *p);
+/* Whether one is, or use has drifted apart. */
+bool rebalance_is_due(const planner *p);

@@ -1,0 +1,6 @@
+/* Keeping the right number of copies on the right nodes: repairs and drains. */
+#pragma once
+
+#include "master/planner/context.h"
+
+void plan_repairs_and_drains(planner *p);
