@@ -5,6 +5,8 @@ if get_option('tests')
   endif
   subdir('unit')
   subdir('sim')
+endif
+if get_option('tests') or get_option('benchmarks')
   subdir('bench')
 endif
 if get_option('fuzzers')

@@ -14,8 +14,9 @@ With pytest arguments, such as "-k split" or a test's path, it runs only those c
 END
 }
 
+# Link-time optimization would be repeated for each of the many test programs.
 build=$root/build-test
-options=(-Dtests=true -Dwerror=true)
+options=(-Dtests=true -Db_lto=false -Dwerror=true)
 case ${1-} in
 -h | --help)
     usage
@@ -25,7 +26,7 @@ case ${1-} in
     shift
     build=$root/build-sanitize
     # Warnings are not errors here: the instrumentation makes gcc give false ones.
-    options=(-Dtests=true '-Db_sanitize=address,undefined' -Doptimization=1)
+    options=(-Dtests=true -Db_lto=false '-Db_sanitize=address,undefined' -Doptimization=1)
     export UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1
     ;;
 esac

@@ -38,12 +38,12 @@ static size_t reply_room(const node *node, const channel *channel, const request
 }
 
 serve_verdict serve_await_room(const node *node, size_t reply_size) {
-    return (serve_verdict){SERVE_HELD, reply_size, .moved_at = flow_replies_moved_at(node)};
+    return (serve_verdict){SERVE_HELD, .reply_size = (uint32_t)reply_size, .moved_at = flow_replies_moved_at(node)};
 }
 
 static serve_verdict lacks_room(const node *node, const request *request, size_t size) {
     if (size > request->room)
-        return (serve_verdict){SERVE_NEEDS_ROOM, .reply_size = size};
+        return (serve_verdict){SERVE_NEEDS_ROOM, .reply_size = (uint32_t)size};
     return serve_await_room(node, size);
 }
 

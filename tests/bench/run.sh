@@ -9,7 +9,7 @@ if [[ " $* " != *' --help '* && " $* " != *' -h '* ]]; then
     install_packages build bench
     if [[ -z ${RINGCACHE_TEST_BUILD:-} ]]; then
         export RINGCACHE_TEST_BUILD=$root/build-bench
-        build_in "$RINGCACHE_TEST_BUILD" -Dtests=true
+        build_in "$RINGCACHE_TEST_BUILD" -Dbenchmarks=true
     fi
 fi
 PATH=$PATH:/usr/sbin PYTHONPATH=$root/tests/cluster exec python3 -B "$root/tests/bench/main.py" "$@"

@@ -26,7 +26,7 @@ fi
 
 build=$root/build-fuzz
 install_packages build fuzz
-CC=clang build_in "$build" -Dfuzzers=true '-Db_sanitize=address,undefined' -Db_lundef=false \
+CC=clang build_in "$build" -Dfuzzers=true -Db_lto=false '-Db_sanitize=address,undefined' -Db_lundef=false \
     -Doptimization=1
 export UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1
 
