@@ -93,7 +93,7 @@ router *node_connections_open(node_connections *self) {
     self->router =
         router_new((router_io){dial, hang_up, is_established, set_patience, output, send_shared,
                                unsent_pieces, withdraw_pieces, now, micros, tick_after, changed,
-                               trim_memory, loop_tasks(self->loop), self});
+                               trim_memory, loop_tasks(self->loop), self, MIB});
     return self->router;
 }
 

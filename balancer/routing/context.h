@@ -34,6 +34,8 @@ typedef struct {
     void (*trim_memory)(void *context);
     task_queue *tasks;
     void *context;
+    /* The limits on its queues count in this. A simulation makes it less than MIB, to fill them. */
+    size_t queue_unit;
 } router_io;
 
 typedef struct router {

@@ -4,8 +4,8 @@
 #include "common/protocol/reply.h"
 
 /* Reads have a budget of their own, so they still flow to a full node that is holding writes. */
-#define WRITE_BUDGET (2 * MIB)
-#define READ_BUDGET (8 * MIB)
+#define WRITE_UNITS 2
+#define READ_UNITS 8
 
 enum {
     FIRST_REDIAL_DELAY = 10,
@@ -52,7 +52,8 @@ bool link_takes(const node_link *link, const operation *op) {
         return false;
     if (needs_grant(link, op))
         return link->granted >= rope_size(&op->commands);
-    return operation_writes(op) ? link->write_bytes < WRITE_BUDGET : link->read_bytes < READ_BUDGET;
+    return operation_writes(op) ? link->write_bytes < WRITE_UNITS * link->router->io.queue_unit
+                                : link->read_bytes < READ_UNITS * link->router->io.queue_unit;
 }
 
 static void send_large(node_link *link, operation *op, const request *head) {

@@ -4,11 +4,9 @@
 #include "balancer/routing/router.h"
 
 #define WINDOW_OPERATIONS 256
-#define WINDOW_BYTES (2 * MIB)
-#define REPLY_BUDGET (4 * MIB)
-#define OUTPUT_BUDGET (2 * MIB)
-/* Until replies have shown their size, about sixteen requests are out at a time. */
-#define FIRST_EXPECTED_REPLY (REPLY_BUDGET / 16)
+#define WINDOW_UNITS 2
+#define REPLY_UNITS 4
+#define OUTPUT_UNITS 2
 #define TIME_TO_DIAL 250
 
 /* The room that a request is given without a claim on the budget. A read's reply can still be
@@ -140,7 +138,7 @@ static bool held_back(const session *s, const operation *op) {
     if (s->in_flight > 0 && (s->recalling || s->generation != s->router->generation || s->alone ||
                              travels_alone(s, op)))
         return true;
-    if (s->held_bytes + s->in_flight * s->expected_reply >= REPLY_BUDGET)
+    if (s->held_bytes + s->in_flight * s->expected_reply >= REPLY_UNITS * s->router->io.queue_unit)
         return true;
     return operation_writes(op) && s->reads_in_flight > 0 && follows(s, op, OPERATION_SENT, true);
 }
@@ -246,7 +244,7 @@ static void requeue(session *s, operation *op) {
 }
 
 static bool can_keep_reply(const session *s, const operation *op, size_t size) {
-    if (op != s->oldest && s->held_bytes + size > 2 * REPLY_BUDGET)
+    if (op != s->oldest && s->held_bytes + size > 2 * REPLY_UNITS * s->router->io.queue_unit)
         return false;
     return size <= MAX(op->reserved, TINY_REPLY) ||
            claim_fits(&s->replies, reply_total(s) - op->reserved + size);
@@ -322,7 +320,8 @@ void session_open(session *s, router *r, account *account, const session_handler
         .context = context,
         .id = ++r->last_session,
         .advance = {.run = advance, .context = s},
-        .expected_reply = FIRST_EXPECTED_REPLY,
+        /* Until replies have shown their size, about sixteen requests are out at a time. */
+        .expected_reply = REPLY_UNITS * r->io.queue_unit / 16,
         .requests = {account, SHARE_BODIES, .context = s},
         .replies = {account, SHARE_REPLIES, .granted = on_room, .context = s},
     };
@@ -375,15 +374,17 @@ void session_submit_settled(session *s, operation *op) {
 }
 
 bool session_has_room(const session *s) {
-    return s->count < WINDOW_OPERATIONS && s->request_bytes < WINDOW_BYTES &&
-           s->held_bytes < REPLY_BUDGET &&
+    return s->count < WINDOW_OPERATIONS &&
+           s->request_bytes < WINDOW_UNITS * s->router->io.queue_unit &&
+           s->held_bytes < REPLY_UNITS * s->router->io.queue_unit &&
            (s->count == 0 || s->request_bytes <= claim_floor(&s->requests) ||
             claim_fits(&s->requests, request_total(s)));
 }
 
 bool session_congested(const session *s) {
     return s->undrained > claim_floor(&s->replies) &&
-           (s->undrained >= OUTPUT_BUDGET || !claim_fits(&s->replies, reply_total(s)));
+           (s->undrained >= OUTPUT_UNITS * s->router->io.queue_unit ||
+            !claim_fits(&s->replies, reply_total(s)));
 }
 
 void session_drained(session *s) {

@@ -24,4 +24,6 @@ typedef struct {
     void (*send)(void *handle, rope *bytes, bool in_pieces);
     size_t (*unsent_pieces)(void *handle);
     void *context;
+    /* The limits on its queues count in this. A simulation makes it less than MIB, to fill them. */
+    size_t queue_unit;
 } node_io;

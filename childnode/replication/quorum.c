@@ -1,9 +1,9 @@
 #include "childnode/replication/quorum.h"
 
 /* Past these, writes wait for the slowest copy. */
-#define BACKLOG_LIMIT (2 * MIB)
-#define ALL_BACKLOGS (8 * MIB)
-#define UNSENT_LIMIT (2 * MIB)
+#define BACKLOG_UNITS 2
+#define ALL_BACKLOGS_UNITS 8
+#define UNSENT_UNITS 2
 
 static bool votes(const feed *feed) {
     return feed->copy.state != COPY_JOINING;
@@ -84,10 +84,12 @@ static bool other_half_is_quiet(const node *node, const replica *half) {
 
 bool quorum_allows_write(const node *node, const replica *replica) {
     size_t backlog = frame_queue_bytes(&replica->backlog);
-    if (backlog > 0 && backlog > replica_share(node, ALL_BACKLOGS, BACKLOG_LIMIT))
+    if (backlog > 0 && backlog > replica_share(node, ALL_BACKLOGS_UNITS * node->io.queue_unit,
+                                               BACKLOG_UNITS * node->io.queue_unit))
         return false;
     EACH_FEED (feed, replica)
-        if (feed->channel && node->io.unsent(feed->channel->handle) > UNSENT_LIMIT)
+        if (feed->channel &&
+            node->io.unsent(feed->channel->handle) > UNSENT_UNITS * node->io.queue_unit)
             return false;
     return other_half_is_quiet(node, replica);
 }

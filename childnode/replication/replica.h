@@ -83,7 +83,7 @@ static inline bool replica_is_serving(const node *node, const replica *replica) 
 
 /* A limit on one replica's queue, so that all of them together stay within `total`. */
 static inline size_t replica_share(const node *node, size_t total, size_t most) {
-    return MIN(MAX(total / node->replica_count, 64 * KIB), most);
+    return MIN(MAX(total / node->replica_count, node->io.queue_unit / 16), most);
 }
 
 /* Of these replicas, the index of the first that ends at or after `position`. */

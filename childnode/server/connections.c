@@ -82,8 +82,8 @@ static size_t unsent_pieces(void *handle) {
 }
 
 node_io connections_io(server *server) {
-    return (node_io){dial,   hang_up,     output,        write_through,
-                     unsent, send_shared, unsent_pieces, server};
+    return (node_io){dial,          hang_up, output, write_through, unsent, send_shared,
+                     unsent_pieces, server,  MIB};
 }
 
 void connections_accept(void *server, const http_request *request) {

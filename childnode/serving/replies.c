@@ -3,8 +3,8 @@
 #include "childnode/commands/execute.h"
 #include "common/base/alloc.h"
 
-#define WAITING_REPLIES_LIMIT (4 * MIB)
-#define ALL_WAITING_REPLIES (8 * MIB)
+#define WAITING_REPLIES_UNITS 4
+#define ALL_WAITING_REPLIES_UNITS 8
 #define SPARE_BUFFER (256 * KIB)
 #define UNSETTLED_SLOTS 1024
 
@@ -135,7 +135,8 @@ void replies_conclude(node *node, replica *replica, channel *channel, const requ
 
 bool replies_have_room(const node *node, const replica *replica) {
     return buffer_size(&replica->replies->queue.bytes) <=
-           replica_share(node, ALL_WAITING_REPLIES, WAITING_REPLIES_LIMIT);
+           replica_share(node, ALL_WAITING_REPLIES_UNITS * node->io.queue_unit,
+                         WAITING_REPLIES_UNITS * node->io.queue_unit);
 }
 
 void replies_release(node *node, replica *replica) {

@@ -13,9 +13,9 @@
 #define QUEUE_BUCKETS 256
 
 /* Of small requests, from all balancers. Large ones have an allowance of their own. */
-#define QUEUED_LIMIT (16 * MIB)
+#define QUEUED_UNITS 16
 /* For balancers of the first protocol, to which "no" is final. They keep well within this. */
-#define QUEUED_LIMIT_OF_OLD (128 * MIB)
+#define QUEUED_UNITS_OF_OLD 128
 
 typedef struct queued {
     struct queued *next;
@@ -189,8 +189,8 @@ void scheduler_resume(node *node, const channel *channel, uint32_t client) {
 
 static void enqueue(node *node, client_queue *queue, const request *request) {
     bool can_return = request->flags & REQUEST_HAS_ROOM;
-    if (request->source ||
-        node->scheduler->queued_bytes < (can_return ? QUEUED_LIMIT : QUEUED_LIMIT_OF_OLD)) {
+    size_t limit = (can_return ? QUEUED_UNITS : QUEUED_UNITS_OF_OLD) * node->io.queue_unit;
+    if (request->source || node->scheduler->queued_bytes < limit) {
         push(node, queue, request);
         return;
     }

@@ -12,7 +12,7 @@
 #include "childnode/store/work.h"
 
 /* A link with this much yet to send is given no further reply. */
-#define UNSENT_LIMIT (2 * MIB)
+#define UNSENT_UNITS 2
 
 /* A request from before this node's present turn as primary is sent back too. An earlier request of
  * the same client may be on its way round, and this one must not overtake it. */
@@ -38,7 +38,8 @@ static size_t reply_room(const node *node, const channel *channel, const request
 }
 
 serve_verdict serve_await_room(const node *node, size_t reply_size) {
-    return (serve_verdict){SERVE_HELD, .reply_size = (uint32_t)reply_size, .moved_at = flow_replies_moved_at(node)};
+    return (serve_verdict){SERVE_HELD, .reply_size = (uint32_t)reply_size,
+                           .moved_at = flow_replies_moved_at(node)};
 }
 
 static serve_verdict lacks_room(const node *node, const request *request, size_t size) {
@@ -125,7 +126,7 @@ serve_verdict serve_request(node *node, channel *channel, const request *request
     /* Hold rather than send back: this client's next request could overtake a retry. */
     if (!owner->is_source || !lease_is_held(node, owner))
         return (serve_verdict){.kind = SERVE_HELD};
-    if (node->io.unsent(channel->handle) > UNSENT_LIMIT)
+    if (node->io.unsent(channel->handle) > UNSENT_UNITS * node->io.queue_unit)
         return (serve_verdict){.kind = SERVE_SOON};
     if (request->flags & REQUEST_WRITES)
         return serve_write(node, owner, channel, request);

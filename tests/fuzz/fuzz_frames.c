@@ -213,7 +213,7 @@ static void build_world(world *w) {
         w->datasets[i] = dataset_new(identity.memory_limit, 1);
         w->nodes[i] = node_new(&identity, w->datasets[i],
                                (node_io){dial_peer, close_end, output_of, append_to, unsent_of,
-                                         send_to, unsent_of, w});
+                                         send_to, unsent_of, w, MIB});
     }
     pass_time(w, 1);
     publish_next_ring(w);

@@ -42,7 +42,7 @@ static void audit_copies(world *w, const vnode *entry, unsigned expected) {
 /* A few processes have a wrong time of day, and must not let that show. */
 static void audit_clock(world *w, const member *node) {
     process *holder = process_by_token(w, node->identity.token);
-    millis error = process_time(holder).cluster - process_wall(w->processes[0]);
+    millis error = process_time(holder).cluster - world_wall(w);
     if (!holder->exited && llabs(error) > 1000)
         world_fail(w, "n%u's view of the cluster's clock is off by %" PRId64 " ms", node->id,
                    error);

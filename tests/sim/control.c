@@ -58,7 +58,7 @@ static void send_heartbeat(world *w, process *p, bool gone) {
     p->beat_at = w->now + interval;
     p->beat_deadline = w->now + 2 * interval;
     letter beat = {.kind = HEARTBEAT, .from = p, .to = w->processes[0]};
-    beat.asked = w->now + p->clock_offset;
+    beat.asked = process_steady(p);
     beat.deadline = p->beat_deadline;
     if (p->node)
         node_describe(process_enter(p), &beat.beat);
@@ -187,6 +187,7 @@ static void store(world *w) {
     w->stored = w->storing;
     w->storing = NULL;
     w->totals.versions++;
+    w->eventful_until = w->now + 20;
 }
 
 void control_crash_master(world *w) {
@@ -260,7 +261,8 @@ void control_step(world *w) {
     for (size_t i = 1; i < w->process_count; i++) {
         process *p = w->processes[i];
         if (process_runs(p) && w->now >= p->beat_deadline &&
-            (w->now >= p->beat_at || (p->node && node_has_news(p->node))))
+            (w->now >= p->beat_at ||
+             (p->node ? node_has_news(p->node) : balancer_has_news(p->balancer))))
             send_heartbeat(w, p, false);
     }
 }

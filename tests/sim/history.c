@@ -2,55 +2,81 @@
 
 #include "common/base/alloc.h"
 #include "common/base/units.h"
-#include "common/protocol/command.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
+#define LIFETIME_TEXT "500"
+/* How far two nodes' views of the cluster's clock may differ. */
+#define CLOCK_TOLERANCE 200
+
 typedef enum {
     KEY_REGISTER,
+    KEY_EXPIRING, /* a register whose values have a deadline */
     KEY_COUNTER,
     KEY_LIST,
-    KEY_FLEETING, /* expires soon; only the equality of its copies is checked */
+    KEY_PAIR, /* two counters under one tag, which transactions keep equal */
 } key_kind;
 
+/* What is known of one state of a key. */
 typedef struct {
-    char name[24];
+    bool seen, refused;
+    millis began, ended; /* of its write; the second is 0 unless that was acknowledged */
+} state_notes;
+
+typedef struct {
+    char names[2][32];
     key_kind kind;
     uint32_t position;
     bool excused;
-    int64_t begun; /* writes */
-    int64_t known; /* the newest state that an ended operation saw */
-    buffer given;  /* of a counter or list: a byte for each state that a write was told of */
+    int64_t begun;    /* writes */
+    int64_t known;    /* the newest state that an ended access saw */
+    int64_t vanished; /* the newest that one found to be gone without a write */
+    buffer states;
 } key;
 
 struct history {
     world *world;
     key *keys;
-    unsigned key_count, next;
+    unsigned key_count, client_count, next;
+    unsigned *last_key; /* by client */
+    int64_t *last_seen; /* by client and key */
+    char *text;         /* of the value being written */
     size_t value_size;
     client_mode mode;
     history_totals totals;
 };
 
 history *history_new(world *w, unsigned keys, size_t value_size) {
-    static const key_kind kinds[] = {KEY_REGISTER, KEY_COUNTER,  KEY_REGISTER, KEY_LIST,
-                                     KEY_REGISTER, KEY_REGISTER, KEY_FLEETING};
+    static const key_kind kinds[] = {KEY_REGISTER, KEY_EXPIRING, KEY_REGISTER, KEY_COUNTER,
+                                     KEY_REGISTER, KEY_LIST,     KEY_PAIR};
+    /* An evicted counter would start again, so that its states would form no line. */
+    size_t kind_count = w->evicts ? 3 : COUNT_OF(kinds);
     history *h = xmalloc(sizeof *h);
-    *h = (history){w, xcalloc(keys, sizeof(key)), keys, .value_size = value_size};
+    *h = (history){w, xcalloc(keys, sizeof(key)), keys, BALANCERS * w->clients,
+                   .value_size = value_size};
+    h->last_key = xcalloc(h->client_count, sizeof *h->last_key);
+    h->last_seen = xcalloc((size_t)h->client_count * keys, sizeof *h->last_seen);
+    h->text = xmalloc(value_size + 1);
     for (unsigned i = 0; i < keys; i++) {
         key *k = &h->keys[i];
-        snprintf(k->name, sizeof k->name, i % 50 > 46 ? "{tag%u}%u" : "key%u.%u", i / 50, i);
-        k->kind = kinds[i % COUNT_OF(kinds)];
-        k->position = order_position(key_order(w->policy.settings.hash_seed, slice_of(k->name)));
+        k->kind = kinds[i % kind_count];
+        for (unsigned half = 0; half < 2; half++)
+            snprintf(k->names[half], sizeof k->names[half], "{%u}%u.%u",
+                     i % 50 > 46 ? i / 50 * 50 : i, i, half);
+        k->position =
+            order_position(key_order(w->policy.settings.hash_seed, slice_of(k->names[0])));
     }
     return h;
 }
 
 void history_free(history *h) {
     for (unsigned i = 0; i < h->key_count; i++)
-        buffer_free(&h->keys[i].given);
+        buffer_free(&h->keys[i].states);
     free(h->keys);
+    free(h->last_key);
+    free(h->last_seen);
+    free(h->text);
     free(h);
 }
 
@@ -59,8 +85,8 @@ void history_set_mode(history *h, client_mode mode) {
     h->next = 0;
 }
 
-bool history_rests(const history *h) {
-    return h->mode == CLIENTS_REST;
+client_mode history_mode(const history *h) {
+    return h->mode;
 }
 
 history_totals history_count(const history *h) {
@@ -72,100 +98,206 @@ void history_excuse(history *h, arc span) {
         h->keys[i].excused |= arc_contains(span, h->keys[i].position);
 }
 
+/* Asking */
+
+static bool is_register(const key *k) {
+    return k->kind == KEY_REGISTER || k->kind == KEY_EXPIRING;
+}
+
 /* A register starts absent, and every third write deletes it. */
 static bool is_absent(int64_t state) {
     return state % 3 == 0;
 }
 
-static void put_command(operation *op, command_id id, const key *k, uint32_t more) {
-    request_put_command(&op->commands, id, 0, 1 + more);
-    put_bytes(&op->commands, slice_of(k->name));
+static state_notes *notes_on(key *k, int64_t state) {
+    while (buffer_size(&k->states) <= (size_t)state * sizeof(state_notes))
+        buffer_append(&k->states, &(state_notes){0}, sizeof(state_notes));
+    return (state_notes *)(void *)buffer_data(&k->states) + state;
 }
 
-static void put_write(const history *h, const key *k, operation *op) {
-    buffer value = {0};
-    buffer_printf(&value, "%0*" PRId64, (int)h->value_size, op->number);
-    if (k->kind == KEY_COUNTER) {
-        put_command(op, COMMAND_INCR, k, 0);
-    } else if (k->kind == KEY_FLEETING) {
-        put_command(op, COMMAND_PSETEX, k, 2);
-        put_bytes(&op->commands, SLICE("300"));
-        put_bytes(&op->commands, SLICE("soon gone"));
-    } else if (k->kind == KEY_REGISTER && is_absent(op->number)) {
-        put_command(op, COMMAND_DEL, k, 0);
-    } else {
-        put_command(op, k->kind == KEY_LIST ? COMMAND_RPUSH : COMMAND_SET, k, 1);
-        put_bytes(&op->commands, k->kind == KEY_LIST ? SLICE("e") : buffer_slice(&value));
-    }
-    buffer_free(&value);
+bool history_only_reads(const history *h, unsigned client) {
+    return client % 3 == 2 && h->mode == CLIENTS_MIX;
 }
 
-bool history_begin(history *h, unsigned client, unsigned clients, operation *op) {
+static unsigned writer_of(const history *h, unsigned index) {
+    unsigned writer = index % h->client_count;
+    return writer - (writer % 3 == 2);
+}
+
+static void choose(history *h, key_access *access) {
+    world *w = h->world;
+    unsigned *last = &h->last_key[access->client];
+    if (world_below(w, 2))
+        *last = world_below(w, h->key_count);
+    access->key = *last;
+    bool may_write = is_register(&h->keys[*last]) ? writer_of(h, *last) == access->client
+                                                  : !history_only_reads(h, access->client);
+    access->writes = may_write && world_below(w, 3);
+}
+
+bool history_begin(history *h, unsigned client, key_access *access) {
     if (h->mode == CLIENTS_REST)
         return false;
-    if (h->mode == CLIENTS_MIX) {
-        op->key = world_below(h->world, h->key_count);
-        op->writes = h->keys[op->key].kind == KEY_REGISTER ? op->key % clients == client
-                                                           : world_below(h->world, 2);
-        /* A waiting write holds up the reads behind it, which would hide a stale primary. */
-        op->writes &= client < clients / 2 || h->world->seed % 2;
+    *access = (key_access){.client = client, .ceiling = INT64_MAX, .began = h->world->now};
+    bool is_mix = h->mode == CLIENTS_MIX;
+    if (is_mix) {
+        choose(h, access);
     } else {
-        op->key = h->next++;
-        op->writes = h->mode == CLIENTS_FILL;
+        access->key = h->next++;
+        access->writes = h->mode == CLIENTS_FILL;
         h->mode = h->next < h->key_count ? h->mode : CLIENTS_REST;
     }
-    key *k = &h->keys[op->key];
-    op->position = k->position;
-    op->floor = k->known;
-    buffer_clear(&op->commands);
-    if (op->writes) {
-        op->number = ++k->begun;
-        put_write(h, k, op);
-    } else {
-        put_command(op, k->kind == KEY_LIST ? COMMAND_LLEN : COMMAND_GET, k, 0);
+    key *k = &h->keys[access->key];
+    access->command_count = k->kind == KEY_PAIR ? 2 : 1;
+    access->floor = k->known;
+    access->vanished = k->vanished;
+    if (is_register(k) && writer_of(h, access->key) == client)
+        access->ceiling = k->begun;
+    if (access->writes) {
+        access->number = ++k->begun;
+        notes_on(k, access->number)->began = access->began;
     }
     return true;
 }
 
-/* The earliest state, from the floor on, that explains the reply. */
-static int64_t state_seen(const key *k, const operation *op, value result) {
-    if (k->kind == KEY_REGISTER && op->writes)
-        return op->number;
-    if (result.type == VALUE_INTEGER)
-        return result.integer;
-    int64_t state = 0;
-    if (result.type == VALUE_BYTES) {
-        while (result.bytes.size > 1 && result.bytes.data[0] == '0')
-            result.bytes = (slice){result.bytes.data + 1, result.bytes.size - 1};
-        return parse_signed(result.bytes, &state) ? state : -1;
-    }
-    if (result.type != VALUE_NIL)
-        return -1;
-    return k->kind == KEY_REGISTER ? (int64_t)roundup(op->floor, 3) : 0;
+/* Every other one returns the value before it, which may need more room than a write is given. */
+static bool returns_previous(const key *k, const key_access *write) {
+    return k->kind == KEY_REGISTER && write->number % 2 == 0;
 }
 
-static bool was_given(key *k, int64_t state) {
-    while (buffer_size(&k->given) <= (size_t)state)
-        put_u8(&k->given, 0);
-    return buffer_data(&k->given)[state]++ > 0;
+access_command history_command(history *h, const key_access *access, unsigned index) {
+    const key *k = &h->keys[access->key];
+    slice name = slice_of(k->names[index]);
+    if (!access->writes)
+        return (access_command){
+            command_by_id(k->kind == KEY_LIST ? COMMAND_LLEN : COMMAND_GET), {name}, 1};
+    if (k->kind == KEY_LIST)
+        return (access_command){command_by_id(COMMAND_RPUSH), {name, SLICE("e")}, 2};
+    if (!is_register(k))
+        return (access_command){command_by_id(COMMAND_INCR), {name}, 1};
+    bool returns = returns_previous(k, access);
+    if (is_absent(access->number))
+        return (access_command){command_by_id(returns ? COMMAND_GETDEL : COMMAND_DEL), {name}, 1};
+    memset(h->text, ' ', h->value_size);
+    h->text[snprintf(h->text, h->value_size, "%" PRId64, access->number)] = ' ';
+    slice text = {h->text, h->value_size};
+    if (k->kind == KEY_EXPIRING)
+        return (access_command){
+            command_by_id(COMMAND_PSETEX), {name, SLICE(LIFETIME_TEXT), text}, 3};
+    return (access_command){command_by_id(returns ? COMMAND_GETSET : COMMAND_SET), {name, text}, 2};
 }
 
-void history_end(history *h, const operation *op, outcome outcome, slice values) {
-    key *k = &h->keys[op->key];
-    h->totals.done += outcome == OUTCOME_DONE;
-    h->totals.failed += outcome == OUTCOME_REFUSED;
-    h->totals.unknown += outcome == OUTCOME_UNKNOWN;
-    bool grows = op->writes && k->kind != KEY_REGISTER;
-    k->begun -= grows && outcome == OUTCOME_REFUSED;
-    if (outcome != OUTCOME_DONE || k->excused || k->kind == KEY_FLEETING)
+/* Checking */
+
+static void complain(const history *h, const key_access *access, int64_t state, const char *fault) {
+    const key *k = &h->keys[access->key];
+    world_fail(h->world,
+               "client %u's %s of %s (position %" PRIu32 ", begun at %" PRId64 " ms, when %" PRId64
+               " was known) saw state %" PRId64 ", %s",
+               access->client, access->writes ? "write" : "read", k->names[0], k->position,
+               access->began, access->floor, state, fault);
+}
+
+/* -1 if it is no number. */
+static int64_t number_in(value result) {
+    if (result.type == VALUE_INTEGER || result.type == VALUE_NIL)
+        return result.type == VALUE_INTEGER ? result.integer : 0;
+    const char *end = memchr(result.bytes.data, ' ', result.bytes.size);
+    slice digits = {result.bytes.data, end ? (size_t)(end - result.bytes.data) : result.bytes.size};
+    int64_t number;
+    return result.type == VALUE_BYTES && parse_signed(digits, &number) ? number : -1;
+}
+
+static bool may_have_vanished(const history *h, key *k, int64_t state) {
+    millis age = h->world->now - notes_on(k, state)->began;
+    return h->world->evicts || (k->kind == KEY_EXPIRING && age > LIFETIME - CLOCK_TOLERANCE);
+}
+
+/* The earliest state, from `floor` on, in which a register may be absent. */
+static int64_t explain_absence(const history *h, key *k, int64_t floor) {
+    int64_t state = floor;
+    while (state <= k->begun &&
+           (notes_on(k, state)->refused || !(is_absent(state) || may_have_vanished(h, k, state))))
+        state++;
+    return state;
+}
+
+static void check_value(const history *h, const key_access *access, key *k, int64_t state) {
+    state_notes *notes = notes_on(k, state);
+    notes->seen = true;
+    if (notes->refused)
+        complain(h, access, state, "whose write was refused");
+    if (state <= access->vanished)
+        complain(h, access, state, "which had been found gone");
+    if (k->kind == KEY_EXPIRING && notes->ended &&
+        access->began > notes->ended + LIFETIME + CLOCK_TOLERANCE)
+        complain(h, access, state, "which had expired");
+}
+
+/* Returns the state that it leaves. */
+static int64_t check_register(const history *h, const key_access *access, key *k, int64_t floor,
+                              value result) {
+    if (access->writes)
+        notes_on(k, access->number)->ended = h->world->now;
+    if (access->writes && !returns_previous(k, access))
+        return access->number;
+    bool is_nil = result.type == VALUE_NIL;
+    int64_t state = is_nil ? explain_absence(h, k, floor) : number_in(result);
+    if (state < floor)
+        complain(h, access, state, "which is stale");
+    else if (state > MIN(access->ceiling, k->begun))
+        complain(h, access, state, is_nil ? "as its value is lost" : "from a later write");
+    else if (is_nil)
+        k->vanished = MAX(k->vanished, state);
+    else
+        check_value(h, access, k, state);
+    return access->writes ? access->number : state;
+}
+
+static int64_t check_count(const history *h, const key_access *access, key *k, int64_t floor,
+                           const value *results) {
+    int64_t state = number_in(results[0]);
+    if (state < floor + access->writes)
+        complain(h, access, state, "which is stale");
+    else if (state > k->begun)
+        complain(h, access, state, "which is more than the writes can explain");
+    else if (k->kind == KEY_PAIR && number_in(results[1]) != state)
+        complain(h, access, state, "and another in the same transaction");
+    else if (access->writes && notes_on(k, state)->seen)
+        complain(h, access, state, "as another write did");
+    else if (access->writes)
+        notes_on(k, state)->seen = true;
+    return state;
+}
+
+static void note_refusal(const history *h, const key_access *write, key *k) {
+    if (!is_register(k)) {
+        k->begun--;
         return;
-    decoder in = {.rest = values};
-    int64_t state = state_seen(k, op, value_take(&in));
-    if (state < op->floor + grows || state > k->begun || (grows && was_given(k, state)))
-        world_fail(h->world,
-                   "%s of %s (position %" PRIu32 ") saw state %" PRId64 ", after %" PRId64
-                   " was known and %" PRId64 " writes had begun",
-                   op->writes ? "a write" : "a read", k->name, k->position, state, op->floor,
-                   k->begun);
-    k->known = MAX(k->known, state);
+    }
+    state_notes *notes = notes_on(k, write->number);
+    notes->refused = true;
+    if (notes->seen && !k->excused)
+        complain(h, write, write->number, "and yet was refused");
+}
+
+void history_end(history *h, const key_access *access, operation_fate fate, const value *results) {
+    key *k = &h->keys[access->key];
+    h->totals.done += fate == FATE_ANSWERED;
+    h->totals.failed += fate == FATE_NOT_APPLIED;
+    h->totals.unknown += fate == FATE_UNKNOWN;
+    if (fate == FATE_NOT_APPLIED && access->writes)
+        note_refusal(h, access, k);
+    if (fate != FATE_ANSWERED || k->excused)
+        return;
+    int64_t *own = &h->last_seen[(size_t)access->client * h->key_count + access->key];
+    int64_t floor = MAX(access->floor, *own);
+    if (results[0].type == VALUE_ERROR)
+        world_fail(h->world, "%s got %.*s", k->names[0], (int)results[0].bytes.size,
+                   results[0].bytes.data);
+    else if (is_register(k))
+        *own = check_register(h, access, k, floor, results[0]);
+    else
+        *own = check_count(h, access, k, floor, results);
+    k->known = MAX(k->known, *own);
 }

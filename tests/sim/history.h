@@ -1,23 +1,38 @@
-/* The clients' operations, and the check that each key is linearizable.
+/* What the clients ask, and the check that each key is linearizable and keeps each client's order.
  *
  * Keys are used so that this needs no search. A register has one writer, whose writes are numbered;
- * a counter or a list only grows. Either way a key's states form one line, and no operation may see
- * a state from before one that was seen by an operation that had ended when it began. */
+ * a counter or a list only grows. Either way a key's states form one line. No access may see a
+ * state from before one that was seen by an access that had ended when it began, or by an earlier
+ * one of its own client. */
 #pragma once
 
+#include "balancer/routing/operation.h"
 #include "common/protocol/reply.h"
 #include "tests/sim/world.h"
 
+/* Of the values that have a deadline. */
+#define LIFETIME 500
+
 typedef struct history history;
 
+/* One read or write of one key. */
 typedef struct {
-    unsigned key;
+    unsigned key, client;
     bool writes;
-    uint32_t position;
-    int64_t number; /* of a register's write */
-    int64_t floor;  /* the newest state that was known when it began */
-    buffer commands;
-} operation;
+    unsigned command_count; /* two are one transaction */
+    int64_t number;         /* of a register's write */
+    int64_t floor;          /* the newest state that was known when it began */
+    int64_t ceiling;        /* the newest that it may see */
+    int64_t vanished;       /* the newest that was known to have expired or been evicted */
+    millis began;
+} key_access;
+
+/* Borrowed until the next is asked for. */
+typedef struct {
+    const command *what;
+    slice arguments[3];
+    size_t count;
+} access_command;
 
 typedef enum {
     CLIENTS_REST,
@@ -33,13 +48,17 @@ typedef struct {
 history *history_new(world *w, unsigned keys, size_t value_size);
 void history_free(history *h);
 void history_set_mode(history *h, client_mode mode);
-bool history_rests(const history *h);
+client_mode history_mode(const history *h);
 history_totals history_count(const history *h);
 
-/* False if there is nothing to do. `client` is below `clients`. */
-bool history_begin(history *h, unsigned client, unsigned clients, operation *op);
-/* OUTCOME_REFUSED stands for any failure that certainly had no effect. */
-void history_end(history *h, const operation *op, outcome outcome, slice values);
+/* False if there is nothing to do. The client's last key is the likeliest to come again. */
+bool history_begin(history *h, unsigned client, key_access *access);
+access_command history_command(history *h, const key_access *access, unsigned index);
+/* A client's accesses end in the order in which they began. There is a result for each command. */
+void history_end(history *h, const key_access *access, operation_fate fate, const value *results);
+
+/* Whether this client only reads, so that no write holds it up on its way to a stale primary. */
+bool history_only_reads(const history *h, unsigned client);
 
 /* The master has announced that these keys may have gone back: check them no further. */
 void history_excuse(history *h, arc span);

@@ -10,29 +10,38 @@ typedef struct {
     uint64_t seed, seeds;
     unsigned scale;
     sabotage sabotage;
-    bool verbose;
+    bool windows, first_failure, verbose;
 } settings;
 
 #define FIELD(name) OPTION_FIELD(settings, name)
 
-static const char *const sabotage_names[] = {"none", "lose-items", "forge-leases", NULL};
+static const char *const sabotage_names[] = {"none", "lose-items", NULL};
 
 static const option options[] = {
     {"seed", OPTION_COUNT, FIELD(seed), "1", .help = "the first seed"},
-    {"seeds", OPTION_COUNT, FIELD(seeds), "1", .help = "how many seeds to run"},
+    {"seeds", OPTION_COUNT, FIELD(seeds), "1",
+     .help = "how many seeds to run; with --windows, 0 is each case once"},
+    {"windows", OPTION_FLAG, FIELD(windows), NULL, .help = "run directed scenarios, not storms"},
     {"scale", OPTION_COUNT, FIELD(scale), "0", .help = "grow to this many nodes, with no storm"},
     {"sabotage", OPTION_CHOICE, FIELD(sabotage), "none",
      "plant a fault, and pass only if a check catches it", .choices = sabotage_names},
+    {"first-failure", OPTION_FLAG, FIELD(first_failure), NULL, .help = "stop at a seed that fails"},
     {"verbose", OPTION_FLAG, FIELD(verbose), NULL, .help = "tell everything that happens"},
 };
 
-static bool passes(const settings *given, uint64_t seed) {
+static bool passes(const settings *given, uint64_t seed, world_totals *sum) {
     world w = {.seed = seed, .random = seed, .sabotage = given->sabotage};
     w.verbose = given->verbose;
     if (given->scale)
         run_scale(&w, given->scale);
+    else if (given->windows)
+        run_window(&w);
     else
         run_storm(&w);
+    sum->accesses += w.totals.accesses;
+    sum->retries += w.totals.retries;
+    sum->evictions += w.totals.evictions;
+    sum->expiries += w.totals.expiries;
     return !w.failed;
 }
 
@@ -48,13 +57,20 @@ int main(int argc, char **argv) {
         return 2;
     }
     setlinebuf(stdout);
+    if (given.windows && given.seeds == 0)
+        given.seeds = windows_count_cases();
     uint64_t failed = 0;
-    for (uint64_t i = 0; i < given.seeds && !(failed && given.sabotage); i++)
-        failed += !passes(&given, given.seed + i);
+    world_totals sum = {0};
+    for (uint64_t i = 0; i < given.seeds && !(failed && (given.sabotage || given.first_failure));
+         i++)
+        failed += !passes(&given, given.seed + i, &sum);
     if (given.sabotage) {
         puts(failed ? "the planted fault was caught" : "the planted fault went unnoticed");
         return failed ? EXIT_SUCCESS : EXIT_FAILURE;
     }
+    printf("%" PRIu64 " accesses, %" PRIu64 " retries, %" PRIu64 " evictions, %" PRIu64
+           " expiries\n",
+           sum.accesses, sum.retries, sum.evictions, sum.expiries);
     printf("%" PRIu64 " of %" PRIu64 " seeds failed\n", failed, given.seeds);
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -15,7 +15,7 @@ struct socket_end {
     buffer in_flight; /* to this end */
     size_t arriving;  /* how much of that arrives next */
     millis arrives_at, heard_at, patience;
-    bool closed;
+    bool established, closed;
 };
 
 bool network_reaches(const process *from, const process *to) {
@@ -43,7 +43,7 @@ millis network_delay(world *w) {
 
 static socket_end *open_end(process *owner, process *peer) {
     socket_end *end = xcalloc(1, sizeof *end);
-    *end = (socket_end){.owner = owner, .peer = peer, .heard_at = process_time(owner).awake};
+    *end = (socket_end){.owner = owner, .peer = peer, .heard_at = process_awake(owner)};
     LIST_INSERT_HEAD(&owner->world->sockets, end, siblings);
     return end;
 }
@@ -97,36 +97,60 @@ static void *node_dial(void *context, channel *channel, const member *peer) {
                         silence_limit(&from->world->policy.settings));
 }
 
-static void node_close(void *handle) {
+static void close_end(void *handle) {
     network_close(handle);
 }
 
-static buffer *node_output(void *handle) {
+static buffer *output(void *handle) {
     return network_output(handle);
 }
 
-static void node_write(void *handle, slice bytes) {
+static void write_bytes(void *handle, slice bytes) {
     buffer_append_slice(network_output(handle), bytes);
 }
 
-static size_t node_unsent(void *handle) {
+static size_t unsent(void *handle) {
     const socket_end *end = handle;
     return buffer_size(&end->output) + (end->other ? buffer_size(&end->other->in_flight) : 0);
 }
 
-static void node_send(void *handle, rope *bytes, bool in_pieces) {
+/* No value here is large enough to go in pieces. */
+static void send_whole(void *handle, rope *bytes, bool in_pieces) {
     (void)in_pieces;
     rope_flatten(bytes, network_output(handle));
 }
 
-static size_t node_unsent_pieces(void *handle) {
+static size_t unsent_pieces(void *handle) {
     (void)handle;
     return 0;
 }
 
+static bool is_established(void *handle) {
+    return ((const socket_end *)handle)->established;
+}
+
+static void set_patience(void *handle, millis patience) {
+    ((socket_end *)handle)->patience = patience;
+}
+
 node_io network_node_io(process *p) {
-    return (node_io){node_dial,   node_close, node_output,        node_write,
-                     node_unsent, node_send,  node_unsent_pieces, p};
+    return (node_io){node_dial,  close_end,     output, write_bytes,         unsent,
+                     send_whole, unsent_pieces, p,      p->world->queue_unit};
+}
+
+router_io network_router_io(void) {
+    return (router_io){.close = close_end,
+                       .is_established = is_established,
+                       .set_patience = set_patience,
+                       .output = output,
+                       .send = send_whole,
+                       .unsent_pieces = unsent_pieces};
+}
+
+static void report_drained(const socket_end *end) {
+    if (end && end->handlers == &node_handlers && process_runs(end->owner) &&
+        node_output_drained(end->owner->node))
+        process_enter(end->owner);
 }
 
 static void deliver(socket_end *end) {
@@ -139,7 +163,8 @@ static void deliver(socket_end *end) {
         end->handlers = &node_handlers;
         end->context = node_accept(process_enter(end->owner), end, end->peer->identity.token);
     }
-    end->heard_at = process_time(end->owner).awake;
+    end->heard_at = process_awake(end->owner);
+    end->established = true;
     frame next;
     while (!end->closed && end->arriving > 0 &&
            frame_parse(buffer_slice(&end->in_flight), &next) == FRAME_WHOLE) {
@@ -147,14 +172,15 @@ static void deliver(socket_end *end) {
         buffer_consume(&end->in_flight, FRAME_HEADER_SIZE + next.payload.size);
         end->arriving -= FRAME_HEADER_SIZE + next.payload.size;
     }
-    buffer_trim(&end->in_flight, 4 * KIB);
+    buffer_trim(&end->in_flight, 16 * KIB);
+    report_drained(end->other);
 }
 
 static void tend(world *w, socket_end *end) {
     if (end->other && buffer_size(&end->output) > 0) {
         buffer_append_slice(&end->other->in_flight, buffer_slice(&end->output));
         buffer_clear(&end->output);
-        buffer_trim(&end->output, 4 * KIB);
+        buffer_trim(&end->output, 16 * KIB);
     }
     if (!process_runs(end->owner))
         return;
@@ -167,7 +193,7 @@ static void tend(world *w, socket_end *end) {
     if (arrives && end->arriving > 0) {
         deliver(end);
     } else if (arrives ||
-               (end->patience && process_time(end->owner).awake - end->heard_at > end->patience)) {
+               (end->patience && process_awake(end->owner) - end->heard_at > end->patience)) {
         network_close(end);
         if (end->handlers)
             end->handlers->closed(end->context, end);

@@ -9,7 +9,6 @@
 #define KEYS_PER_NODE 260
 #define VALUE_SIZE 100
 #define NODE_MEMORY (88 * KIB)
-#define HOUR ((millis)60 * 60 * 1000)
 
 static unsigned count_active(const world *w) {
     unsigned active = 0;
@@ -68,6 +67,7 @@ void run_scale(world *w, unsigned nodes) {
     w->supply = nodes;
     w->clients = nodes / 10 + 1;
     w->step = 2;
+    w->queue_unit = MIB;
     w->longest_delay = 2;
     w->measures_costs = true;
     w->history = history_new(w, nodes * KEYS_PER_NODE, VALUE_SIZE);

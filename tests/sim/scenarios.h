@@ -1,10 +1,14 @@
-/* What the simulation can run. Each takes a world with only its seed and options set. */
+/* Each of these opens the world, runs it, judges it and closes it. */
 #pragma once
 
 #include "tests/sim/world.h"
 
-/* A small cluster, with settings and a storm of changes and faults that follow from the seed. */
+/* storm.c: random changes and faults */
 void run_storm(world *w);
 
-/* Grows from 2 nodes to `nodes`, loses a tenth of them one by one, and prints what that cost. */
+/* windows.c: one fault, at one step of one change. Any this many seeds in a row cover them all. */
+uint64_t windows_count_cases(void);
+void run_window(world *w);
+
+/* scale.c: growth to that many nodes, and the loss of a tenth */
 void run_scale(world *w, unsigned nodes);

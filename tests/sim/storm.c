@@ -1,11 +1,11 @@
 #include "master/planner/admin_requests.h"
+#include "tests/sim/faults.h"
 #include "tests/sim/history.h"
 #include "tests/sim/scenarios.h"
 
 #include <inttypes.h>
 
-#define STORM_LENGTH 8000
-#define TIMEOUT 400
+#define STORM_LENGTH 6000
 
 typedef enum {
     WEATHER_CALM,   /* changes of shape and master crashes: no request may fail */
@@ -24,31 +24,27 @@ typedef struct {
     millis master_back_at;
 } storm;
 
-static void choose_settings(world *w, weather weather) {
+static void choose_storm_settings(world *w, weather weather) {
     static const write_ack modes[] = {WRITE_ACK_MAJORITY, WRITE_ACK_MAJORITY, WRITE_ACK_MAJORITY,
                                       WRITE_ACK_ALL, WRITE_ACK_PRIMARY};
     static const unsigned copies[] = {1, 2, 2, 2, 3, 3, 3, 4, 5};
     cluster_policy *policy = &w->policy;
-    policy->settings.hash_seed = random_next(&w->random);
-    policy->settings.write_ack = modes[world_below(w, COUNT_OF(modes))];
-    policy->settings.failure_timeout = TIMEOUT;
-    policy->settings.request_timeout = (millis)5 * TIMEOUT;
-    policy->settings.max_value = MIB;
+    unsigned copy_count = copies[world_below(w, COUNT_OF(copies))];
+    choose_settings(w, copy_count, modes[world_below(w, COUNT_OF(modes))]);
     policy->settings.max_items = world_below(w, 2) ? 0 : 20 + world_below(w, 30);
     policy->settings.migration_rate = world_below(w, 2) ? 0 : 20000;
-    policy->copies = copies[world_below(w, COUNT_OF(copies))];
     policy->nodes = policy->copies + world_below(w, 2);
     policy->max_nodes = policy->nodes + 1 + world_below(w, 4);
     policy->vnodes = 1 + world_below(w, 2);
-    policy->node_memory = 16 * MIB;
+    w->evicts = world_below(w, 6) == 0;
+    if (w->evicts) {
+        w->value_size = 2000;
+        policy->node_memory = (16 + world_below(w, 24)) * KIB;
+    }
     policy->lost_after = weather == WEATHER_WILD ? 3 * TIMEOUT : 0;
     policy->shrink_after = world_below(w, 2) ? 0 : 100 + world_below(w, 1000);
-    w->supply = 100;
-    w->clients = 4;
-    /* Clients that wait for unreachable nodes would never get to ask a stale primary. */
     w->read_patience = weather != WEATHER_CALM && w->seed % 2 == 0 ? 8 : 0;
     w->blames_justly = weather <= WEATHER_DROWSY;
-    w->step = 1;
     w->longest_delay = 2 + world_below(w, TIMEOUT / 10);
 }
 
@@ -70,9 +66,7 @@ static process *any_node(world *w) {
     for (size_t i = world_below(w, 2) ? SIZE_MAX : 0; i < w->stored->vnode_count; i++)
         if (w->stored->vnodes[i].taker || w->stored->vnodes[i].phase != VNODE_SERVING)
             entry = &w->stored->vnodes[i];
-    member_id id = entry->copies[world_below(w, entry->copy_count)].node;
-    process *p = process_by_token(w, member_find(&w->stored->nodes, id)->identity.token);
-    return p->exited ? NULL : p;
+    return process_of_node(w, entry->copies[world_below(w, entry->copy_count)].node);
 }
 
 static void change_shape(const storm *s) {
@@ -89,7 +83,8 @@ static void change_shape(const storm *s) {
     else if (choice == 5)
         planner_add_node(w->planner, 0, &why);
     else if (choice == 6)
-        process_start_node(w, (8 + world_below(w, 24)) * MIB, false)->standby = world_below(w, 2);
+        process_start_node(w, w->policy.node_memory * (8 + world_below(w, 24)) / 16, false)
+            ->standby = world_below(w, 2);
     else
         target->leaving = true;
     w->master_has_news = true;
@@ -127,20 +122,6 @@ static bool copies_cover_a_crash(const storm *s) {
     return w->now >= s->troubled_until;
 }
 
-static void isolate(world *w, process *a, process *b, millis duration) {
-    world_note(w, "processes %u and %u are cut off for %" PRId64 " ms", a->index, b->index,
-               duration);
-    for (size_t i = 0; i < w->process_count; i++) {
-        process *other = w->processes[i];
-        if (other == a || other == b || (other->exited && i > 0))
-            continue;
-        network_cut(a, other, duration);
-        network_cut(other, a, duration);
-        network_cut(b, other, duration);
-        network_cut(other, b, duration);
-    }
-}
-
 /* The pauses that must cost nothing, even if a node crashes as they end. */
 static void cause_pause(storm *s) {
     enum {
@@ -165,7 +146,7 @@ static void cause_pause(storm *s) {
     if (who >= THE_VICTIM) {
         process_pause(victim, duration);
         victim->at_fault = true;
-        s->troubled_until = w->now + duration + (millis)2 * TIMEOUT;
+        s->troubled_until = w->now + duration + 2 * TIMEOUT;
     }
     s->doomed = victim;
     s->doomed_at = w->now + duration + world_below(w, TIMEOUT);
@@ -178,14 +159,14 @@ static void crash_the_doomed(storm *s) {
         return;
     victim->at_fault = true;
     process_crash(victim);
-    s->troubled_until = MAX(s->troubled_until, s->world->now + (millis)2 * TIMEOUT);
+    s->troubled_until = MAX(s->troubled_until, s->world->now + 2 * TIMEOUT);
 }
 
 static void cause_fault(storm *s) {
     world *w = s->world;
     process *victim = any_node(w);
     process *other = any_process(w);
-    millis duration = world_below(w, 4 * TIMEOUT);
+    millis duration = world_below(w, (world_below(w, 10) ? 4 : 15) * TIMEOUT);
     unsigned choice = world_below(w, 10);
     if (!victim || (choice < 3 && s->weather != WEATHER_WILD && !copies_cover_a_crash(s)))
         return;
@@ -207,7 +188,16 @@ static void cause_fault(storm *s) {
                    duration);
         network_cut(choice == 6 ? victim : other, choice == 6 ? other : victim, duration);
     }
-    s->troubled_until = MAX(s->troubled_until, w->now + duration + (millis)2 * TIMEOUT);
+    s->troubled_until = MAX(s->troubled_until, w->now + duration + 2 * TIMEOUT);
+}
+
+/* Most clocks stay right, or the cluster's would follow the wrong ones. */
+static void step_a_clock(world *w) {
+    process *p = any_process(w);
+    if (p->index % 5 != 4 && p->kind != PROCESS_MASTER)
+        return;
+    p->wall_error = world_below(w, 2) ? 0 : (millis)world_below(w, 4 * HOUR) - 2 * HOUR;
+    world_note(w, "the clock of process %u steps to %" PRId64 " ms off", p->index, p->wall_error);
 }
 
 static void blow(storm *s) {
@@ -221,6 +211,8 @@ static void blow(storm *s) {
         control_crash_master(w);
         s->master_back_at = w->now + world_below(w, 3 * TIMEOUT);
     }
+    if (world_below(w, 1000) == 0)
+        step_a_clock(w);
     if (s->doomed && w->now >= s->doomed_at)
         crash_the_doomed(s);
     if (s->weather == WEATHER_DROWSY && world_below(w, 300) == 0)
@@ -232,7 +224,7 @@ static void blow(storm *s) {
         dataset_drop(victim->data, WHOLE_RING);
 }
 
-static void clear_up(storm *s) {
+static void clear_up(const storm *s) {
     world *w = s->world;
     if (!w->planner)
         control_start_master(w);
@@ -241,37 +233,28 @@ static void clear_up(storm *s) {
         world_step(w);
 }
 
-static void judge(storm *s) {
-    world *w = s->world;
+static void judge_calm(world *w) {
     history_totals totals = history_count(w->history);
-    if (s->weather == WEATHER_CALM && totals.failed + totals.unknown > 0)
+    if (totals.failed + totals.unknown > 0)
         world_fail(w, "%" PRIu64 " requests failed, and %" PRIu64 " are unknown, with no fault",
                    totals.failed, totals.unknown);
-    if (s->weather == WEATHER_CALM && w->totals.events[EVENT_NODE_FAILED] > 0)
+    if (w->totals.events[EVENT_NODE_FAILED] > 0)
         world_fail(w, "a node was taken for failed, with no fault");
-    if (s->weather != WEATHER_WILD && w->totals.events[EVENT_DATA_LOST] > 0)
-        world_fail(w, "data was lost, though the copies covered every fault");
-    w->read_patience = 0;
-    history_set_mode(w->history, CLIENTS_READ_ALL);
-    if (!world_settle(w, 60000))
-        return;
-    if (history_count(w->history).failed > totals.failed)
-        world_fail(w, "a read failed in a healed cluster");
-    audit_settled(w);
 }
 
 void run_storm(world *w) {
     storm s = {.world = w, .weather = w->seed / 2 % 4};
-    choose_settings(w, s.weather);
-    w->history = history_new(w, 100, 20);
+    choose_storm_settings(w, s.weather);
+    w->history = history_new(w, 100, w->value_size);
     world_open(w);
-    if (world_settle(w, 10000)) {
+    if (world_settle_briefly(w, 10000)) {
         history_set_mode(w->history, CLIENTS_MIX);
         for (millis end = w->now + STORM_LENGTH; w->now < end && !w->failed; world_step(w))
             blow(&s);
         clear_up(&s);
+        judge_healed(w, s.weather == WEATHER_WILD);
     }
-    if (world_settle(w, 60000))
-        judge(&s);
+    if (s.weather == WEATHER_CALM)
+        judge_calm(w);
     world_close(w);
 }

@@ -7,7 +7,6 @@
 #include <stdio.h>
 
 #define WALL_OFFSET INT64_C(1800000000000)
-#define HOUR 3600000
 
 static void say(const world *w, const char *format, va_list arguments) {
     printf("seed %" PRIu64 " at %" PRId64 " ms: ", w->seed, w->now);
@@ -40,8 +39,9 @@ static process *process_start(world *w, process_kind kind) {
     *p = (process){w, kind, index,
                    .identity = {.token = index, .pid = index, .protocol = PROTOCOL_LATEST}};
     if (index % 5 == 4)
-        p->wall_error = (millis)world_below(w, 4 * HOUR) - (millis)2 * HOUR;
+        p->wall_error = (millis)world_below(w, 4 * HOUR) - 2 * HOUR;
     p->clock_offset = world_below(w, 1000000);
+    p->clock_rate = 1020 + world_below(w, 9);
     snprintf(p->identity.url, sizeof p->identity.url, "http://host%u:%u", index % 3, 1024 + index);
     w->processes = xrealloc(w->processes, w->process_count * sizeof(process *));
     w->processes[index] = p;
@@ -70,11 +70,15 @@ process *process_start_balancer(world *w) {
 
 static void process_end(process *p) {
     if (p->node) {
+        p->world->totals.evictions += dataset_count(p->data).evictions;
+        p->world->totals.expiries += dataset_count(p->data).expiries;
         node_free(p->node);
         dataset_free(p->data);
     }
-    if (p->balancer)
+    if (p->balancer) {
+        p->world->totals.retries += balancer_retries(p->balancer);
         balancer_free(p->balancer);
+    }
     network_close_all(p);
     p->node = NULL;
     p->data = NULL;
@@ -97,13 +101,25 @@ void process_pause(process *p, millis duration) {
     p->paused_until = MAX(p->paused_until, p->world->now + duration);
 }
 
+millis world_wall(const world *w) {
+    return w->now + WALL_OFFSET;
+}
+
 millis process_wall(const process *p) {
-    return p->world->now + WALL_OFFSET + p->wall_error;
+    return world_wall(p->world) + p->wall_error;
+}
+
+millis process_steady(const process *p) {
+    return p->world->now * p->clock_rate / 1024 + p->clock_offset;
+}
+
+millis process_awake(process *p) {
+    return awake_clock_read(&p->awake, process_steady(p));
 }
 
 moment process_time(process *p) {
-    millis steady = p->world->now + p->clock_offset;
-    return (moment){awake_clock_read(&p->awake, steady), steady,
+    millis steady = process_steady(p);
+    return (moment){process_awake(p), steady,
                     cluster_clock_read(&p->cluster_clock, steady, process_wall(p))};
 }
 
@@ -112,15 +128,12 @@ static void keep_pulse(process *p) {
     if (!process_runs(p) || w->now < p->pulse_at)
         return;
     millis interval = w->policy.settings.failure_timeout / 4;
-    awake_clock_pulse(&p->awake, w->now + p->clock_offset, interval);
+    awake_clock_pulse(&p->awake, process_steady(p), interval);
     p->pulse_at = w->now + interval;
 }
 
 node *process_enter(process *p) {
-    moment now = process_time(p);
-    node_set_time(p->node, now);
-    if (p->world->sabotage == SABOTAGE_FORGE_LEASES)
-        node_answered(p->node, &(heartbeat_answer){.cluster = CLUSTER_IDENTITY}, now.steady);
+    node_set_time(p->node, process_time(p));
     p->work_at = 0;
     return p->node;
 }
@@ -129,8 +142,8 @@ void world_open(world *w) {
     w->now = 1000;
     TAILQ_INIT(&w->mail);
     process_start(w, PROCESS_MASTER);
-    process_start_balancer(w);
-    process_start_balancer(w);
+    for (unsigned i = 0; i < BALANCERS; i++)
+        process_start_balancer(w);
     control_start_master(w);
 }
 
@@ -143,6 +156,7 @@ void world_close(world *w) {
         free(w->processes[i]);
     free(w->processes);
     free(w->cuts);
+    w->totals.accesses = history_count(w->history).done;
     history_free(w->history);
 }
 
@@ -165,6 +179,11 @@ void world_step(world *w) {
     }
 }
 
+void world_run_for(world *w, millis duration) {
+    for (millis end = w->now + duration; w->now < end && !w->failed;)
+        world_step(w);
+}
+
 static bool is_settled(const world *w) {
     for (size_t i = 1; i < w->process_count; i++) {
         const process *p = w->processes[i];
@@ -173,7 +192,7 @@ static bool is_settled(const world *w) {
         if (p->node && !node_id(p->node))
             return false;
     }
-    return w->planner && history_rests(w->history) && planner_settled(w->planner);
+    return w->planner && history_mode(w->history) == CLIENTS_REST && planner_settled(w->planner);
 }
 
 static bool settle_for(world *w, millis patience, millis lasting) {

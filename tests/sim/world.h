@@ -1,7 +1,9 @@
-/* A whole cluster in one process. The nodes and the planner are the product's own; the network, the
- * clocks, the balancers and the state store are models. Everything follows from one seed. */
+/* A whole cluster in one process. The nodes, the planner and the balancers' routing and sessions
+ * are the product's own; the network, the clocks and the state store are models. Everything follows
+ * from one seed. */
 #pragma once
 
+#include "balancer/routing/context.h"
 #include "childnode/node/node.h"
 #include "common/base/random.h"
 #include "common/cluster/cluster_clock.h"
@@ -10,6 +12,8 @@
 #include <sys/queue.h>
 
 #define CLUSTER_IDENTITY 1
+#define HOUR ((millis)60 * 60 * 1000)
+#define BALANCERS 2 /* they are the processes after the master */
 
 typedef struct world world;
 typedef struct process process;
@@ -31,6 +35,7 @@ struct process {
     bool at_fault; /* it may rightly be taken for failed, or lose a copy */
 
     millis clock_offset; /* of its steady clock */
+    millis clock_rate;   /* its milliseconds in 1,024 of the world's */
     millis wall_error;
     awake_clock awake;
     millis pulse_at;
@@ -54,11 +59,11 @@ typedef struct {
 
 typedef enum {
     SABOTAGE_NONE,
-    SABOTAGE_LOSE_ITEMS,   /* a node silently drops what it holds */
-    SABOTAGE_FORGE_LEASES, /* nodes are told that the master vouches, whether it does or not */
+    SABOTAGE_LOSE_ITEMS, /* a node silently drops what it holds */
 } sabotage;
 
 typedef struct {
+    uint64_t accesses, retries, evictions, expiries; /* complete once the world is closed */
     uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions;
     int64_t plan_micros, longest_plan_micros;
     uint64_t events[EVENT_AT_CAPACITY + 1];
@@ -69,8 +74,11 @@ struct world {
     millis now, step, longest_delay;
     cluster_policy policy;
     unsigned supply;
-    unsigned clients;     /* of each balancer */
-    millis read_patience; /* after which a client gives up a read; 0 for the request timeout */
+    unsigned clients;      /* of each balancer */
+    millis read_patience;  /* after which a client that only reads connects anew; 0 for never */
+    millis eventful_until; /* clients are busy until then */
+    size_t value_size, queue_unit;
+    bool evicts; /* its nodes may have too little memory for the keys */
     sabotage sabotage;
     bool verbose, measures_costs, failed;
     bool blames_justly; /* only a process that is at fault may be failed, or lose a copy */
@@ -95,6 +103,7 @@ struct world {
 void world_open(world *w);
 void world_close(world *w);
 void world_step(world *w);
+void world_run_for(world *w, millis duration);
 /* Steps until the cluster has settled. False if it has not within `patience`. */
 bool world_settle(world *w, millis patience);
 /* The same, but without waiting to see whether it stays so. */
@@ -115,7 +124,11 @@ process *process_start_balancer(world *w);
 process *process_by_token(const world *w, uint64_t token);
 void process_crash(process *p);
 void process_pause(process *p, millis duration);
+millis process_steady(const process *p);
+millis process_awake(process *p);
 moment process_time(process *p);
+/* The true time of day. */
+millis world_wall(const world *w);
 millis process_wall(const process *p);
 /* Tells a node the time, and has it work in this step. */
 node *process_enter(process *p);
@@ -133,6 +146,8 @@ void network_close(socket_end *end);
 void network_close_all(process *owner);
 void network_step(world *w);
 node_io network_node_io(process *p);
+/* With only the functions that take a handle. */
+router_io network_router_io(void);
 bool network_reaches(const process *from, const process *to);
 void network_cut(process *from, process *to, millis duration);
 millis network_delay(world *w);
@@ -145,13 +160,15 @@ millis control_master_time(world *w);
 void control_step(world *w);
 void control_close(world *w);
 
-/* balancer.c: a model of one, with clients that ask one thing at a time */
+/* balancer.c: a router, and its clients */
 struct balancer *balancer_new(process *p);
 void balancer_free(struct balancer *b);
 void balancer_install(struct balancer *b, ring *ring);
 void balancer_describe(struct balancer *b, heartbeat *beat);
 void balancer_step(struct balancer *b);
 bool balancer_is_idle(const struct balancer *b);
+bool balancer_has_news(const struct balancer *b);
+uint64_t balancer_retries(const struct balancer *b);
 
 /* audit.c: what must hold of a settled cluster */
 void audit_settled(world *w);

@@ -109,7 +109,7 @@ def used_resp_connection(service):
 
 def idle(session, report):
     """the memory of an idle connection, and the processor time of an idle cluster"""
-    for door, connect in ("HTTP", used_http_connection), ("RESP", used_resp_connection):
+    for protocol, connect in ("HTTP", used_http_connection), ("RESP", used_resp_connection):
         with session.sandbox() as sandbox, contextlib.ExitStack() as connections:
             ours = services.ringcache(sandbox, max_clients=2 * IDLE_CONNECTIONS)
             balancer = ours.cluster.balancers()[0]["pid"]
@@ -117,7 +117,7 @@ def idle(session, report):
             for _ in range(IDLE_CONNECTIONS):
                 connections.enter_context(connect(ours))
             each = (steady_resident(balancer) - before) / IDLE_CONNECTIONS
-            report.figure(f"An idle {door} connection", [each], "bytes", at_most=4096)
+            report.figure(f"An idle {protocol} connection", [each], "bytes", at_most=4096)
 
     with session.sandbox() as sandbox:
         ours = services.ringcache(sandbox, copies=2)

@@ -1,4 +1,4 @@
-"""Request rates through each door."""
+"""Request rates through each protocol."""
 
 import load
 import services

@@ -59,16 +59,16 @@ class Session:
         for client in self._connections.values():
             client.close()
 
-    def _converse(self, door, connect, exchange, count):
+    def _converse(self, protocol, connect, exchange, count):
         index = self.random.randrange(len(self._workload.balancers))
         outcomes = []
         try:
-            if (door, index) not in self._connections:
-                self._connections[door, index] = connect(self._workload.balancers[index])
-            for reply, failure in exchange(self._connections[door, index]):
+            if (protocol, index) not in self._connections:
+                self._connections[protocol, index] = connect(self._workload.balancers[index])
+            for reply, failure in exchange(self._connections[protocol, index]):
                 outcomes.append((reply, failure, time.monotonic()))
         except ConnectionError as error:
-            client = self._connections.pop((door, index), None)
+            client = self._connections.pop((protocol, index), None)
             if client:
                 client.close()
             lost = (error, CUT_OFF if client else REFUSED, time.monotonic())

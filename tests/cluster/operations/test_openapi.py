@@ -11,7 +11,7 @@ from openapi import Api, read_route_table
 
 pytestmark = pytest.mark.unsanitized
 
-ROUTE_TABLES = {"master": "master/admin/routes.c", "balancer": "balancer/http/door.c"}
+ROUTE_TABLES = {"master": "master/admin/routes.c", "balancer": "balancer/http/routes.c"}
 LONG_KEY = "k" * 9000
 
 

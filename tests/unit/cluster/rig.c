@@ -87,8 +87,9 @@ rig *open_rig(void) {
         member_add(&r->draft->nodes, &identity, MEMBER_ACTIVE);
         host *h = &r->hosts[id];
         *h = (host){r, dataset_new(MIB, id), .link = {h}};
-        h->node = node_new(&identity, h->data,
-                           (node_io){dial, hang_up, output, append, unsent, send_all, unsent, h});
+        h->node =
+            node_new(&identity, h->data,
+                     (node_io){dial, hang_up, output, append, unsent, send_all, unsent, h, MIB});
         h->link.channel = node_accept(h->node, &h->link, NODES + 1);
     }
     exchange(r);

@@ -75,7 +75,19 @@ START_TEST(successor_never_repeats_a_version_that_it_did_not_see) {
 }
 END_TEST
 
+START_TEST(former_primary_leaves_an_unconfirmed_write_in_doubt) {
+    rig *r = open_rig();
+    vnode *entry = r->draft->vnodes;
+    r->partitioned = true;
+    write_to(r, entry);
+    entry->copies[0] = entry->copies[--entry->copy_count];
+    publish(r, 1);
+    expect_frames(r, 1, "0=unknown");
+    close_rig(r);
+}
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, former_primary_leaves_an_unconfirmed_write_in_doubt);
     tcase_add_test(tests, successor_never_repeats_a_version_that_it_did_not_see);
     tcase_add_test(tests, write_in_flight_at_a_merge_reaches_the_follower);
     tcase_add_test(tests, primary_cut_off_from_two_followers_gets_both_dropped);

@@ -99,14 +99,14 @@ def test_bulk_load_into_a_stalled_node_meets_back_pressure(stallable):
 
 
 @pytest.mark.unsanitized
-@pytest.mark.parametrize("door", ["http", "resp"])
-def test_client_that_does_not_read_its_large_values_costs_bounded_memory(stallable, door):
+@pytest.mark.parametrize("protocol", ["http", "resp"])
+def test_client_that_does_not_read_its_large_values_costs_bounded_memory(stallable, protocol):
     cluster = stallable()
     pid, other, value = cluster.balancers()[0]["pid"], cluster.resp(), b"v" * (2 * MIB)
     other.call("SET", "large", value)
     before = resident_bytes(pid)
     # Small replies first, so that the balancer has no warning.
-    if door == "http":
+    if protocol == "http":
         idler = cluster.http()
         idler.pipeline([("GET", "/v1/keys/absent")] * 100)
         idler.send(idler.encode("GET", "/v1/keys/large") * 200)

@@ -1,4 +1,4 @@
-"""Malformed, truncated, oversized and slow input, at both doors."""
+"""Malformed, truncated, oversized and slow input, over both protocols."""
 
 import contextlib
 import time
@@ -105,7 +105,7 @@ def test_announced_sizes_are_not_allocated(sandbox):
         assert address_space() - before[0] < 32 * MIB and resident_bytes(pid) - before[1] < 8 * MIB
 
 
-def test_both_doors_share_the_limit_on_clients(shared):
+def test_both_protocols_share_the_limit_on_clients(shared):
     balancer = shared.start_balancer(max_clients=8)
     wait_until(lambda: shared.view()["settled"])
     with contextlib.ExitStack() as stack:

@@ -37,7 +37,7 @@ def test_value_is_created_replaced_read_and_deleted(http):
 
 
 @pytest.mark.parametrize("value", [b"", bytes(range(256)), b"x" * MIB], ids=len)
-def test_both_doors_see_the_same_bytes(http, resp, value):
+def test_both_protocols_see_the_same_bytes(http, resp, value):
     key = bytes(range(256))
     http.put(key, value).expect(201)
     assert http.get(key).expect(200).body == value == resp.call("GET", key)

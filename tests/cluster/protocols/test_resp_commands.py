@@ -1,4 +1,4 @@
-"""What the RESP door does by itself, or unlike Redis. test_like_redis.py covers the rest."""
+"""What the Redis port does by itself, or unlike Redis. test_like_redis.py covers the rest."""
 
 import time
 

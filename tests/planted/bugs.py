@@ -1,0 +1,58 @@
+"""Known bugs: in each, `right` is text that stands once in the file, and `wrong` replaces it. The
+simulation must catch it, unless it names a unit test."""
+
+import collections
+
+Bug = collections.namedtuple("Bug", "name file right wrong unit", defaults=[None])
+
+SESSION = "balancer/routing/session.c"
+LINK = "balancer/routing/link.c"
+QUORUM = "childnode/replication/quorum.c"
+SOURCE = "childnode/replication/source.c"
+REPLIES = "childnode/serving/replies.c"
+FAILOVER = "master/planner/failover.c"
+
+BUGS = [
+    Bug("order: a write does not wait for its client's open reads", SESSION,
+        "operation_writes(op) && s->reads_in_flight > 0 &&", "false &&"),
+    Bug("order: requests leave while an earlier one is on its way back", SESSION,
+        "(s->recalling || s->generation", "(s->generation"),
+    Bug("order: requests leave by a new ring while others are out by the old", SESSION,
+        "s->generation != s->router->generation ||", ""),
+    Bug("order: a read that is sent again leaves the later reads", SESSION,
+        "s->recalling && follows(s, op, OPERATION_QUEUED, false)", "false", unit="routing"),
+    Bug("order: a node runs requests behind one that it sent back", "childnode/serving/scheduler.c",
+        "if (queue && queue->sends_back) {", "if (false) {"),
+    Bug("retry: a write in doubt is sent again", LINK,
+        "handlers->fail(op, FATE_UNKNOWN)", "handlers->retry(op)"),
+    Bug("retry: a write in doubt is called not applied", LINK,
+        "handlers->fail(op, FATE_UNKNOWN)", "handlers->fail(op, FATE_NOT_APPLIED)"),
+    Bug("retry: a former primary sends back a write that it has run", REPLIES,
+        "entry->writes ? OUTCOME_UNKNOWN : OUTCOME_MOVED", "OUTCOME_MOVED", unit="streams"),
+    Bug("commit: a read does not wait for the writes that it has seen", REPLIES,
+        "*mark = MAX(*mark, head.sequence);", ""),
+    Bug("join: writes do not wait for a joining copy that has caught up", QUORUM,
+        "if (feed->required)\n", "if (false)\n"),
+    Bug("join: changes to what the snapshot has passed are not sent", SOURCE,
+        "if (passed || feed->state == FEED_LIVE)", "if (feed->state == FEED_LIVE)"),
+    Bug("handover: the new primary serves before the marker", "childnode/serving/serve.c",
+        "!owner->is_source || ", ""),
+    Bug("handover: the marker does not wait for the last reply", SOURCE,
+        "replica->committed < replica->sequence)", "false)"),
+    Bug("merge: both halves have writes in flight", QUORUM,
+        "return other_half_is_quiet(node, replica);", "return true;"),
+    Bug("merge: the master does not wait until the copies are level", "master/planner/changes.c",
+        "if (!confirmation(p, entry) || !confirmation(p, next))", "if (false)"),
+    Bug("lease: a primary answers without one", "childnode/serving/serve.c",
+        " || !lease_is_held(node, owner)", ""),
+    Bug("lease: a promotion ignores the leases given by followers", FAILOVER,
+        "return !anyone_missing || follower_lapsed;", "return true;"),
+    Bug("promotion: the copy that is furthest behind is chosen", FAILOVER,
+        "reached > found.sequence ||", "reached < found.sequence ||"),
+    Bug("eviction: followers are not told", "childnode/commands/dataset.c",
+        "keyspace_delete(data, victim, effects);", "keyspace_delete(data, victim, NULL);"),
+    Bug("time: a node goes by its own time of day", "common/cluster/cluster_clock.h",
+        "clock->is_set ? steady + clock->offset : wall", "wall"),
+    Bug("time: a process counts its own pause as others' silence", "common/base/clock.c",
+        "return steady - clock->skipped;", "return steady;"),
+]
