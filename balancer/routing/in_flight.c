@@ -42,6 +42,7 @@ operation *flight_remove(flight_table *table, uint32_t id) {
         return NULL;
     *slot_of(table, id) = NULL;
     table->count--;
+    operation_prefetch(*slot_of(table, id + 2)); /* replies mostly come in order */
     return op;
 }
 

@@ -40,6 +40,8 @@ operation *operation_take(operation_pool *pool) {
     if (!op)
         return xcalloc(1, sizeof *op);
     pool->spare = op->next;
+    operation_prefetch(pool->spare);
+    __builtin_prefetch(op->commands.own.memory, 1);
     pool->bytes -= footprint(op);
     *op = (operation){.commands.own = op->commands.own, .values = op->values};
     return op;

@@ -79,6 +79,12 @@ slice operation_find_key(const command *what, const rope *commands, size_t offse
 /* Where the first command's key or cursor falls. */
 uint32_t operation_locate(const operation *op, uint64_t hash_seed);
 
+/* An operation is cold by the time that it is next used. Only a hint; it takes NULL. */
+static inline void operation_prefetch(const operation *op) {
+    for (size_t offset = 0; op && offset < sizeof *op; offset += 64)
+        __builtin_prefetch((const char *)op + offset, 1);
+}
+
 /* Spare operations, which keep their small buffers so that a request needs no malloc. All zeros is
  * empty. */
 typedef struct {

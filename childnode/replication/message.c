@@ -1,13 +1,18 @@
 #include "childnode/replication/message.h"
 
+#define LONGEST_HEAD 64
+
 size_t message_begin(buffer *out, const message *message) {
-    size_t start = frame_begin(out, message->type);
-    put_u8(out, message->flags);
-    put_u32(out, message->position);
-    put_u64(out, message->version);
-    put_u64(out, message->sequence);
-    put_u64(out, (uint64_t)message->stamp);
-    put_u64(out, message->stable);
+    size_t start = buffer_size(out);
+    buffer head = buffer_window(out, LONGEST_HEAD);
+    frame_begin(&head, message->type);
+    put_u8(&head, message->flags);
+    put_u32(&head, message->position);
+    put_u64(&head, message->version);
+    put_u64(&head, message->sequence);
+    put_u64(&head, (uint64_t)message->stamp);
+    put_u64(&head, message->stable);
+    buffer_commit(out, buffer_size(&head));
     buffer_append_slice(out, message->body);
     return start;
 }

@@ -35,6 +35,15 @@ static inline void buffer_commit(buffer *b, size_t size) {
     b->end += size;
 }
 
+/* An empty buffer over room for `size` more bytes, which must be enough. Put fixed fields in it,
+ * then commit its size: the compiler sees through that, and checks for room only once. */
+static inline buffer buffer_window(buffer *b, size_t size) {
+    char *room = buffer_reserve(b, size);
+    if (!room)
+        __builtin_unreachable();
+    return (buffer){.memory = room, .capacity = size};
+}
+
 static inline void buffer_append(buffer *b, const void *data, size_t size) {
     if (size == 0)
         return;

@@ -1,16 +1,20 @@
 #include "common/protocol/request.h"
 
+#define LONGEST_HEAD 64
+
 void request_put_head(buffer *out, const request *request, size_t size) {
-    size_t start = frame_begin(out, FRAME_REQUEST);
-    put_u32(out, request->id);
-    put_u32(out, request->client);
-    put_u64(out, request->version);
-    put_u32(out, request->position);
-    put_u32(out, request->patience);
-    put_u8(out, request->flags);
+    buffer head = buffer_window(out, LONGEST_HEAD);
+    size_t start = frame_begin(&head, FRAME_REQUEST);
+    put_u32(&head, request->id);
+    put_u32(&head, request->client);
+    put_u64(&head, request->version);
+    put_u32(&head, request->position);
+    put_u32(&head, request->patience);
+    put_u8(&head, request->flags);
     if (request->flags & REQUEST_HAS_ROOM)
-        put_u32(out, request->room);
-    frame_end_before(out, start, size);
+        put_u32(&head, request->room);
+    frame_end_before(&head, start, size);
+    buffer_commit(out, buffer_size(&head));
 }
 
 void request_put(buffer *out, const request *request) {
