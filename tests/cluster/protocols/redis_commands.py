@@ -13,6 +13,7 @@ FORMS = """
     SET key value deadline option?; SETEX key life value; PSETEX key life value; GETSET key value
     GETDEL key; GETEX key deadline?; GETEX key PERSIST; MGET key+; MSET pair+; MSETNX tagged+
     APPEND key value; STRLEN key; GETRANGE key number number; SETRANGE key offset value
+    SUBSTR key number number
     INCR key; DECR key; INCRBY key number; DECRBY key number; INCRBYFLOAT key float
     DEL key+; UNLINK key; EXISTS key+; TOUCH key+; TYPE key; PERSIST key
     EXPIREAT key seconds when? when?; PEXPIREAT key millis when?; EXPIRE key past when?
