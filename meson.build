@@ -16,7 +16,10 @@ add_project_arguments(
   language: 'c',
 )
 # To clear or copy a struct, gcc would use x86's string instructions, which are slow to start.
-add_project_arguments(cc.get_supported_arguments('-mstringop-strategy=libcall'), language: 'c')
+# clang-tidy refuses this flag, so it goes only with the rest of the tuning.
+if get_option('b_lto')
+  add_project_arguments(cc.get_supported_arguments('-mstringop-strategy=libcall'), language: 'c')
+endif
 if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif

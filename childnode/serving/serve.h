@@ -4,11 +4,11 @@
 #include "childnode/base/channel.h"
 
 typedef enum {
-        SERVE_DONE,       /* it has been run, or sent elsewhere */
-        SERVE_HELD,       /* something is amiss, and its patience is running */
-        SERVE_SOON,       /* it waits for its turn, or for its link to drain */
-        SERVE_NEEDS_ROOM, /* the balancer has no room for its reply */
-    } serve_outcome;
+    SERVE_DONE,       /* it has been run, or sent elsewhere */
+    SERVE_HELD,       /* something is amiss, and its patience is running */
+    SERVE_SOON,       /* it waits for its turn, or for its link to drain */
+    SERVE_NEEDS_ROOM, /* the balancer has no room for its reply */
+} serve_outcome;
 
 /* It is small enough to be returned in registers. */
 typedef struct {
