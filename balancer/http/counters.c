@@ -1,5 +1,5 @@
 /* /v1/counters/{key}. */
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 #include "balancer/http/handlers.h"
 #include "common/base/units.h"
 

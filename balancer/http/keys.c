@@ -1,5 +1,5 @@
 /* /v1/keys/{key}: values, with their deadlines and conditions. */
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 #include "balancer/http/etag.h"
 #include "balancer/http/handlers.h"
 

@@ -1,5 +1,5 @@
 /* /v1/keys: the keys, a page at a time. */
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 #include "balancer/http/handlers.h"
 #include "common/base/units.h"
 

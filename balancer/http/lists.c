@@ -1,5 +1,5 @@
 /* /v1/lists/{key}. */
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 #include "balancer/http/handlers.h"
 
 static void write_elements(http_api *api, http_ticket ticket, value first, decoder *rest) {

@@ -1,5 +1,5 @@
 /* The routes that need no node: the ring, the probes, the metrics and the API's description. */
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 #include "balancer/http/handlers.h"
 #include "balancer/http/metrics.h"
 #include "common/cluster/location.h"

@@ -1,5 +1,5 @@
 balancer_sources += files(
-  'client.c',
+  'api_client.c',
   'counters.c',
   'etag.c',
   'keys.c',

@@ -1,6 +1,6 @@
 #include "balancer/http/routes.h"
 
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 #include "balancer/http/handlers.h"
 #include "common/base/alloc.h"
 

@@ -96,8 +96,8 @@ void batch_add_text(batch *b, rope *text) {
     add_part(b, (batch_part){.offset = offset});
 }
 
-void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *w) {
-    add_part(b, (batch_part){what, .scan = w, .offset = rope_size(&b->encoded), .resp3 = resp3});
+void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *scan) {
+    add_part(b, (batch_part){what, .scan = scan, .offset = rope_size(&b->encoded), .resp3 = resp3});
 }
 
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,

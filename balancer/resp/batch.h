@@ -52,7 +52,7 @@ void batch_free(batch *b);
 void batch_add_text(batch *b, rope *text);
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
                        const slice *arguments, size_t count, blob *source);
-void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *w);
+void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *scan);
 void batch_seal(batch *b);
 
 /* Submits what the session has room for, with the batch as `owner`. True once all is submitted. */

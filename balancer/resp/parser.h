@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/base/buffer.h"
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 
 #define RESP_MAX_ARGUMENTS (1024 * 1024)
 #define RESP_MAX_LINE (64 * KIB)

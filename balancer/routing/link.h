@@ -4,7 +4,7 @@
 #pragma once
 
 #include "balancer/routing/in_flight.h"
-#include "balancer/routing/sender.h"
+#include "balancer/routing/link_user.h"
 
 struct node_link {
     router *router;

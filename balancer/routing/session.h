@@ -17,7 +17,7 @@
  * The request timeout is for a way that is blocked, so it starts afresh whenever a queue moves. */
 #pragma once
 
-#include "balancer/routing/sender.h"
+#include "balancer/routing/link_user.h"
 #include "common/base/budget.h"
 
 typedef struct session session;

@@ -4,7 +4,7 @@
  * as that value, so the handler just returns. */
 #pragma once
 
-#include "childnode/commands/keyspace.h"
+#include "childnode/commands/dataset_internals.h"
 #include "common/protocol/command.h"
 #include "common/protocol/reply.h"
 #include "common/protocol/request.h"

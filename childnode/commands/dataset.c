@@ -1,6 +1,6 @@
 #include "childnode/commands/dataset.h"
 
-#include "childnode/commands/keyspace.h"
+#include "childnode/commands/dataset_internals.h"
 #include "childnode/store/expiry.h"
 #include "childnode/store/measure.h"
 #include "childnode/store/work.h"

@@ -61,15 +61,16 @@ static bool returns_value(call c) {
 static void forecast_by_flags(forecast_tally *tally, call *c, forecast_key *key) {
     unsigned flags = c->command->flags;
     size_t given = c->arguments.rest.size;
-    if (key->type == KEY_TYPE_STRING && returns_value(*c))
+    if (key->type & KEY_TYPE_STRING && returns_value(*c))
         tally->strings += key->size;
     if (flags & COMMAND_REPLACES) {
-        forecast_resize(tally, c, key, given);
-        key->type = c->command->types;
+        /* A condition or a bad option may leave the old value there. */
+        forecast_resize(tally, c, key, MAX(key->size, given));
+        key->type |= c->command->types;
     } else if (flags & COMMAND_GROWS) {
         tally->elements += key->popped ? given : 0;
         forecast_resize(tally, c, key, key->size + given);
-    } else if (flags & COMMAND_DELETES) {
+    } else if (flags & COMMAND_DELETES && !(key->type & ~c->command->types)) {
         tally->growth -= (int64_t)key->size;
         *key = (forecast_key){key->identity, .changed = true};
     }

@@ -10,7 +10,7 @@
 typedef struct {
     uint64_t identity; /* 0 in a free slot */
     size_t size;       /* of its value; at most this */
-    unsigned type;     /* 0 if it does not exist */
+    unsigned type;     /* those that it may have; 0 if it does not exist */
     bool changed;      /* so its item tells nothing more */
     bool popped;       /* all that it holds is counted in the reply */
 } forecast_key;

@@ -129,18 +129,18 @@ void run_ltrim(call *c) {
 /* Forecasts */
 
 static size_t list_size(const forecast_key *key) {
-    return key->type == KEY_TYPE_LIST ? key->size : 0;
+    return key->type & KEY_TYPE_LIST ? key->size : 0;
 }
 
 void forecast_pop(forecast_tally *tally, call *c, forecast_key *key) {
-    if (key->type == KEY_TYPE_LIST && !key->changed) {
+    if (key->type & KEY_TYPE_LIST && !key->changed) {
         uint32_t length = list_length(c->item);
         int64_t wanted = call_take_integer_or(c, 1);
         uint32_t count = (uint32_t)MIN(MAX(wanted, 0), length);
         uint32_t first = c->command->id == COMMAND_LPOP ? 0 : length - count;
         tally->elements +=
             list_range_bytes(c->item, first, count) + (size_t)count * VALUE_HEAD_SIZE;
-    } else if (key->type == KEY_TYPE_LIST && !key->popped) {
+    } else if (key->type & KEY_TYPE_LIST && !key->popped) {
         tally->elements += key->size;
         key->popped = true;
     }
@@ -154,7 +154,7 @@ void forecast_lrange(forecast_tally *tally, call *c, forecast_key *key) {
     if ((first < 0) == (last < 0))
         count = last < first ? 0 : MIN(count, (uint64_t)last - (uint64_t)first + 1);
     tally->elements += list_size(key);
-    tally->work += key->type == KEY_TYPE_LIST ? work_for_elements(count) : 0;
+    tally->work += key->type & KEY_TYPE_LIST ? work_for_elements(count) : 0;
 }
 
 void forecast_lindex(forecast_tally *tally, call *c, forecast_key *key) {
@@ -164,7 +164,7 @@ void forecast_lindex(forecast_tally *tally, call *c, forecast_key *key) {
 
 void forecast_lrem(forecast_tally *tally, call *c, forecast_key *key) {
     (void)c;
-    tally->work += key->type == KEY_TYPE_LIST ? work_to_search(key->size) : 0;
+    tally->work += key->type & KEY_TYPE_LIST ? work_to_search(key->size) : 0;
     key->changed = true;
 }
 

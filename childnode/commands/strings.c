@@ -241,8 +241,7 @@ void forecast_getrange(forecast_tally *tally, call *c, forecast_key *key) {
     int64_t size = (int64_t)key->size;
     first = first < 0 ? MAX(first + size, 0) : first;
     last = last < 0 ? last + size : MIN(last, size);
-    tally->strings +=
-        key->type == KEY_TYPE_STRING && first <= last ? (size_t)(last - first + 1) : 0;
+    tally->strings += key->type & KEY_TYPE_STRING && first <= last ? (size_t)(last - first + 1) : 0;
 }
 
 void forecast_setrange(forecast_tally *tally, call *c, forecast_key *key) {

@@ -1,8 +1,8 @@
 #include "childnode/node/node.h"
 
 #include "childnode/memory/policy.h"
+#include "childnode/replication/follow_ring.h"
 #include "childnode/replication/lease.h"
-#include "childnode/replication/rebuild.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
 #include "childnode/serving/replies.h"

@@ -1,8 +1,8 @@
 childnode_sources += files(
+  'follow_ring.c',
   'lease.c',
   'message.c',
   'quorum.c',
-  'rebuild.c',
   'replica.c',
   'sink.c',
   'source.c',

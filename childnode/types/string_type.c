@@ -1,3 +1,4 @@
+/* The operations of data_type.h, for a string. */
 #include "childnode/types/data_type.h"
 #include "common/protocol/command.h"
 

@@ -42,6 +42,7 @@ typedef struct {
     share shares[SHARE_COUNT];
     size_t total, floor;
     size_t accounts, waiting;
+    size_t of_unknown_size; /* the bytes so far of requests that have not told their size */
     uint64_t waits, closed; /* since the start */
 } budget;
 
@@ -65,6 +66,12 @@ struct claim {
 
 /* On a budget that is all zeros, or in use. */
 void budget_resize(budget *b, size_t total);
+
+/* `*counted` is what this request said last time, and starts at 0. */
+static inline void budget_count_unknown(budget *b, size_t *counted, size_t size) {
+    b->of_unknown_size += size - *counted;
+    *counted = size;
+}
 
 void account_open(account *a, budget *b);
 /* After its claims are released. */

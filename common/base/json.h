@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/base/buffer.h"
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 
 #include <cJSON.h>
 

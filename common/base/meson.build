@@ -5,7 +5,7 @@ common_sources += files(
   'budget.c',
   'buffer.c',
   'clock.c',
-  'failure.c',
+  'failure_text.c',
   'json.c',
   'name_index.c',
   'random.c',

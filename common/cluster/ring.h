@@ -1,7 +1,7 @@
 /* The ring: the cluster's settings, its processes, and which nodes hold each position.
  *
  * A published ring is immutable and shared by reference count. Only the master edits one: its
- * draft, of which it publishes clones. The ring is also all that the master stores. */
+ * draft, of which it publishes clones. It is also most of what the master stores. */
 #pragma once
 
 #include "common/base/buffer.h"

@@ -1,7 +1,7 @@
 /* Which connections and requests the server takes. It answers those that it refuses. */
 #pragma once
 
-#include "common/http/peer.h"
+#include "common/http/server_connection.h"
 
 /* Counts it in the quota. If there is no room, it is a guest for a short while. */
 void admit_connection(http_peer *peer);

@@ -4,11 +4,11 @@ common_sources += files(
   'client.c',
   'outbox.c',
   'parser.c',
-  'peer.c',
   'percent.c',
   'reader.c',
   'request.c',
   'response.c',
   'route.c',
   'server.c',
+  'server_connection.c',
 )

@@ -1,6 +1,6 @@
 #include "common/http/response.h"
 
-#include "common/http/peer.h"
+#include "common/http/server_connection.h"
 #include "common/log/escape.h"
 
 #include <stdarg.h>

@@ -1,7 +1,7 @@
 /* Network addresses as people write them: a name, IPv4 or [IPv6], and a port. */
 #pragma once
 
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 #include "common/base/slice.h"
 
 typedef struct {

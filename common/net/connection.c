@@ -2,7 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/text.h"
-#include "common/net/meter.h"
+#include "common/net/read_budget.h"
 #include "common/net/socket.h"
 #include "common/net/watchdog.h"
 
@@ -20,6 +20,7 @@ enum {
     LINGER_QUIET = 2000,
     LINGER_LONGEST = 10000,
     FINISH_PATIENCE = 30000,
+    STANDSTILL = 100, /* of its output, after which a peer is taken not to be reading */
 };
 
 typedef enum {
@@ -168,7 +169,7 @@ static void update_metering(connection *c) {
     if (!m->timer)
         m->timer = timer_new(c->loop, on_meter_timer, c);
     if (!timer_running(m->timer))
-        timer_start(m->timer, METER_INTERVAL);
+        timer_start(m->timer, may_read_ahead(c) && !m->output_stands ? STANDSTILL : METER_INTERVAL);
 }
 
 /* Ends every callback from the loop. */
@@ -208,8 +209,8 @@ static void on_meter_timer(void *context) {
     uint64_t taken = c->bytes_written - socket_unsent(c->fd);
     m->output_stands = c->blocked && taken == m->taken;
     m->taken = taken;
-    if (keeps_room_waiting(c) &&
-        meter_trickles(&m->meter, loop_now(c->loop), c->bytes_read + taken))
+    if (keeps_room_waiting(c) && meter_trickles(&m->meter, loop_now(c->loop), c->bytes_read + taken,
+                                                MAX(buffer_size(&c->input), c->message_size)))
         crowd_out(c);
     settle(c);
 }

@@ -5,7 +5,7 @@ common_sources += files(
   'dial.c',
   'listener.c',
   'loop.c',
-  'meter.c',
+  'read_budget.c',
   'socket.c',
   'watchdog.c',
 )

@@ -1,1 +1,1 @@
-common_sources += files('metrics.c', 'options.c', 'program.c', 'secret.c', 'variables.c')
+common_sources += files('metrics.c', 'misspelt_variables.c', 'options.c', 'program.c', 'secret.c')

@@ -11,7 +11,7 @@
 #pragma once
 
 #include "common/base/buffer.h"
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 
 /* Each with the type of its field. A number may have any integer type that holds its range. */
 typedef enum {

@@ -3,8 +3,8 @@
 #include "common/base/alloc.h"
 #include "common/log/escape.h"
 #include "common/log/output.h"
+#include "common/program/misspelt_variables.h"
 #include "common/program/secret.h"
-#include "common/program/variables.h"
 
 #include <signal.h>
 #include <stdarg.h>

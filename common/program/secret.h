@@ -1,7 +1,7 @@
 /* Credentials: reading one from its file, and comparing one without leaking it. */
 #pragma once
 
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 #include "common/base/slice.h"
 
 #define SECRET_MAX_SIZE 1024

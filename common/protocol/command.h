@@ -68,7 +68,7 @@ enum {
 };
 
 /* A command with several keys is sent as one command per key: the same id, with that key's
- * `key_step` arguments. Each gets one value for a reply, and this says how they make the whole. */
+ * `keys.step` arguments. Each gets one value for a reply, and this says how they make the whole. */
 typedef enum {
     COMBINE_NONE,  /* it is sent whole: it has one key, or all must share a position (MSETNX) */
     COMBINE_ARRAY, /* the values (bytes or nil), in order */

@@ -14,7 +14,7 @@ typedef struct {
     millis timeout;
     http_ticket ticket;
     uint64_t subject; /* the asker's: what the request was about */
-    /* Called once, perhaps from inside node_poll_start(). The node_poll is freed when it returns.
+    /* Called once, perhaps from inside node_poll_start(). The poll is freed when it returns.
      */
     void (*done)(void *context, const node_poll *node_poll, http_ticket ticket, uint64_t subject);
     void *context;

@@ -1,3 +1,4 @@
+/* The admin API's table of routes, and the handlers that the members call. */
 #include "master/admin/handlers.h"
 
 #include "common/base/units.h"

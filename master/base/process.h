@@ -1,7 +1,7 @@
 /* Operating-system processes: starting one cleanly, and recognising it again after a restart. */
 #pragma once
 
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 
 /* A pid alone may belong to a stranger by the time it is used. These three together never do. */
 typedef struct {

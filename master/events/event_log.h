@@ -11,20 +11,20 @@ typedef struct event_log event_log;
 
 /* `webhook_url` may be NULL. */
 event_log *event_log_new(loop *loop, const char *webhook_url);
-void event_log_free(event_log *event_log);
+void event_log_free(event_log *self);
 
-void event_log_add(event_log *event_log, const cluster_event *event);
+void event_log_add(event_log *self, const cluster_event *event);
 
-uint64_t event_log_last_id(const event_log *event_log);
+uint64_t event_log_last_id(const event_log *self);
 /* Numbers further events well above `stored_id`, the last that another master stored, so that a
  * reader's `since` keeps its meaning when the leader changes. */
-void event_log_continue_from(event_log *event_log, uint64_t stored_id);
+void event_log_continue_from(event_log *self, uint64_t stored_id);
 
 /* Appends {"events": [...]}, with those whose id is above `since`. */
-void event_log_print(const event_log *event_log, uint64_t since, buffer *out);
+void event_log_print(const event_log *self, uint64_t since, buffer *out);
 
 /* Answers the request with those events, and then each new one, as server-sent events. */
-void event_log_stream(event_log *event_log, http_ticket ticket, uint64_t since);
-void event_log_end_streams(event_log *event_log);
+void event_log_stream(event_log *self, http_ticket ticket, uint64_t since);
+void event_log_end_streams(event_log *self);
 
-void event_log_write_metrics(const event_log *event_log, buffer *out);
+void event_log_write_metrics(const event_log *self, buffer *out);

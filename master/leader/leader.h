@@ -1,6 +1,6 @@
 /* One term of leadership. It turns the planner's decisions into deeds, in steps:
  *
- *     cluster_plan -> provisioner_tend -> the store saves -> cluster_published -> pusher_push
+ *     planner_plan -> provisioner_tend -> the store saves -> planner_published -> pusher_push
  *
  * A step runs at the end of any turn of the loop that brought news, and on a tick. Nobody sees a
  * ring, and no spawned process runs, before it is stored. */

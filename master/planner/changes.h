@@ -1,4 +1,4 @@
-/* The five ring changes. Each is announced in an entry, confirmed by its primary, and committed:
+/* The five ring changes. Four are announced in an entry, confirmed by its primary, and committed:
  *
  *     add       a JOINING copy   -> it has caught up                   -> COMPLETE
  *     promote   HANDOVER         -> the new primary has the marker     -> SERVING

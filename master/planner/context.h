@@ -3,8 +3,8 @@
 
 #include "common/base/alloc.h"
 #include "master/planner/cluster_event.h"
-#include "master/planner/notes.h"
 #include "master/planner/policy.h"
+#include "master/planner/side_tables.h"
 
 /* A drain may fill a node this far. */
 #define FULL_PERCENT 95

@@ -9,7 +9,7 @@
  * stored ring, and one that loses it frees it. */
 #pragma once
 
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 #include "common/cluster/heartbeat.h"
 #include "master/planner/cluster_event.h"
 #include "master/planner/policy.h"

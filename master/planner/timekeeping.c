@@ -186,6 +186,8 @@ static void adopt_time_of_nodes(planner *p) {
     bool all_told = true;
     EACH_MEMBER (node, &p->nodes) {
         const wall_clock *clock = clock_of(p, &p->nodes, node);
+        /* A silent one may have it, and deadlines that were set by it. */
+        all_told &= !node->dead || node->exited || node->identity.protocol == PROTOCOL_FIRST;
         if (node->dead)
             continue;
         all_told &= clock->known;

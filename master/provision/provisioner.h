@@ -1,4 +1,4 @@
-/* The leader's hands: it spawns, adopts, replaces and ends processes, and tells the cluster what it
+/* The leader's hands: it spawns, adopts, replaces and ends processes, and tells the planner what it
  * can supply and what has exited. */
 #pragma once
 

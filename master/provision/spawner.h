@@ -2,7 +2,7 @@
 #pragma once
 
 #include "master/provision/backoff.h"
-#include "master/provision/children.h"
+#include "master/provision/spawned_processes.h"
 
 typedef struct {
     loop *loop;

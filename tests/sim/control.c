@@ -163,11 +163,7 @@ static void on_event(void *context, const cluster_event *event) {
         if (blamed && !process_by_token(w, blamed->identity.token)->at_fault)
             world_fail(w, "n%u was blamed (event %d), with no fault", event->node, event->type);
     }
-    bool unsafe_mode = w->policy.settings.write_ack == WRITE_ACK_PRIMARY;
-    if (event->type == EVENT_DATA_LOST || (event->type == EVENT_FAILOVER && unsafe_mode))
-        history_excuse(w->history, ring_owner(w->stored, event->position)->span);
-    /* Without a lease, both ends of a broken handover may have served. */
-    if (event->type == EVENT_MOVE_FAILED && unsafe_mode)
+    if (event->type == EVENT_DATA_LOST)
         history_excuse(w->history, ring_owner(w->stored, event->position)->span);
 }
 
@@ -188,6 +184,11 @@ static void store(world *w) {
     w->storing = NULL;
     w->totals.versions++;
     w->eventful_until = w->now + 20;
+    /* In this mode there are no leases, so whoever was serving may go on with it. */
+    for (size_t i = 0; i < w->stored->vnode_count; i++)
+        if (w->stored->vnodes[i].phase == VNODE_FENCED &&
+            w->policy.settings.write_ack == WRITE_ACK_PRIMARY)
+            history_excuse(w->history, w->stored->vnodes[i].span);
 }
 
 void control_crash_master(world *w) {

@@ -47,8 +47,6 @@ void judge_healed(world *w, bool may_lose_data) {
         return;
     if (!may_lose_data && w->totals.events[EVENT_DATA_LOST] > 0)
         world_fail(w, "data was lost, though the copies covered every fault");
-    /* Copies differ while an expiry is on its way. */
-    world_run_for(w, LIFETIME / 2);
     uint64_t failed = history_count(w->history).failed;
     history_set_mode(w->history, CLIENTS_READ_ALL);
     if (!world_settle_briefly(w, 60000))

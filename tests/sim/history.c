@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#define LIFETIME 500
 #define LIFETIME_TEXT "500"
 /* How far two nodes' views of the cluster's clock may differ. */
 #define CLOCK_TOLERANCE 200
@@ -160,6 +161,12 @@ bool history_begin(history *h, unsigned client, key_access *access) {
     return true;
 }
 
+static slice value_of(const history *h, int64_t state) {
+    memset(h->text, 'a' + (int)(state % 26), h->value_size);
+    h->text[snprintf(h->text, h->value_size, "%" PRId64, state)] = ' ';
+    return (slice){h->text, h->value_size};
+}
+
 /* Every other one returns the value before it, which may need more room than a write is given. */
 static bool returns_previous(const key *k, const key_access *write) {
     return k->kind == KEY_REGISTER && write->number % 2 == 0;
@@ -178,9 +185,7 @@ access_command history_command(history *h, const key_access *access, unsigned in
     bool returns = returns_previous(k, access);
     if (is_absent(access->number))
         return (access_command){command_by_id(returns ? COMMAND_GETDEL : COMMAND_DEL), {name}, 1};
-    memset(h->text, ' ', h->value_size);
-    h->text[snprintf(h->text, h->value_size, "%" PRId64, access->number)] = ' ';
-    slice text = {h->text, h->value_size};
+    slice text = value_of(h, access->number);
     if (k->kind == KEY_EXPIRING)
         return (access_command){
             command_by_id(COMMAND_PSETEX), {name, SLICE(LIFETIME_TEXT), text}, 3};
@@ -255,19 +260,30 @@ static int64_t check_register(const history *h, const key_access *access, key *k
 }
 
 static int64_t check_count(const history *h, const key_access *access, key *k, int64_t floor,
-                           const value *results) {
-    int64_t state = number_in(results[0]);
+                           int64_t state) {
     if (state < floor + access->writes)
         complain(h, access, state, "which is stale");
-    else if (state > k->begun)
-        complain(h, access, state, "which is more than the writes can explain");
-    else if (k->kind == KEY_PAIR && number_in(results[1]) != state)
-        complain(h, access, state, "and another in the same transaction");
     else if (access->writes && notes_on(k, state)->seen)
         complain(h, access, state, "as another write did");
     else if (access->writes)
         notes_on(k, state)->seen = true;
     return state;
+}
+
+/* What not even a loss of data can explain. */
+static void check_reply(const history *h, const key_access *access, const key *k,
+                        const value *results) {
+    int64_t state = number_in(results[0]);
+    bool has_value = results[0].type == VALUE_BYTES;
+    if (results[0].type == VALUE_ERROR)
+        world_fail(h->world, "%s got %.*s", k->names[0], (int)results[0].bytes.size,
+                   results[0].bytes.data);
+    else if (state > k->begun && (has_value || !is_register(k)))
+        complain(h, access, state, "which is more than the writes can explain");
+    else if (k->kind == KEY_PAIR && number_in(results[1]) != state)
+        complain(h, access, state, "and another in the same transaction");
+    else if (is_register(k) && has_value && !slice_equal(results[0].bytes, value_of(h, state)))
+        complain(h, access, state, "with other bytes than were written");
 }
 
 static void note_refusal(const history *h, const key_access *write, key *k) {
@@ -288,16 +304,17 @@ void history_end(history *h, const key_access *access, operation_fate fate, cons
     h->totals.unknown += fate == FATE_UNKNOWN;
     if (fate == FATE_NOT_APPLIED && access->writes)
         note_refusal(h, access, k);
-    if (fate != FATE_ANSWERED || k->excused)
+    if (fate != FATE_ANSWERED)
+        return;
+    check_reply(h, access, k, results);
+    h->totals.excused += k->excused;
+    if (k->excused || h->world->failed)
         return;
     int64_t *own = &h->last_seen[(size_t)access->client * h->key_count + access->key];
     int64_t floor = MAX(access->floor, *own);
-    if (results[0].type == VALUE_ERROR)
-        world_fail(h->world, "%s got %.*s", k->names[0], (int)results[0].bytes.size,
-                   results[0].bytes.data);
-    else if (is_register(k))
+    if (is_register(k))
         *own = check_register(h, access, k, floor, results[0]);
     else
-        *own = check_count(h, access, k, floor, results);
+        *own = check_count(h, access, k, floor, number_in(results[0]));
     k->known = MAX(k->known, *own);
 }

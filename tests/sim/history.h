@@ -10,9 +10,6 @@
 #include "common/protocol/reply.h"
 #include "tests/sim/world.h"
 
-/* Of the values that have a deadline. */
-#define LIFETIME 500
-
 typedef struct history history;
 
 /* One read or write of one key. */
@@ -43,6 +40,7 @@ typedef enum {
 
 typedef struct {
     uint64_t done, failed, unknown;
+    uint64_t excused; /* of those done */
 } history_totals;
 
 history *history_new(world *w, unsigned keys, size_t value_size);
@@ -60,5 +58,5 @@ void history_end(history *h, const key_access *access, operation_fate fate, cons
 /* Whether this client only reads, so that no write holds it up on its way to a stale primary. */
 bool history_only_reads(const history *h, unsigned client);
 
-/* The master has announced that these keys may have gone back: check them no further. */
+/* The master has announced that these keys may have gone back: check their order no further. */
 void history_excuse(history *h, arc span);

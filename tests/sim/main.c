@@ -39,6 +39,7 @@ static bool passes(const settings *given, uint64_t seed, world_totals *sum) {
     else
         run_storm(&w);
     sum->accesses += w.totals.accesses;
+    sum->excused += w.totals.excused;
     sum->retries += w.totals.retries;
     sum->evictions += w.totals.evictions;
     sum->expiries += w.totals.expiries;
@@ -68,9 +69,9 @@ int main(int argc, char **argv) {
         puts(failed ? "the planted fault was caught" : "the planted fault went unnoticed");
         return failed ? EXIT_SUCCESS : EXIT_FAILURE;
     }
-    printf("%" PRIu64 " accesses, %" PRIu64 " retries, %" PRIu64 " evictions, %" PRIu64
-           " expiries\n",
-           sum.accesses, sum.retries, sum.evictions, sum.expiries);
+    printf("%" PRIu64 " accesses (%" PRIu64 " after an announced loss), %" PRIu64
+           " retries, %" PRIu64 " evictions, %" PRIu64 " expiries\n",
+           sum.accesses, sum.excused, sum.retries, sum.evictions, sum.expiries);
     printf("%" PRIu64 " of %" PRIu64 " seeds failed\n", failed, given.seeds);
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -16,7 +16,7 @@ typedef struct {
     void (*cause)(world *w);
     bool (*is_open)(const vnode *entry);
     unsigned steps;     /* about the most that it stays open for */
-    bool may_lose_data; /* since its cause costs a copy already */
+    bool may_lose_data; /* if a node crashes, since its cause costs a copy already */
 } window;
 
 static void ask_for_split(world *w) {
@@ -163,6 +163,6 @@ void run_window(world *w) {
     if (victim)
         faults[fault].strike(w, victim);
     world_run_for(w, OUTAGE + TIMEOUT / 4);
-    judge_healed(w, chosen->may_lose_data);
+    judge_healed(w, chosen->may_lose_data && victim && victim->exited);
     world_close(w);
 }

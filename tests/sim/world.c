@@ -157,6 +157,7 @@ void world_close(world *w) {
     free(w->processes);
     free(w->cuts);
     w->totals.accesses = history_count(w->history).done;
+    w->totals.excused = history_count(w->history).excused;
     history_free(w->history);
 }
 

@@ -63,7 +63,8 @@ typedef enum {
 } sabotage;
 
 typedef struct {
-    uint64_t accesses, retries, evictions, expiries; /* complete once the world is closed */
+    uint64_t accesses, excused, retries, evictions,
+        expiries; /* complete once the world is closed */
     uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions;
     int64_t plan_micros, longest_plan_micros;
     uint64_t events[EVENT_AT_CAPACITY + 1];

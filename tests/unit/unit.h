@@ -3,7 +3,7 @@
 
 #include <check.h>
 
-/* An old alias in check, which would hide the fail() of common/base/failure.h. */
+/* An old alias in check, which would hide the fail() of common/base/failure_text.h. */
 #undef fail
 
 void add_tests(TCase *tests);

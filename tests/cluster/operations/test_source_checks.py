@@ -59,10 +59,10 @@ def test_docs_list_every_command_and_no_other(sandbox):
 
 @pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
 def test_maps_of_the_code_name_what_exists(page):
-    code = "".join(path.read_text() for top in ("common", "balancer", "childnode", "master")
-                   for path in (SOURCE / top).rglob("*.[ch]"))
+    tops = "common", "balancer", "childnode", "master", "tests/unit"
+    code = "".join(path.read_text() for top in tops for path in (SOURCE / top).rglob("*.[ch]"))
     text = (SOURCE / page).read_text()
-    paths = re.findall(r"`([\w.]+/[\w./]*)`", text)
+    paths = re.findall(r"`(?!build)([\w.]+/[\w./]*)`", text)
     assert paths and [path for path in paths if not (SOURCE / path).exists()] == []
     names = set(re.findall(r"(?<![\w/.])[a-z]+(?:_[a-z]+)+(?![\w/.])", text))
     assert names and [name for name in names if not re.search(rf"\b{name}\b", code)] == []

@@ -60,19 +60,20 @@ def test_mixed_pipelines_on_a_small_budget_all_finish(cluster, clients):
     bounds.check()
 
 
-def test_client_that_reads_is_not_read_ahead_of(cluster):
-    requests, received = encode_command("GET", 60_000) * (4 * BUDGET // 24), []
+def test_client_with_a_long_backlog_does_not_keep_uploads_out(cluster):
+    other, requests = cluster.resp(), encode_command("GET", 60_000) * (4 * BUDGET // 24)
 
     async def stream(client):
         sending = asyncio.create_task(client.send(requests))
-        while len(received) < 500:
-            received.append(await client.read_reply())
-            await asyncio.sleep(0.001)
+        await asyncio.sleep(0.5)  # It is read ahead of meanwhile.
+        upload = asyncio.create_task(asyncio.to_thread(other.call, "SET", 0, VALUES[2 * MIB]))
+        while not upload.done():
+            assert await client.read_reply() == 60_000
         sending.cancel()
+        assert upload.result() == "OK"
 
     with Crowd(cluster.balancers()[0]["redis"], 1) as crowd:
         crowd.run(stream)
-        assert crowd.bytes_moved - sum(received) < BUDGET // 2
 
 
 def test_values_that_come_before_their_turn_are_held_once(cluster):

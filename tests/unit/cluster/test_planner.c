@@ -421,6 +421,19 @@ START_TEST(an_upgraded_cluster_takes_its_first_time_from_all_its_nodes) {
 }
 END_TEST
 
+START_TEST(a_silent_node_keeps_a_new_master_from_making_up_the_time) {
+    scene s;
+    open_scene(&s, 2, 0);
+    s.nodes[1].silent = true;
+    s.wall_error = 2 * HOUR;
+    pass(&s, 3 * TIMEOUT);
+    restart_master(&s);
+    s.cluster_time = 0;
+    pass(&s, 3 * TIMEOUT);
+    ck_assert_int_eq(s.cluster_time, 0);
+    planner_free(s.planner);
+}
+
 START_TEST(a_wrong_cluster_clock_steps_to_the_right_time_only_when_empty) {
     scene s;
     open_scene(&s, 2, 0);
@@ -486,6 +499,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, a_master_that_resumes_never_imposes_its_own_time);
     tcase_add_test(tests, a_stale_heartbeat_does_not_teach_a_new_master_the_time);
     tcase_add_test(tests, an_upgraded_cluster_takes_its_first_time_from_all_its_nodes);
+    tcase_add_test(tests, a_silent_node_keeps_a_new_master_from_making_up_the_time);
     tcase_add_test(tests, a_wrong_cluster_clock_steps_to_the_right_time_only_when_empty);
     tcase_add_test(tests, a_paused_node_is_not_called_unreachable);
     tcase_add_test(tests, draining_an_unreachable_node_does_not_announce_its_return);

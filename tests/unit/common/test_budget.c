@@ -1,5 +1,5 @@
 #include "common/base/random.h"
-#include "common/net/meter.h"
+#include "common/net/read_budget.h"
 #include "tests/unit/unit.h"
 
 /* Of which the bodies' share is 40 MiB. */
@@ -31,7 +31,7 @@ static void close_all(void) {
         meter_close(&clients[i].meter);
     for (share_id where = 0; where < SHARE_COUNT; where++)
         ck_assert_uint_eq(the_budget.shares[where].used, 0);
-    ck_assert_uint_eq(the_budget.waiting, 0);
+    ck_assert_uint_eq(the_budget.waiting + the_budget.of_unknown_size, 0);
 }
 
 static bool may_upload(size_t who, size_t size) {
@@ -134,7 +134,7 @@ START_TEST(bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time)
 static millis time_allowed(meter *m, uint64_t rate) {
     millis now = METER_INTERVAL;
     m->good_until = 0;
-    while (now < 60000 && !meter_trickles(m, now, m->moved + rate * METER_INTERVAL / 1000))
+    while (now < 60000 && !meter_trickles(m, now, m->moved + rate * METER_INTERVAL / 1000, 0))
         now += METER_INTERVAL;
     return now;
 }
@@ -149,6 +149,33 @@ START_TEST(only_a_holder_that_trickles_while_others_wait_is_closed) {
     ck_assert_int_lt(time_allowed(holder, KIB), 3000);
 }
 
+static size_t gather(size_t who, size_t size) {
+    meter *m = &clients[who].meter;
+    while (m->gathered < size) {
+        size_t allowed = meter_allow(m, 0, 0);
+        ck_assert_uint_gt(allowed, 0);
+        m->gathered += MIN(allowed, 64 * KIB);
+        meter_settle(m, 0);
+    }
+    return m->input.bytes;
+}
+
+START_TEST(only_a_crowd_of_unknown_size_makes_one_reserve_far_ahead) {
+    ck_assert(may_upload(0, 15 * MIB));
+    ck_assert_uint_lt(gather(1, 256 * KIB), MIB);
+    gather(2, 12 * MIB);
+    ck_assert_uint_gt(gather(3, 256 * KIB), 4 * MIB);
+}
+
+START_TEST(slow_client_loses_the_room_that_it_has_not_used_and_lives) {
+    gather(2, 12 * MIB);
+    gather(3, 256 * KIB);
+    occupy_lane();
+    ck_assert(!may_upload(1, 39 * MIB));
+    ck_assert_int_eq(time_allowed(&clients[3].meter, 20 * KIB), 60000);
+    ck_assert_uint_eq(clients[3].meter.input.bytes, clients[3].meter.gathered);
+}
+
 void add_tests(TCase *tests) {
     tcase_add_checked_fixture(tests, open_all, close_all);
     tcase_add_test(tests, bodies_get_their_room_whole_and_oldest_first);
@@ -158,5 +185,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, input_that_is_read_ahead_does_not_grow_in_the_lane);
     tcase_add_loop_test(tests, bodies_of_unknown_size_all_finish_within_the_budget, 0, 8);
     tcase_add_test(tests, bodies_of_unknown_size_that_fill_the_budget_finish_several_at_a_time);
+    tcase_add_test(tests, only_a_crowd_of_unknown_size_makes_one_reserve_far_ahead);
+    tcase_add_test(tests, slow_client_loses_the_room_that_it_has_not_used_and_lives);
     tcase_add_test(tests, only_a_holder_that_trickles_while_others_wait_is_closed);
 }

@@ -52,6 +52,19 @@ START_TEST(forecast_counts_what_a_small_command_makes) {
     ck_assert_pstr_eq(foresee("SETRANGE {t}%u 3000000 x", 40).refusal, ERROR_TOO_MUCH_GROWTH);
 }
 
+START_TEST(forecast_allows_for_a_write_that_does_not_apply) {
+    static const char *const lines[][3] = {
+        {"SET k @1000000", "SET k v NX", "GET k"},
+        {"RPUSH k @1000000", "SET k v NX", "LRANGE k 0 -1"},
+        {"RPUSH k @1000000", "GETDEL k", "LPOP k"},
+    };
+    ask(&f, "%s", lines[_i][0]);
+    request both = repeated(lines[_i][1], 1);
+    put_line(&f, &commands, lines[_i][2]);
+    both.commands = buffer_slice(&commands);
+    ck_assert_uint_ge(dataset_forecast(f.data, &both, SIZE_MAX, SIZE_MAX).reply, 1000000);
+}
+
 START_TEST(forecast_counts_the_values_that_writes_return) {
     ask(&f, "SET k @1000000");
     ck_assert_uint_eq(foresee("SET k v", 1).reply, 0);
@@ -96,6 +109,7 @@ START_TEST(value_on_loan_to_a_reply_does_not_change_under_it) {
 void add_tests(TCase *tests) {
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_test(tests, forecast_counts_what_a_small_command_makes);
+    tcase_add_loop_test(tests, forecast_allows_for_a_write_that_does_not_apply, 0, 3);
     tcase_add_test(tests, forecast_counts_the_values_that_writes_return);
     tcase_add_test(tests, read_that_lacks_room_is_measured_and_leaves_no_trace);
     tcase_add_test(tests, read_past_the_reply_limit_is_an_error);

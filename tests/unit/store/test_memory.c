@@ -1,7 +1,7 @@
 /* What the store takes from the system, and gives back. */
 #include "tests/unit/store/fixture.h"
 
-#include "childnode/commands/keyspace.h"
+#include "childnode/commands/dataset_internals.h"
 
 #include <sys/mman.h>
 #include <unistd.h>

@@ -1,8 +1,8 @@
 #include "childnode/commands/execute.h"
 #include "tests/unit/store/fixture.h"
 
+#include "childnode/commands/dataset_internals.h"
 #include "childnode/commands/glob.h"
-#include "childnode/commands/keyspace.h"
 
 #include <stdlib.h>
 

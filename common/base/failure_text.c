@@ -1,4 +1,4 @@
-#include "common/base/failure.h"
+#include "common/base/failure_text.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "common/program/variables.h"
+#include "common/program/misspelt_variables.h"
 
 #include "common/base/text.h"
 #include "common/log/log.h"

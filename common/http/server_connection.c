@@ -1,4 +1,4 @@
-#include "common/http/peer.h"
+#include "common/http/server_connection.h"
 
 #include "common/base/alloc.h"
 

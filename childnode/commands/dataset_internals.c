@@ -1,4 +1,4 @@
-#include "childnode/commands/keyspace.h"
+#include "childnode/commands/dataset_internals.h"
 
 /* Versions count microseconds, so a node's writes do not run ahead of its clock. */
 #define VERSIONS_PER_MILLI 1000

@@ -1,4 +1,4 @@
-#include "balancer/http/client.h"
+#include "balancer/http/api_client.h"
 
 #include "common/base/alloc.h"
 #include "common/base/units.h"
@@ -18,7 +18,7 @@ typedef struct {
 
 typedef struct {
     http_ticket ticket;
-    reply_writer *write; /* NULL for a step of the ring_scan */
+    reply_writer *write; /* NULL for a step of the scan */
 } note;
 
 _Static_assert(sizeof(note) <= OPERATION_NOTE_SIZE, "a note travels with its operation");
@@ -61,18 +61,19 @@ static bool conclude(api_client *c, http_ticket ticket, operation_fate fate, int
 }
 
 static void take_step(api_client *c, operation_fate fate, slice values) {
-    ring_scan *w = c->scan;
-    ring_scan_take_step(w, fate, values, c->api->balancer->router->settings.hash_seed);
-    session_count_replies(&c->session, &c->scan_counted, w->finished ? 0 : buffer_size(&w->keys));
-    if (!w->finished)
+    ring_scan *scan = c->scan;
+    ring_scan_take_step(scan, fate, values, c->api->balancer->router->settings.hash_seed);
+    session_count_replies(&c->session, &c->scan_counted,
+                          scan->finished ? 0 : buffer_size(&scan->keys));
+    if (!scan->finished)
         return;
-    if (conclude(c, c->scan_ticket, w->fate, c->scan_started)) {
-        if (w->error)
-            write_node_error(c->scan_ticket, slice_of(w->error));
+    if (conclude(c, c->scan_ticket, scan->fate, c->scan_started)) {
+        if (scan->error)
+            write_node_error(c->scan_ticket, slice_of(scan->error));
         else
-            c->write_scan(c->scan_ticket, w);
+            c->write_scan(c->scan_ticket, scan);
     }
-    ring_scan_free(w);
+    ring_scan_free(scan);
     c->scan = NULL;
 }
 

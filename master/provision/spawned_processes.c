@@ -1,4 +1,4 @@
-#include "master/provision/children.h"
+#include "master/provision/spawned_processes.h"
 
 #include "common/base/alloc.h"
 

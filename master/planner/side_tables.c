@@ -1,4 +1,4 @@
-#include "master/planner/notes.h"
+#include "master/planner/side_tables.h"
 
 #include "common/base/alloc.h"
 

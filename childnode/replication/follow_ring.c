@@ -1,4 +1,4 @@
-#include "childnode/replication/rebuild.h"
+#include "childnode/replication/follow_ring.h"
 
 #include "childnode/replication/source.h"
 #include "common/base/alloc.h"

@@ -12,6 +12,12 @@ typedef struct {
     claim input;
     size_t gathered; /* what the connection's owner holds of a request that is not yet whole */
     size_t settled;  /* what that was at the last meter_settle() */
+    size_t of_unknown_size; /* that it holds, as counted in the budget */
+    enum {
+        PACE_UNKNOWN,
+        PACE_AHEAD, /* it has room far beyond what it is known to need */
+        PACE_SLOW,  /* it was too slow to keep that */
+    } pace;
 
     uint64_t moved;    /* bytes in and out, at the last look */
     millis good_until; /* what those have earned it; 0 while it is not being timed */
@@ -32,7 +38,7 @@ bool meter_afford(meter *m, size_t kept);
  * for it goes back, and the next must ask anew. */
 void meter_settle(meter *m, size_t kept);
 
-/* Call it every METER_INTERVAL while the connection waits on its peer. True if it should be closed:
- * others wait for its room, and it has long moved too little to be done with that in half a minute.
- */
-bool meter_trickles(meter *m, millis now, uint64_t moved);
+/* Call it at least every METER_INTERVAL while the connection waits on its peer. True if it should
+ * be closed: others wait for its room, and it has long moved too little to be done with that in
+ * half a minute. Room beyond what is gathered and the `needed` input is first just taken back. */
+bool meter_trickles(meter *m, millis now, uint64_t moved, size_t needed);
