@@ -6,6 +6,7 @@
 typedef struct {
     arc_load load;
     bool fresh;
+    bool all_reported; /* every copy has this version of the entry */
 } entry_usage;
 
 struct usage {
@@ -78,6 +79,9 @@ void usage_review(planner *p) {
     EACH_VNODE (entry, p->draft) {
         const copy_report *report = report_on(p, entry, vnode_primary(entry));
         notes_of(p, entry)->fresh = report != NULL;
+        notes_of(p, entry)->all_reported = true;
+        EACH_COPY (copy, entry)
+            notes_of(p, entry)->all_reported &= report_on(p, entry, copy->node) != NULL;
         if (report)
             notes_of(p, entry)->load = report->load;
         usage_count(p, entry, +1);
@@ -100,8 +104,10 @@ bool vnode_is_busy(const vnode *entry) {
            vnode_count_copies(entry, COPY_COMPLETE) != entry->copy_count;
 }
 
+/* A copy that missed a merge, and saw only a later split, would number its part otherwise than the
+ * rest do, and be dropped. */
 bool vnode_is_idle(const planner *p, const vnode *entry) {
-    if (vnode_is_busy(entry) || !notes_of(p, entry)->fresh)
+    if (vnode_is_busy(entry) || !notes_of(p, entry)->all_reported)
         return false;
     EACH_COPY (copy, entry)
         if (node_of(p, copy->node)->dead)

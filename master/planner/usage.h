@@ -36,6 +36,6 @@ bool load_is_fresh(const planner *p, const vnode *entry);
 void usage_assume_load(planner *p, const vnode *entry, arc_load load);
 /* Its bytes, plus a little for its width, so that an empty cluster can be evened out too. */
 double vnode_weight(const planner *p, const vnode *entry);
-/* Nothing is happening to it, its copies are alive, and its load is known. */
+/* Nothing is happening to it, and its copies are alive and have all reported on it. */
 bool vnode_is_idle(const planner *p, const vnode *entry);
 bool vnode_is_busy(const vnode *entry);

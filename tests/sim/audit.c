@@ -60,18 +60,18 @@ static void audit_holdings(world *w, const member *node) {
         world_fail(w, "n%u holds orphaned items", node->id);
 }
 
-static bool has_effects_under_way(const world *w) {
+static bool has_work_under_way(const world *w) {
     for (size_t i = 0; i < w->process_count; i++)
         if (w->processes[i]->node && node_count(w->processes[i]->node).backlog_bytes > 0)
             return true;
-    return false;
+    return !planner_settled(w->planner);
 }
 
 void audit_settled(world *w) {
-    /* Keys go on expiring while the clients rest. */
-    for (millis end = w->now + 10000; has_effects_under_way(w) && !w->failed; world_step(w))
+    /* Keys go on expiring, and the cluster may shrink, while the clients rest. */
+    for (millis end = w->now + 10000; has_work_under_way(w) && !w->failed; world_step(w))
         if (w->now > end)
-            world_fail(w, "a backlog is never emptied");
+            world_fail(w, "the cluster never comes to rest");
     const ring *ring = w->stored;
     unsigned active = 0;
     for (size_t i = 0; i < ring->nodes.count; i++) {

@@ -194,7 +194,8 @@ static void cause_fault(storm *s) {
 /* Most clocks stay right, or the cluster's would follow the wrong ones. */
 static void step_a_clock(world *w) {
     process *p = any_process(w);
-    if (p->index % 5 != 4 && p->kind != PROCESS_MASTER)
+    bool all_have_voted = w->stored->balancers.count == BALANCERS;
+    if (!all_have_voted || (p->index % 5 != 4 && p->kind != PROCESS_MASTER))
         return;
     p->wall_error = world_below(w, 2) ? 0 : (millis)world_below(w, 4 * HOUR) - 2 * HOUR;
     world_note(w, "the clock of process %u steps to %" PRId64 " ms off", p->index, p->wall_error);

@@ -495,7 +495,23 @@ START_TEST(the_next_master_retires_a_balancer_that_was_removed) {
 }
 END_TEST
 
+START_TEST(no_entry_is_changed_until_every_copy_has_its_present_version) {
+    scene s;
+    failure why;
+    open_scene(&s, 2, 0);
+    s.nodes[2].silent = true;
+    pass(&s, TIMEOUT / 2);
+    ck_assert_int_eq(planner_split(s.planner, UINT32_MAX, &why), ADMIN_REFUSED);
+    ck_assert_ptr_nonnull(strstr(why.text, "being moved"));
+    s.nodes[2].silent = false;
+    pass(&s, TIMEOUT / 20);
+    ck_assert_int_eq(planner_split(s.planner, UINT32_MAX, &why), ADMIN_REFUSED);
+    ck_assert_ptr_nonnull(strstr(why.text, "fewer than the two items"));
+    planner_free(s.planner);
+}
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, no_entry_is_changed_until_every_copy_has_its_present_version);
     tcase_add_test(tests, a_master_that_resumes_never_imposes_its_own_time);
     tcase_add_test(tests, a_stale_heartbeat_does_not_teach_a_new_master_the_time);
     tcase_add_test(tests, an_upgraded_cluster_takes_its_first_time_from_all_its_nodes);
