@@ -43,5 +43,5 @@ python=/usr/bin/python3
 [[ -x $python ]] || python=python3
 cd "$root"
 RINGCACHE_TEST_BUILD=$build exec "$python" -m pytest -c tests/cluster/pytest.ini \
-    -o testpaths="$root/tests/cluster" -q -n "$(($(nproc) + 2))" --maxprocesses 8 \
+    -q -n "$(($(nproc) + 2))" --maxprocesses 8 \
     --dist loadgroup "$@"

@@ -498,7 +498,7 @@ END_TEST
 START_TEST(no_entry_is_changed_until_every_copy_has_its_present_version) {
     scene s;
     failure why;
-    open_scene(&s, 2, 0);
+    open_scene(&s, NODES, 0);
     s.nodes[2].silent = true;
     pass(&s, TIMEOUT / 2);
     ck_assert_int_eq(planner_split(s.planner, UINT32_MAX, &why), ADMIN_REFUSED);
