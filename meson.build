@@ -74,4 +74,6 @@ subdir('common')
 subdir('childnode')
 subdir('balancer')
 subdir('master')
-subdir('tests')
+if get_option('tests') or get_option('benchmarks') or get_option('fuzzers')
+  subdir('tests')
+endif

@@ -8,7 +8,7 @@ import pytest
 
 from harness import HttpClient, build, fetch, wait_until
 
-pytestmark = [pytest.mark.unsanitized, pytest.mark.heavy]
+pytestmark = [pytest.mark.builds, pytest.mark.unsanitized, pytest.mark.heavy]
 
 FREE_PORTS = ["--listen", "127.0.0.1:0", "--balancer-port", "0", "--redis-port", "0"]
 
@@ -51,7 +51,6 @@ def wait_for_cluster(master):
     return url, fetch("GET", url + "/v1/cluster").json()
 
 
-@pytest.mark.builds
 @pytest.mark.time_limit(0)
 def test_run_script_builds_and_serves_until_interrupted(sandbox, checkout):
     master = sandbox.start([checkout / "deploy/run.sh", *FREE_PORTS], cwd=sandbox.directory)
