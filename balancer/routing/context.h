@@ -68,5 +68,5 @@ static inline int64_t router_micros(const router *r) {
 
 /* Whether every node takes requests that state their room, and frames in pieces. */
 static inline bool router_controls_flow(const router *r) {
-    return r->ring->protocol >= PROTOCOL_FLOW_CONTROL;
+    return r->ring && r->ring->protocol >= PROTOCOL_FLOW_CONTROL;
 }

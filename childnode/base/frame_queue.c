@@ -36,6 +36,7 @@ void frame_queue_pop(frame_queue *queue) {
         queue->large_bytes -= rope_size(front->large);
         rope_free(front->large);
         free(front->large);
+        front->large = NULL;
     }
     buffer_consume(&queue->bytes, footprint(front->size));
     queue->count--;

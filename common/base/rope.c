@@ -72,7 +72,9 @@ rope_run rope_at(const rope *r, size_t offset) {
         own_offset = latest->own_before - r->own_consumed + into - latest->run.bytes.size;
     }
     size_t end = passed < loan_count(r) ? loans_of(r)[passed].at - r->consumed : rope_size(r);
-    return (rope_run){{offset < end ? buffer_data(&r->own) + own_offset : "", end - offset}, NULL};
+    if (offset >= end || !r->own.memory)
+        return (rope_run){SLICE(""), NULL};
+    return (rope_run){{buffer_data(&r->own) + own_offset, end - offset}, NULL};
 }
 
 void rope_share(rope *r) {

@@ -27,10 +27,10 @@ struct node_poller {
 };
 
 node_poller *node_poller_new(loop *loop, const char *secret) {
-    node_poller *s = xcalloc(1, sizeof *s);
-    s->client = http_client_new(loop, NULL);
-    s->secret = secret;
-    return s;
+    node_poller *poller = xcalloc(1, sizeof *poller);
+    poller->client = http_client_new(loop, NULL);
+    poller->secret = secret;
+    return poller;
 }
 
 static void free_poll(node_poll *old) {
@@ -40,12 +40,12 @@ static void free_poll(node_poll *old) {
     free(old);
 }
 
-void node_poller_free(node_poller *s) {
-    http_client_free(s->client);
+void node_poller_free(node_poller *poller) {
+    http_client_free(poller->client);
     for (size_t i = 0; i < MAX_POLLS; i++)
-        if (s->polls[i])
-            free_poll(s->polls[i]);
-    free(s);
+        if (poller->polls[i])
+            free_poll(poller->polls[i]);
+    free(poller);
 }
 
 static void finish_if_complete(node_poll *open) {
@@ -65,26 +65,26 @@ static void answered(void *context, const http_result *result) {
     finish_if_complete(asked->node_poll);
 }
 
-static void ask(node_poller *s, node_poll *open, const member *node) {
+static void ask(node_poller *poller, node_poll *open, const member *node) {
     inquiry *asked = &open->inquiries[open->count++];
     *asked = (inquiry){.node_poll = open, .node = node->id};
     open->waiting++;
     char url[2 * MEMBER_URL_SIZE];
     snprintf(url, sizeof url, "%s%s", node->identity.url, open->question.target);
-    http_client_send(s->client, &(http_call_options){
-                                    .url = url,
-                                    .bearer = s->secret,
-                                    .timeout = open->question.timeout,
-                                    .max_reply = LARGEST_ANSWER,
-                                    .done = answered,
-                                    .context = asked,
-                                });
+    http_client_send(poller->client, &(http_call_options){
+                                         .url = url,
+                                         .bearer = poller->secret,
+                                         .timeout = open->question.timeout,
+                                         .max_reply = LARGEST_ANSWER,
+                                         .done = answered,
+                                         .context = asked,
+                                     });
 }
 
-void node_poll_start(node_poller *s, const node_poll_question *question, const member *nodes,
+void node_poll_start(node_poller *poller, const node_poll_question *question, const member *nodes,
                      size_t count) {
     size_t place = 0;
-    while (place < MAX_POLLS && s->polls[place])
+    while (place < MAX_POLLS && poller->polls[place])
         place++;
     if (place == MAX_POLLS) {
         http_respond_error(question->ticket, 503, "busy",
@@ -92,12 +92,12 @@ void node_poll_start(node_poller *s, const node_poll_question *question, const m
         return;
     }
     node_poll *open = xcalloc(1, sizeof *open + count * sizeof(inquiry));
-    open->place = &s->polls[place];
+    open->place = &poller->polls[place];
     open->question = *question;
-    s->polls[place] = open;
+    poller->polls[place] = open;
     for (size_t i = 0; i < count; i++)
         if (!nodes[i].dead)
-            ask(s, open, &nodes[i]);
+            ask(poller, open, &nodes[i]);
     finish_if_complete(open);
 }
 

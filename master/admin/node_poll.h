@@ -23,11 +23,11 @@ typedef struct {
 /* `secret` may be NULL. */
 node_poller *node_poller_new(loop *loop, const char *secret);
 /* Abandons the polls that are under way. */
-void node_poller_free(node_poller *node_poller);
+void node_poller_free(node_poller *poller);
 
 /* Dead nodes are not asked. If too many polls are under way, it answers the ticket with 503. */
-void node_poll_start(node_poller *node_poller, const node_poll_question *question,
-                     const member *nodes, size_t count);
+void node_poll_start(node_poller *poller, const node_poll_question *question, const member *nodes,
+                     size_t count);
 
 /* NULL if that node gave no answer. */
 const cJSON *node_poll_answer(const node_poll *node_poll, member_id node);

@@ -87,11 +87,11 @@ def now():
 
 
 class Probe:
-    """A steady, moderate load of reads and writes, in the background."""
+    """A steady, moderate load of reads, and of as many writes, in the background."""
 
-    def __init__(self, sandbox, service, keys):
+    def __init__(self, sandbox, service, keys, writes=True):
         port = service.redis.split(":")[1]
-        self._process = sandbox.start([tool("probe"), port, keys, PROBE_RATE])
+        self._process = sandbox.start([tool("probe"), port, keys, PROBE_RATE, int(writes)])
 
     def stop(self):
         """Returns every Request that it made."""

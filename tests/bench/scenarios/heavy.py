@@ -50,12 +50,12 @@ def write_huge_values(cluster):
     return write
 
 
-def disturb(session, programs, prepare, flags):
+def disturb(session, programs, prepare, flags, writes):
     with session.sandbox() as sandbox:
         service = services.ringcache(sandbox, programs=programs, copies=2, **flags)
         load.fill(service, SMALL_KEYS)
         turn = prepare(service.cluster)
-        probe = load.Probe(sandbox, service, SMALL_KEYS)
+        probe = load.Probe(sandbox, service, SMALL_KEYS, writes)
         time.sleep(0.5)
         started, failed = load.now(), 0
         while load.now() - started < session.seconds:
@@ -70,13 +70,16 @@ def disturb(session, programs, prepare, flags):
 def waits(session, report):
     """the longest wait for a small key during heavy work, in this build and the last release"""
     builds = services.builds()
-    for title, prepare, flags, most in (
-        ("800 LREM on 1,000,000 elements", search_a_long_list, {}, 0.25),
-        ("KEYS with the worst patterns", match_long_keys, {}, 0.25),
-        ("writes of 100 MiB", write_huge_values, {"max_value": "128M"}, 0.1),
+    huge = {"max_value": "128M"}
+    for title, prepare, flags, writes, most in (
+        ("800 LREM on 1,000,000 elements", search_a_long_list, {}, True, 0.25),
+        ("KEYS with the worst patterns", match_long_keys, {}, True, 0.25),
+        ("writes of 100 MiB, for readers", write_huge_values, huge, False, 0.1),
+        # A write follows the large one on its stream, so it waits for all of that to be copied.
+        ("writes of 100 MiB, for writers", write_huge_values, huge, True, None),
     ):
-        results = session.alternate(builds.values(),
-                                    lambda programs: disturb(session, programs, prepare, flags))
+        results = session.alternate(
+            builds.values(), lambda programs: disturb(session, programs, prepare, flags, writes))
         for (name, programs), runs in zip(builds.items(), results):
             longest, *counts = zip(*runs)
             wait_target, count_target = (None, None) if programs else (most, 0)

@@ -1,8 +1,8 @@
-/* probe PORT KEYS RATE
+/* probe PORT KEYS RATE WRITES
  *
- * Sends RATE requests a second to a RESP port on loopback until SIGINT: GET and SET in turn, on
- * random keys of those that load.py stores. It never waits for a reply before sending the next
- * request, so a pause counts against every request that it delays.
+ * Sends RATE requests a second to a RESP port on loopback until SIGINT, on random keys of those
+ * that load.py stores: GET and SET in turn, or only GET if WRITES is 0. It never waits for a reply
+ * before sending the next request, so a pause counts against every request that it delays.
  *
  * Prints [[sent, waited, is_write, succeeded], ...], in microseconds of the steady clock. */
 #include "tests/bench/tools/tool.h"
@@ -37,6 +37,7 @@ typedef struct {
     buffer open[CLIENTS]; /* of open_request */
     uint64_t sent, answered, random;
     uint32_t keys;
+    bool writes;
     buffer results;
 } probe;
 
@@ -57,7 +58,7 @@ static int connect_to(uint16_t port) {
 
 static void send_one(probe *p) {
     size_t client = p->sent % CLIENTS;
-    open_request next = {clock_steady_micros(), p->sent++ / CLIENTS % 2};
+    open_request next = {clock_steady_micros(), p->sent++ / CLIENTS % 2 && p->writes};
     uint32_t key = random_below(&p->random, p->keys);
     char line[64 + VALUE_SIZE];
     int size = next.is_write ? sprintf(line, "SET key:%012u %0*d\r\n", key, VALUE_SIZE, 0)
@@ -119,12 +120,13 @@ static int watch_for_interrupt(void) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 4 || tool_number(argv[3]) == 0) {
-        fprintf(stderr, "usage: %s PORT KEYS RATE\n", argv[0]);
+    if (argc != 5 || tool_number(argv[3]) == 0) {
+        fprintf(stderr, "usage: %s PORT KEYS RATE WRITES\n", argv[0]);
         return 2;
     }
     static probe p;
     p.keys = (uint32_t)tool_number(argv[2]);
+    p.writes = tool_number(argv[4]);
     uint64_t rate = tool_number(argv[3]);
     p.watched[CLIENTS] = (struct pollfd){watch_for_interrupt(), POLLIN, 0};
     for (size_t client = 0; client < CLIENTS; client++)

@@ -35,7 +35,8 @@ def test_flags_of_the_other_programs_give_no_warning(sandbox, program):
     flags = {name: set(re.findall(r"^  --([a-z-]+)", text, re.M)) for name, text in helps.items()}
     foreign = set.union(*flags.values()) - flags[program]
     env = {"RINGCACHE_" + flag.upper().replace("-", "_"): "1" for flag in foreign}
-    assert start_up_log(sandbox, program, env=env) == [], "add it to common/program/misspelt_variables.c"
+    warnings = start_up_log(sandbox, program, env=env)
+    assert warnings == [], "add it to common/program/misspelt_variables.c"
 
 
 def test_variables_of_a_kubernetes_service_give_no_warning(sandbox):
