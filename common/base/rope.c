@@ -2,6 +2,8 @@
 
 #include "common/base/text.h"
 
+#include <assert.h>
+
 /* Below this, a copy costs less than a loan. */
 #define SMALLEST_LOAN 256
 
@@ -96,6 +98,7 @@ void rope_share(rope *r) {
 void rope_append_part(rope *r, const rope *other, size_t offset, size_t size) {
     while (size > 0) {
         rope_run run = rope_at(other, offset);
+        assert(run.bytes.data);
         run.bytes.size = MIN(run.bytes.size, size);
         rope_append(r, run.bytes, run.source);
         offset += run.bytes.size;
