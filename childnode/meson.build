@@ -1,6 +1,7 @@
 childnode_sources = []
 subdir('store')
 subdir('types')
+subdir('records')
 subdir('commands')
 subdir('base')
 subdir('replication')

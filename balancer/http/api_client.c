@@ -1,5 +1,6 @@
 #include "balancer/http/api_client.h"
 
+#include "balancer/http/idempotency.h"
 #include "common/base/alloc.h"
 #include "common/base/units.h"
 #include "common/http/percent.h"
@@ -35,6 +36,11 @@ static const struct {
     {ERROR_OVERFLOW, 409, "overflow", "the counter would leave the range of a 64-bit integer"},
     {ERROR_TOO_LARGE, 413, "too_large",
      "the value or list would be larger than --max-value, or than its node's memory"},
+    {ERROR_NAME_REUSED, 422, "idempotency_key_reused",
+     "that Idempotency-Key came with another method, query or body; use a new one"},
+    {ERROR_TOO_MANY_NAMES, 429, "too_many_idempotency_keys",
+     "Idempotency-Keys of the last 5 minutes fill their eighth of a node, so nothing was changed; "
+     "try again later, or give the nodes more memory"},
 };
 
 static void write_node_error(http_ticket ticket, slice error) {
@@ -136,6 +142,8 @@ operation *api_client_prepare(http_api *api, const http_request *request, comman
 void api_client_submit(const http_request *request, operation *op, reply_writer *write) {
     api_client *c = http_peer_state(request->peer);
     memcpy(op->note, &(note){request->ticket, write}, sizeof(note));
+    if (operation_writes(op))
+        idempotency_wrap(request, op);
     session_submit(&c->session, op);
     if (!session_takes_request(&c->session))
         http_peer_pause(c->peer);
@@ -172,6 +180,10 @@ bool check_key(const http_request *request) {
                        "the key has %zu bytes, and the limit is %zu", request->parameter.size,
                        KEY_MAX_SIZE);
     return false;
+}
+
+bool check_write(const http_api *api, const http_request *request) {
+    return check_key(request) && idempotency_check(request, api->balancer->router->ring);
 }
 
 bool check_unconditional(const http_request *request) {

@@ -13,6 +13,8 @@ typedef void scan_writer(http_ticket ticket, const ring_scan *finished);
 
 /* False, having answered 414, if the request's key is too long. */
 bool check_key(const http_request *request);
+/* The same for a write, and for its Idempotency-Key. */
+bool check_write(const http_api *api, const http_request *request);
 /* False, having answered 400, if it has a condition that its route would not honour. */
 bool check_unconditional(const http_request *request);
 /* Reads `ttl`, leaving 0 if there is none. False, having answered 400, if it is no duration. */

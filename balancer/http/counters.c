@@ -14,8 +14,9 @@ static bool read_integer(const http_request *request, const char *name, int64_t 
 void handle_count(void *context, const http_request *request) {
     int64_t by = 1, at_least = INT64_MIN;
     millis ttl;
-    if (!check_key(request) || !check_unconditional(request) || !read_integer(request, "by", &by) ||
-        !read_integer(request, "at_least", &at_least) || !read_ttl(request, &ttl))
+    if (!check_write(context, request) || !check_unconditional(request) ||
+        !read_integer(request, "by", &by) || !read_integer(request, "at_least", &at_least) ||
+        !read_ttl(request, &ttl))
         return;
     operation *op = api_client_prepare(context, request, COMMAND_COUNTER);
     command_put_number(&op->commands.own, (uint64_t)by);

@@ -77,7 +77,7 @@ static void write_stored(http_api *api, http_ticket ticket, value first, decoder
 
 void handle_put_key(void *context, const http_request *request) {
     millis ttl;
-    if (!check_key(request) || !read_ttl(request, &ttl))
+    if (!check_write(context, request) || !read_ttl(request, &ttl))
         return;
     operation *op = api_client_prepare(context, request, COMMAND_STORE);
     /* With room for what follows it, a value is not moved again. */
@@ -99,7 +99,7 @@ static void write_removed(http_api *api, http_ticket ticket, value first, decode
 }
 
 void handle_delete_key(void *context, const http_request *request) {
-    if (!check_key(request))
+    if (!check_write(context, request))
         return;
     operation *op = api_client_prepare(context, request, COMMAND_REMOVE);
     put_conditions(op, request);

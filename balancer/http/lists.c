@@ -22,7 +22,7 @@ void handle_get_list(void *context, const http_request *request) {
 }
 
 void handle_push_element(void *context, const http_request *request) {
-    if (!check_key(request) || !check_unconditional(request))
+    if (!check_write(context, request) || !check_unconditional(request))
         return;
     operation *op = api_client_prepare(context, request, COMMAND_RPUSH);
     rope_put_bytes(&op->commands, request->body, request->source);
@@ -30,7 +30,7 @@ void handle_push_element(void *context, const http_request *request) {
 }
 
 void handle_remove_elements(void *context, const http_request *request) {
-    if (!check_key(request) || !check_unconditional(request))
+    if (!check_write(context, request) || !check_unconditional(request))
         return;
     slice element = http_query(request, "value");
     if (!element.data) {

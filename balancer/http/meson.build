@@ -2,6 +2,7 @@ balancer_sources += files(
   'api_client.c',
   'counters.c',
   'etag.c',
+  'idempotency.c',
   'keys.c',
   'listing.c',
   'lists.c',

@@ -96,16 +96,11 @@ static bool check_keys(resp_writer w, const router *r, const command *what, cons
 }
 
 static bool check_protocol(resp_writer w, const ring *ring, const command *what) {
-    unsigned needed = command_protocol(what);
-    if (!ring || ring->protocol >= needed)
+    failure why;
+    if (!ring || ring_speaks(ring, command_protocol(what), &why))
         return true;
-    const member *old = member_find_older(&ring->nodes, needed);
-    char kind = old ? 'n' : 'b';
-    old = old ? old : member_find_older(&ring->balancers, needed);
-    if (old)
-        resp_put_error(w, "ERR '%s' is newer than %s at %s; upgrade that process", what->name,
-                       member_name_of(kind, old->id).text, old->identity.url);
-    return !old;
+    resp_put_error(w, "ERR '%s' is %s", what->name, why.text);
+    return false;
 }
 
 /* Adds to `exec` if it is not NULL. An error is left in `w`. */

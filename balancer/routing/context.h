@@ -45,16 +45,20 @@ typedef struct router {
     uint64_t generation;    /* counts rings, whatever their cluster */
 
     operation_pool pool;
+    open_writes writes;
+    uint64_t lowest_open; /* a watermark for the whole ring, as of the last tick */
+    task report;          /* sends the watermarks that are due */
     uint32_t last_session;
     uint64_t retries;
     size_t unreachable; /* how many live nodes were out of reach at the last tick */
 
     /* router.c's own: */
     node_link *links;
+    node_link **by_member;   /* for each node of the ring */
     node_link **primaries;   /* for each entry of the ring */
     sender_queue unroutable; /* waiting for a ring, or for a better one */
     bool resting;            /* nothing waits on the tick, so it is slow */
-    millis swept;
+    millis swept, reported;
     unsigned used_lately; /* how many prompt sweeps are left */
 } router;
 
@@ -69,4 +73,17 @@ static inline int64_t router_micros(const router *r) {
 /* Whether every node takes requests that state their room, and frames in pieces. */
 static inline bool router_controls_flow(const router *r) {
     return r->ring && r->ring->protocol >= PROTOCOL_FLOW_CONTROL;
+}
+
+/* Whether every node keeps reply records, so that a write in doubt can be sent again. */
+static inline bool router_repeats_writes(const router *r) {
+    return r->ring && r->ring->protocol >= PROTOCOL_EXACTLY_ONCE;
+}
+
+/* Nobody waits for this write any more, or it is known not to have run. Its record, if it has one,
+ * takes `cost`. */
+static inline void router_close_write(router *r, operation *op, size_t cost) {
+    if (op->open.counter &&
+        open_writes_remove(&r->writes, &op->open, cost, record_report_size(r->io.queue_unit)))
+        task_defer(r->io.tasks, &r->report);
 }

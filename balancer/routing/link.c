@@ -91,6 +91,7 @@ void link_send(node_link *link, operation *op) {
         .patience = (uint32_t)MIN(op->expires - now - margin, UINT32_MAX),
         .flags = op->flags | (router_controls_flow(link->router) ? REQUEST_HAS_ROOM : 0),
         .room = op->room,
+        .counter = op->open.counter,
     };
     if (!rope_is_plain(&op->commands)) {
         send_large(link, op, &head);
@@ -98,6 +99,11 @@ void link_send(node_link *link, operation *op) {
     }
     head.commands = buffer_slice(&op->commands.own);
     request_put(out, &head);
+}
+
+void link_send_watermark(node_link *link, watermark mark) {
+    if (link->connection && link->answering)
+        frame_put_watermark(output_of(link), mark);
 }
 
 /* NULL if nobody wants the answer any more. */
@@ -110,13 +116,15 @@ static operation *take_back(node_link *link, uint32_t id) {
         link->uploading = NULL;
     if (op->sender)
         return op;
+    router_close_write(link->router, op, RECORD_COST);
     operation_return(&link->router->pool, op);
     return NULL;
 }
 
 /* The node may or may not have run it, which matters only for a write. */
 static void resolve_doubt(operation *op) {
-    if (operation_writes(op))
+    op->in_doubt = operation_writes(op);
+    if (op->in_doubt && !op->open.counter)
         op->sender->handlers->fail(op, FATE_UNKNOWN);
     else
         op->sender->handlers->retry(op);
@@ -152,9 +160,7 @@ static void abandon(node_link *link, flight_test *chosen) {
 }
 
 static bool has_expired(const node_link *link, const operation *op) {
-    const router *r = link->router;
-    millis moved_at = op->sender ? op->sender->moved_at : 0;
-    return router_now(r) >= MAX(op->expires, moved_at + r->settings.request_timeout);
+    return operation_has_expired(link->router, op);
 }
 
 static bool has_another_primary(const node_link *link, const operation *op) {
@@ -193,11 +199,14 @@ static void note_progress(node_link *link, uint32_t id) {
 }
 
 static void take_reply(node_link *link, const reply *answer, blob *source) {
+    operation *found = flight_find(&link->flight, answer->id);
+    if (!found)
+        return;
+    if (answer->outcome == OUTCOME_DONE)
+        router_close_write(link->router, found, record_cost(answer->values.size));
     /* The session sends nothing more until all that it has sent is back. */
-    const operation *returned =
-        answer->outcome >= OUTCOME_NEEDS_ROOM ? flight_find(&link->flight, answer->id) : NULL;
-    if (returned)
-        frame_put_number(output_of(link), FRAME_RESUME, returned->client);
+    if (answer->outcome == OUTCOME_NEEDS_ROOM || answer->outcome == OUTCOME_BUSY)
+        frame_put_number(output_of(link), FRAME_RESUME, found->client);
     operation *op = take_back(link, answer->id);
     if (!op)
         return;
@@ -221,6 +230,9 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
     case OUTCOME_UNKNOWN:
         resolve_doubt(op);
         break;
+    case OUTCOME_FORGOTTEN:
+        op->sender->handlers->fail(op, FATE_UNKNOWN);
+        break;
     }
 }
 
@@ -240,6 +252,8 @@ ring *link_receive(node_link *link, frame received) {
         take_grant(link);
     } else if (received.type == FRAME_QUEUED) {
         note_progress(link, frame_number(received));
+    } else if (received.type == FRAME_ECHO) {
+        frame_put_number(output_of(link), FRAME_ECHO, frame_number(received));
     } else if (received.type == FRAME_IN_LINE) {
         link->moved_at[false] = link->moved_at[true] = link->heard;
     } else if (received.type == FRAME_RING) {
@@ -269,6 +283,8 @@ bool link_closed(node_link *link) {
 
 static void ping(node_link *link) {
     frame_put_empty(output_of(link), FRAME_PING);
+    if (link->router->writes.last_counter > 0 && router_repeats_writes(link->router))
+        frame_put_watermark(output_of(link), (watermark){WHOLE_RING, link->router->lowest_open});
     link->pinged = router_now(link->router);
 }
 

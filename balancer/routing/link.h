@@ -37,6 +37,8 @@ void link_free(node_link *link);
 bool link_takes(const node_link *link, const operation *op);
 sender_queue *link_want(node_link *link, const operation *op);
 void link_send(node_link *link, operation *op);
+/* Does nothing unless the node is answering. */
+void link_send_watermark(node_link *link, watermark mark);
 
 static inline millis link_moved_at(const node_link *link, const operation *op) {
     return link->moved_at[operation_writes(op)];

@@ -15,6 +15,9 @@ typedef struct {
     void (*find_room)(operation *op, uint32_t size);
     void (*retry)(operation *op);
     void (*fail)(operation *op, operation_fate fate);
+
+    /* Gives up a write in doubt that has waited too long to be sent again. */
+    void (*time_out)(operation *op);
 } sender_handlers;
 
 struct sender {
@@ -25,6 +28,12 @@ struct sender {
     sender_queue *waiting_in; /* NULL unless `unsent` is waiting for a ring or a link */
     TAILQ_ENTRY(sender) waiting;
 };
+
+/* Whether its last attempt has had all its time. */
+static inline bool operation_has_expired(const router *r, const operation *op) {
+    millis moved_at = op->sender ? op->sender->moved_at : 0;
+    return router_now(r) >= MAX(op->expires, moved_at + r->settings.request_timeout);
+}
 
 /* With NULL, it waits nowhere. */
 static inline void sender_wait_in(sender *s, sender_queue *queue) {

@@ -1,6 +1,7 @@
 balancer_sources += files(
   'in_flight.c',
   'link.c',
+  'open_writes.c',
   'operation.c',
   'ring_scan.c',
   'router.c',

@@ -9,6 +9,19 @@ static size_t footprint(const operation *op) {
     return sizeof *op + op->commands.own.capacity + op->values.capacity;
 }
 
+void operation_make_idempotent(operation *op, slice key, const char *name, uint64_t fingerprint) {
+    rope inner = op->commands;
+    op->commands = (rope){0};
+    buffer *head = &op->commands.own;
+    operation_put_command(op, command_by_id(COMMAND_IDEMPOTENT), 0, 4);
+    put_bytes(head, key);
+    put_bytes(head, (slice){name, IDEMPOTENCY_NAME_SIZE});
+    command_put_number(head, fingerprint);
+    put_u32(head, (uint32_t)rope_size(&inner));
+    rope_append_rope(&op->commands, &inner);
+    rope_free(&inner);
+}
+
 slice operation_find_key(const command *what, const rope *commands, size_t offset, uint32_t count) {
     slice *arguments = xcalloc(count, sizeof *arguments);
     for (uint32_t i = 0; i < count; i++) {

@@ -3,6 +3,7 @@
  * meanwhile. */
 #pragma once
 
+#include "balancer/routing/open_writes.h"
 #include "common/base/clock.h"
 #include "common/protocol/command.h"
 #include "common/protocol/request.h"
@@ -21,7 +22,7 @@ typedef enum {
 
 #define FATE_NOT_APPLIED_TEXT "no node could serve this in time, and nothing was changed; try again"
 #define FATE_UNKNOWN_TEXT                                                                          \
-    "a node did not confirm this write, which may or may not have been applied"
+    "no node confirmed this write in time, so it may or may not have been applied"
 
 #define OPERATION_NOTE_SIZE 48
 
@@ -53,7 +54,13 @@ typedef struct operation {
     millis expires;    /* when the attempt in flight is given up */
     millis rest_until; /* unless its entry changes first */
     millis wait_until; /* 0 unless it has already sat through another's timeout */
+    open_write open;
+    bool in_doubt; /* a write that may have run, so that it is never called not applied */
 } operation;
+
+static inline operation *operation_of(const open_write *write) {
+    return (operation *)((char *)write - offsetof(operation, open));
+}
 
 static inline bool operation_writes(const operation *op) {
     return op->flags & REQUEST_WRITES;
@@ -73,6 +80,9 @@ static inline void operation_put_command(operation *op, const command *what, uin
     op->flags |= what->flags & (REQUEST_WRITES | REQUEST_GROWS);
     request_put_command(&op->commands.own, what->id, database, argument_count);
 }
+
+/* Wraps its one command, which writes `key`, in a COMMAND_IDEMPOTENT. */
+void operation_make_idempotent(operation *op, slice key, const char *name, uint64_t fingerprint);
 
 /* The first key among `count` encoded arguments that begin at `offset`. */
 slice operation_find_key(const command *what, const rope *commands, size_t offset, uint32_t count);

@@ -45,9 +45,55 @@ static void sweep(router *r) {
         r->io.trim_memory(r->io.context);
 }
 
+static node_link *link_to(const router *r, member_id node) {
+    return r->by_member[member_find(&r->ring->nodes, node) - r->ring->nodes.members];
+}
+
+/* For each entry at which that would free at least `least`. */
+static void send_watermarks(router *r, size_t least) {
+    for (size_t i = 0; i < r->ring->vnode_count; i++) {
+        const vnode *entry = &r->ring->vnodes[i];
+        if (r->writes.heads[i].pinned < least)
+            continue;
+        r->writes.heads[i].pinned = 0;
+        watermark mark = {entry->span, open_writes_lowest(&r->writes, i)};
+        for (unsigned copy = 0; copy < entry->copy_count; copy++)
+            link_send_watermark(link_to(r, entry->copies[copy].node), mark);
+    }
+}
+
+static void send_due_watermarks(void *context) {
+    router *r = context;
+    send_watermarks(r, record_report_size(r->io.queue_unit));
+}
+
+/* A write in doubt may wait behind a client that reads nothing. It must not hold its watermark back
+ * for ever. */
+static void time_out_doubts(router *r) {
+    for (size_t i = 0; i < r->writes.head_count && r->writes.count > 0; i++) {
+        for (open_write *oldest; (oldest = r->writes.heads[i].next)->counter;) {
+            operation *op = operation_of(oldest);
+            if (op->state != OPERATION_QUEUED || !operation_has_expired(r, op))
+                break;
+            op->sender->handlers->time_out(op);
+        }
+    }
+}
+
+static void tend_writes(router *r) {
+    time_out_doubts(r);
+    r->lowest_open = open_writes_lowest_of_all(&r->writes);
+    /* Pings free the rest, unless some write is stuck. */
+    if (r->writes.count > 0 && router_now(r) - r->reported >= link_ping_interval(&r->settings)) {
+        r->reported = router_now(r);
+        send_watermarks(r, 1);
+    }
+}
+
 void router_tick(router *r) {
     drop_absent_links(r);
-    bool idle = true;
+    tend_writes(r);
+    bool idle = r->writes.count == 0;
     size_t unreachable = 0;
     for (node_link *link = r->links; link; link = link->next) {
         link_tick(link);
@@ -70,6 +116,12 @@ void router_wake(router *r) {
     r->used_lately = SWEEPS_AFTER_USE;
 }
 
+static size_t entry_of(void *context, const open_write *write) {
+    const ring *ring = context;
+    const vnode *owner = ring_owner(ring, operation_of(write)->position);
+    return owner ? (size_t)(owner - ring->vnodes) : 0;
+}
+
 static void match_links_to_ring(router *r) {
     const member_table *nodes = &r->ring->nodes;
     node_link **by_member = xcalloc(nodes->count, sizeof(node_link *));
@@ -86,12 +138,11 @@ static void match_links_to_ring(router *r) {
         by_member[i]->next = r->links;
         r->links = by_member[i];
     }
+    free(r->by_member);
+    r->by_member = by_member;
     r->primaries = xrealloc(r->primaries, r->ring->vnode_count * sizeof(node_link *));
-    for (size_t i = 0; i < r->ring->vnode_count; i++) {
-        const member *primary = member_find(nodes, vnode_primary(&r->ring->vnodes[i]));
-        r->primaries[i] = by_member[primary - nodes->members];
-    }
-    free(by_member);
+    for (size_t i = 0; i < r->ring->vnode_count; i++)
+        r->primaries[i] = link_to(r, vnode_primary(&r->ring->vnodes[i]));
 }
 
 static void wake_waiters(node_link *links) {
@@ -110,6 +161,7 @@ void router_install(router *r, ring *next) {
     r->ring = next;
     r->settings = next->settings;
     r->generation++;
+    open_writes_rearrange(&r->writes, MAX(next->vnode_count, 1), entry_of, next);
     match_links_to_ring(r);
 
     wake_waiters(strangers);
@@ -143,7 +195,9 @@ void router_describe(const router *r, heartbeat *beat) {
 
 router *router_new(router_io io) {
     router *r = xmalloc(sizeof *r);
-    *r = (router){.io = io, .settings = settings_without_ring};
+    *r = (router){.io = io,
+                  .settings = settings_without_ring,
+                  .report = {.run = send_due_watermarks, .context = r}};
     TAILQ_INIT(&r->unroutable);
     r->io.tick_after(r->io.context, ROUTER_TICK);
     return r;
@@ -151,6 +205,9 @@ router *router_new(router_io io) {
 
 void router_free(router *r) {
     free_links(r->links);
+    task_cancel(&r->report);
+    open_writes_free(&r->writes);
+    free(r->by_member);
     free(r->primaries);
     operation_pool_empty(&r->pool);
     ring_release(r->ring);

@@ -102,8 +102,9 @@ static void advance_later(session *s) {
 }
 
 static void settle(session *s, operation *op, operation_fate fate) {
+    router_close_write(s->router, op, RECORD_COST);
     op->state = OPERATION_SETTLED;
-    op->fate = fate;
+    op->fate = op->in_doubt && fate == FATE_NOT_APPLIED ? FATE_UNKNOWN : fate;
     s->held_bytes += operation_values(op).size;
     release_room(s, op);
     update_claims(s);
@@ -158,6 +159,8 @@ static sender_queue *try_send(session *s, operation *op, millis now) {
             op->wait_until = 0;
         return link_want(link, op);
     }
+    if (operation_writes(op) && !op->open.counter && router_repeats_writes(r))
+        open_writes_add(&r->writes, (size_t)(owner - r->ring->vnodes), &op->open);
     op->version = owner->version;
     op->state = OPERATION_SENT;
     op->wait_until = 0;
@@ -170,9 +173,20 @@ static sender_queue *try_send(session *s, operation *op, millis now) {
     return NULL;
 }
 
+/* Whether nodes would still know it if it had run. */
+static bool can_repeat(const router *r, const operation *op) {
+    return op->cluster == r->ring->cluster &&
+           (router_micros(r) - op->started) / 1000 < REPEAT_HORIZON;
+}
+
 /* False if `op` has to wait. */
 static bool dispatch(session *s, operation *op) {
     router *r = s->router;
+    if (op->in_doubt && !can_repeat(r, op)) {
+        settle(s, op, FATE_UNKNOWN);
+        sender_wait_in(&s->sender, NULL);
+        return true;
+    }
     if (r->ring && op->cluster != r->ring->cluster) {
         op->position = operation_locate(op, r->ring->settings.hash_seed);
         op->cluster = r->ring->cluster;
@@ -234,6 +248,9 @@ static session *land(operation *op) {
 }
 
 static void requeue(session *s, operation *op) {
+    /* It may wait long, and would keep the records of all later writes meanwhile. */
+    if (!op->in_doubt)
+        router_close_write(s->router, op, 0);
     op->state = OPERATION_QUEUED;
     release_room(s, op);
     update_claims(s);
@@ -298,12 +315,18 @@ static void session_fail(operation *op, operation_fate fate) {
     give_up(land(op), op, fate);
 }
 
+static void session_time_out(operation *op) {
+    session *s = (session *)op->sender;
+    sender_wait_in(&s->sender, NULL);
+    give_up(s, op, FATE_UNKNOWN);
+}
+
 static void send_now(sender *base) {
     session_send((session *)base);
 }
 
-static const sender_handlers link_events = {send_now, session_answer, session_find_room,
-                                            session_retry, session_fail};
+static const sender_handlers link_events = {send_now,      session_answer, session_find_room,
+                                            session_retry, session_fail,   session_time_out};
 
 /* The client's side */
 
@@ -335,8 +358,10 @@ void session_close(session *s) {
     for (operation *op = s->oldest, *next; op; op = next) {
         next = op->next;
         op->sender = NULL;
-        if (op->state != OPERATION_SENT)
-            operation_return(&s->router->pool, op);
+        if (op->state == OPERATION_SENT)
+            continue;
+        router_close_write(s->router, op, RECORD_COST);
+        operation_return(&s->router->pool, op);
     }
 }
 

@@ -8,6 +8,9 @@
  *   - a write waits for the client's open reads of its position, which might yet be sent again;
  *   - a read that is sent again takes the later reads of its position with it.
  *
+ * A write that may have run is sent again under the same counter, and its primary answers from the
+ * reply record if there is one (childnode/records/reply_records.h).
+ *
  * Its memory is bounded whatever the client and the nodes do, by windows of its own and by the
  * budget that all clients share (common/base/budget.h). Its owner submits only while there is room.
  * A request tells the node how large a reply there is room for, and comes back unserved if that is

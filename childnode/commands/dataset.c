@@ -1,6 +1,6 @@
 #include "childnode/commands/dataset.h"
 
-#include "childnode/commands/dataset_internals.h"
+#include "childnode/commands/hidden.h"
 #include "childnode/store/expiry.h"
 #include "childnode/store/measure.h"
 #include "childnode/store/work.h"
@@ -13,6 +13,8 @@
 dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     dataset *data = xcalloc(1, sizeof *data);
     store_init(&data->items);
+    store_init(&data->hidden);
+    data->hidden.index.keys_hold_order = true;
     eviction_init(&data->policy, memory_limit, random_seed);
     data->memory_limit = memory_limit;
     data->max_value = DEFAULT_MAX_VALUE;
@@ -23,6 +25,8 @@ void dataset_free(dataset *data) {
     if (!data)
         return;
     store_free(&data->items);
+    store_free(&data->hidden);
+    records_free(&data->records);
     eviction_free(&data->policy);
     free(data);
 }
@@ -30,6 +34,10 @@ void dataset_free(dataset *data) {
 void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value) {
     data->items.index.hash_seed = hash_seed;
     data->max_value = max_value;
+}
+
+reply_records *dataset_records(dataset *data) {
+    return &data->records;
 }
 
 static bool apply_one(dataset *data, const effect *change, bool filling) {
@@ -47,18 +55,26 @@ static bool apply_one(dataset *data, const effect *change, bool filling) {
     return true;
 }
 
+static bool apply_next(dataset *data, decoder *in, blob *source, arc span, bool filling) {
+    uint8_t kind = (uint8_t)in->rest.data[0];
+    if (kind == EFFECT_RECORD || kind == EFFECT_MARKS)
+        return records_apply(&data->records, in, source, span);
+    if (kind == EFFECT_HIDDEN)
+        return hidden_apply(data, in, span);
+    effect change;
+    if (!effect_take(in, &change))
+        return false;
+    dataset_observe_version(data, change.version);
+    change.source = source;
+    change.name = keyspace_name(data, change.name.database, change.name.key);
+    return !arc_contains(span, order_position(change.name.order)) ||
+           apply_one(data, &change, filling);
+}
+
 bool dataset_apply(dataset *data, slice effects, blob *source, arc span, bool filling) {
-    for (decoder in = {.rest = effects}; in.rest.size > 0;) {
-        effect change;
-        if (!effect_take(&in, &change))
+    for (decoder in = {.rest = effects}; in.rest.size > 0;)
+        if (!apply_next(data, &in, source, span, filling))
             return false;
-        dataset_observe_version(data, change.version);
-        change.source = source;
-        change.name = keyspace_name(data, change.name.database, change.name.key);
-        if (arc_contains(span, order_position(change.name.order)) &&
-            !apply_one(data, &change, filling))
-            return false;
-    }
     return true;
 }
 
@@ -83,11 +99,14 @@ bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, 
     *cursor = MAX(*cursor, arc_first_order(span));
     do {
         size_t at = directory_search(index, *cursor);
-        item_run run = directory_gather(index, at, *cursor, to);
+        uint64_t page_end = hidden_page_end(data, *cursor);
+        uint64_t passed = MIN(MIN(directory_last_order(index, at), page_end), to);
+        item_run run = directory_gather(index, at, *cursor, passed);
         size_t done = put_items(run, goal, effects);
-        uint64_t passed =
-            done < run.count ? run.items[done].order - 1 : directory_last_order(index, at);
+        if (done < run.count)
+            passed = run.items[done].order - 1;
         free(run.items);
+        hidden_snapshot(data, *cursor, passed, effects);
         if (passed >= to) {
             *cursor = to;
             return true;
@@ -99,6 +118,8 @@ bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, 
 
 void dataset_drop(dataset *data, arc span) {
     store_drop(&data->items, span);
+    store_drop(&data->hidden, span);
+    records_drop(&data->records, span);
 }
 
 typedef struct {
@@ -113,7 +134,8 @@ static void remove_expired(void *context, ordered_item expired) {
 }
 
 bool dataset_expire(dataset *data, arc span, millis wall, rope *effects) {
-    return expiry_sweep(&data->items, span, wall, &data->policy.random, remove_expired,
+    return hidden_expire(data, span, wall, effects) ||
+           expiry_sweep(&data->items, span, wall, &data->policy.random, remove_expired,
                         &(expiring){data, effects});
 }
 
@@ -133,7 +155,7 @@ size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
 
 bool dataset_tidy(dataset *data) {
     eviction_tidy(&data->policy, &data->items);
-    return store_tidy(&data->items, TIDY_WORK);
+    return store_tidy(&data->hidden, TIDY_WORK) || store_tidy(&data->items, TIDY_WORK);
 }
 
 arc_load dataset_measure(const dataset *data, arc span, bool with_cuts) {
@@ -161,6 +183,10 @@ dataset_totals dataset_count(const dataset *data) {
                             .misses = data->misses,
                             .evictions = data->evictions,
                             .expiries = data->expiries};
+}
+
+uint64_t dataset_hidden_bytes(const dataset *data) {
+    return store_memory_used(&data->hidden) - data->hidden.garbage;
 }
 
 uint64_t dataset_work(const dataset *data) {

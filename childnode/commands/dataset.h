@@ -6,6 +6,7 @@
  * that put whole items. The dataset does no I/O, and is told the time. */
 #pragma once
 
+#include "childnode/records/reply_records.h"
 #include "common/base/clock.h"
 #include "common/cluster/key.h"
 #include "common/protocol/request.h"
@@ -19,6 +20,9 @@ void dataset_free(dataset *data);
 
 /* The hash seed may change only while the dataset is empty. */
 void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
+
+/* They are applied and dropped with the items, but have a snapshot of their own. */
+reply_records *dataset_records(dataset *data);
 
 /* The units of work (store/work.h) that all requests so far have taken. */
 uint64_t dataset_work(const dataset *data);
@@ -70,6 +74,9 @@ typedef struct {
 
 /* Constant time: it is asked around every write. */
 dataset_totals dataset_count(const dataset *data);
+
+/* The memory of hidden items (hidden.h), which none of those totals include. */
+uint64_t dataset_hidden_bytes(const dataset *data);
 
 /* Item versions (ETags) come from a hybrid logical clock: the wall clock, or one more than the
  * highest version seen, whichever is greater. Applying effects advances it too. */

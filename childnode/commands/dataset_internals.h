@@ -1,6 +1,7 @@
 /* What a dataset is made of, for this folder's eyes only. */
 #pragma once
 
+#include "childnode/records/reply_records.h"
 #include "childnode/store/eviction.h"
 #include "childnode/types/data_type.h"
 
@@ -9,6 +10,8 @@ typedef struct dataset dataset;
 struct dataset {
     store items;
     eviction policy;
+    store hidden; /* hidden.h */
+    reply_records records;
     uint64_t memory_limit, max_value;
     uint64_t work; /* that commands have done, since the start */
     uint64_t version_clock;

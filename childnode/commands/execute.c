@@ -90,6 +90,20 @@ void dataset_refuse(const request *request, const char *error, rope *values) {
         value_put_error(&values->own, error);
 }
 
+void dataset_repeat(const request *request, arc span, rope *recorded, rope *values) {
+    decoder step = {.rest = buffer_slice(&recorded->own)};
+    if (!request_scans(request) || value_take(&step).type != VALUE_ARRAY) {
+        rope_append_rope(values, recorded);
+        return;
+    }
+    /* The ring's end is the cursor 0, which comes after every other. */
+    uint64_t next = (uint64_t)value_take(&step).integer;
+    uint64_t beyond = (arc_last_order(span) + 1) >> CURSOR_SHIFT;
+    value_put_array(&values->own, 2);
+    value_put_integer(&values->own, (int64_t)(next - 1 < beyond - 1 ? next : beyond));
+    buffer_append_slice(&values->own, step.rest);
+}
+
 bool request_scans(const request *request) {
     const command *first =
         command_by_id(request_take_command(&(decoder){.rest = request->commands}).id);

@@ -27,5 +27,9 @@ read_result dataset_read(dataset *data, const request *request, arc span, millis
 /* Appends an error for each of the request's commands. */
 void dataset_refuse(const request *request, const char *error, rope *values);
 
+/* Appends the recorded values of a write that has run. A step of a flush is taken to have got no
+ * further than `span`: after a split, the other half's copy may lack its effects. */
+void dataset_repeat(const request *request, arc span, rope *recorded, rope *values);
+
 /* Whether it goes beyond the request's position. */
 bool request_scans(const request *request);

@@ -11,6 +11,9 @@
 #define EVICTIONS_PER_SLICE 1000
 #define EVICTION_WORK 2
 
+#define HIDDEN_SHARE 8
+#define RECORDS_UNITS 8
+
 struct memory_policy {
     millis relief_until; /* the master expects to make room */
     millis full_since;   /* 0 while there is room */
@@ -187,8 +190,32 @@ static uint64_t excess_share(const node *node, const replica *replica) {
            (replica->load.items > 0);
 }
 
+uint64_t memory_hidden_limit(const node *node) {
+    return node->identity.memory_limit / HIDDEN_SHARE;
+}
+
+static bool hidden_is_full(const node *node) {
+    return dataset_hidden_bytes(node->data) >= memory_hidden_limit(node);
+}
+
+bool memory_takes_hidden(const node *node, const replica *replica) {
+    EACH_FEED (feed, replica)
+        if (feed->hidden_full)
+            return false;
+    return !hidden_is_full(node);
+}
+
+/* Records pile up behind a write that is slow to come. Before that one lies only what its balancer
+ * has yet to report, so it is never held itself. */
+bool memory_holds_for_records(node *node, write_id id) {
+    reply_records *records = dataset_records(node->data);
+    size_t unit = node->io.queue_unit;
+    return records_bytes(records) > RECORDS_UNITS * unit &&
+           records_pile_up_before(records, id, 2 * record_report_size(unit));
+}
+
 sink_pressure memory_pressure(const node *node, const replica *replica) {
-    return (sink_pressure){excess_share(node, replica), awaits_room(node)};
+    return (sink_pressure){excess_share(node, replica), awaits_room(node), hidden_is_full(node)};
 }
 
 static bool expire(node *node, replica *replica) {

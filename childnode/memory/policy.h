@@ -25,6 +25,13 @@ void memory_count_waiting_write(const node *node, const replica *replica, uint32
 /* Evicts for a write. False if one slice of that was not enough. */
 bool memory_make_room(node *node, replica *target, size_t growth);
 
+/* The most that hidden items may take. None is evicted, so past this no further one is made. */
+uint64_t memory_hidden_limit(const node *node);
+/* Whether every copy has room for one. */
+bool memory_takes_hidden(const node *node, const replica *replica);
+/* Whether a write must wait until its balancer has released some reply records. */
+bool memory_holds_for_records(node *node, write_id id);
+
 /* The two ends of a follower's excess: it reports it, and its primary evicts it. */
 sink_gauge memory_pressure;
 void memory_evict(node *node, replica *replica, uint64_t bytes);

@@ -13,10 +13,13 @@
 
 #define IDLE_TICK 500
 #define BUSY_WINDOW 50
+/* A silent balancer keeps its reply records for this many request timeouts. */
+#define RECORD_PATIENCE 3
 
 typedef struct {
     node node;         /* first, so that a pointer to it is one to the whole */
     millis retired_at; /* when the master first told it to exit; else 0 */
+    millis aged_at;    /* when its reply records last were */
 
     millis sliced_at; /* when a long job last had a slice */
     bool is_busy;     /* it has lately served a request a millisecond, or more */
@@ -186,6 +189,15 @@ static void receive_message(node *node, channel *channel, frame frame) {
     }
 }
 
+static void receive_watermark(node *node, const channel *channel, frame frame) {
+    decoder in = {.rest = frame.payload};
+    watermark mark = watermark_take(&in);
+    if (in.failed)
+        return;
+    records_release(dataset_records(node->data), channel->dialer, mark);
+    scheduler_wake(node);
+}
+
 void node_receive(node *node, channel *channel, frame frame) {
     channel_heard(node, channel);
     channel->is_link |= frame.type == FRAME_REQUEST || frame.type == FRAME_PING;
@@ -199,6 +211,10 @@ void node_receive(node *node, channel *channel, frame frame) {
         flow_take_ask(node, channel, frame_number(frame));
     } else if (frame.type == FRAME_RESUME) {
         scheduler_resume(node, channel, frame_number(frame));
+    } else if (frame.type == FRAME_ECHO) {
+        scheduler_take_echo(node, channel, frame_number(frame));
+    } else if (frame.type == FRAME_WATERMARK) {
+        receive_watermark(node, channel, frame);
     } else if (frame.type == FRAME_RING) {
         ring *newer = frame_take_ring(frame.payload, node->ring, &channel->known_version);
         if (newer)
@@ -231,6 +247,16 @@ size_t node_preview(const node *node, slice frames) {
 
 /* Work */
 
+static void age_records(node *node) {
+    whole_node *whole = (whole_node *)node;
+    millis elapsed = whole->aged_at ? node->now - whole->aged_at : 0;
+    if (whole->aged_at && elapsed < ring_heartbeat_interval(node->ring))
+        return;
+    whole->aged_at = node->now;
+    records_age(dataset_records(node->data), elapsed,
+                RECORD_PATIENCE * node->ring->settings.request_timeout + elapsed);
+}
+
 static void tick(node *node) {
     millis longest = scheduler_count_queued(node) > 0 ? BUSY_TICK : IDLE_TICK;
     millis delay = MIN(longest, ring_heartbeat_interval(node->ring));
@@ -243,6 +269,7 @@ static void tick(node *node) {
         if (sink_tick(node, replica, memory_is_full(node)) || source_awaits_retry(replica))
             delay = MIN(delay, BUSY_TICK);
     }
+    age_records(node);
     sources_trim(node);
     replies_trim(node);
     tend_channels(node);
@@ -373,6 +400,10 @@ node_totals node_count(const node *node) {
     reply_counts replies = replies_count(node);
     node_totals totals = {replies.requests, replies.moved, replies.refused,
                           .snapshot_bytes = source_snapshot_bytes(node)};
+    totals.repeats = replies.repeats;
+    totals.record_bytes = records_bytes(dataset_records(node->data));
+    totals.hidden_bytes = dataset_hidden_bytes(node->data);
+    totals.hidden_limit = memory_hidden_limit(node);
     totals.held = scheduler_count_queued(node);
     totals.heavy_clients = scheduler_count_heavy(node);
     EACH_REPLICA (replica, node) {

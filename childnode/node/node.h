@@ -53,6 +53,8 @@ typedef struct {
     uint64_t requests, moved, refused, snapshot_bytes; /* since the start */
     uint64_t held, heavy_clients, backlog_bytes;       /* now */
     uint64_t follower_lag;                             /* in milliseconds */
+    uint64_t repeats;                                  /* answered from a record, since the start */
+    uint64_t record_bytes, hidden_bytes, hidden_limit;
 } node_totals;
 
 node_totals node_count(const node *node);

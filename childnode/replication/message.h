@@ -4,7 +4,7 @@
  *       OFFER     ------------------------------>
  *       <------------------------------     ATTACH    how far it is, and whether it is complete
  *       EFFECTS...         if the backlog reaches back that far, or else
- *       BEGIN, SNAPSHOT... with EFFECTS on what the snapshot has passed
+ *       BEGIN, SNAPSHOT... with EFFECTS on what the snapshot has passed; the reply records last
  *       ADVANCE            "you now have everything up to this number"
  *       EFFECTS...         and a PROBE now and then
  *       <------------------------------        ACK    once a turn; it also vouches for the source
@@ -21,6 +21,7 @@ enum {
     MESSAGE_FROM_PRIMARY = 1, /* OFFER: not from the predecessor in a handover */
     MESSAGE_COMPLETE = 2,     /* ATTACH, ACK */
     MESSAGE_AWAITS_ROOM = 4,  /* ACK: hold writes for the excess, rather than evict it */
+    MESSAGE_HIDDEN_FULL = 8,  /* ACK: its node has no room for further hidden items */
 };
 
 typedef struct {

@@ -26,6 +26,7 @@ typedef struct feed {
     bool required;
     bool marker_sent;
     bool is_full;             /* writes that need memory wait for it */
+    bool hidden_full;         /* writes that would add a hidden item are refused */
     uint64_t evicted_through; /* its excess is old news until it has acknowledged this */
 
     millis heard_at, probed_at, retry_at;

@@ -27,7 +27,8 @@ static void answer(node *node, replica *replica, channel *channel, frame_type ty
     message reply = {
         .type = type,
         .flags = (replica->complete ? MESSAGE_COMPLETE : 0) |
-                 (pressure.awaits_room ? MESSAGE_AWAITS_ROOM : 0),
+                 (pressure.awaits_room ? MESSAGE_AWAITS_ROOM : 0) |
+                 (pressure.hidden_full ? MESSAGE_HIDDEN_FULL : 0),
         .position = replica->entry->span.last,
         .version = replica->entry->version,
         .sequence = replica->sequence,

@@ -8,6 +8,7 @@
 typedef struct {
     uint64_t excess;  /* this copy's share of the bytes over the limit */
     bool awaits_room; /* hold writes for that, rather than evict it */
+    bool hidden_full;
 } sink_pressure;
 
 typedef sink_pressure sink_gauge(const node *node, const replica *replica);

@@ -108,7 +108,7 @@ static void offer(node *node, const replica *replica, feed *feed) {
 static void disconnect(feed *feed, feed_state state) {
     feed->state = state;
     feed->channel = NULL;
-    feed->is_full = false;
+    feed->is_full = feed->hidden_full = false;
 }
 
 static void go_live(node *node, const replica *replica, feed *feed) {
@@ -240,6 +240,7 @@ static void attach(node *node, replica *replica, feed *feed, const message *mess
 static void take_excess(node *node, replica *replica, feed *feed, const message *ack) {
     bool awaits_room = ack->excess > 0 && (ack->flags & MESSAGE_AWAITS_ROOM);
     feed->is_full = awaits_room || ack->excess > EXCESS_LIMIT;
+    feed->hidden_full = ack->flags & MESSAGE_HIDDEN_FULL;
     if (ack->excess == 0 || awaits_room || ack->sequence < feed->evicted_through)
         return;
     node->sources->evict(node, replica, ack->excess);
@@ -333,20 +334,36 @@ static int64_t snapshot_allowance(node *node) {
     return MIN(node->sources->snapshot_allowance, (int64_t)SNAPSHOT_SLICE);
 }
 
-static void send_slice(node *node, const replica *replica, feed *feed, size_t budget, bool gently) {
-    if (gently)
-        budget = MIN(budget, MAX(GENTLE_SLICE, replica->load.bytes / GENTLE_DURATION));
-    message slice = compose(node, replica, FRAME_SNAPSHOT);
-    rope *items = &node->sources->effects;
-    bool done = dataset_snapshot(node->data, replica->entry->span, &feed->cursor, budget, items);
-    size_t size = rope_size(items);
-    send_with_body(node, feed, &slice, items);
-    rope_clear(items);
+typedef struct {
+    node *node;
+    const feed *feed;
+    message head;
+} snapshot_target;
+
+static void send_snapshot_part(void *context, rope *effects) {
+    const snapshot_target *target = context;
+    node *node = target->node;
+    size_t size = rope_size(effects);
+    send_with_body(node, target->feed, &target->head, effects);
+    rope_clear(effects);
     node->sources->snapshot_bytes += size;
     if (node->ring->settings.migration_rate)
         node->sources->snapshot_allowance -= (int64_t)size;
-    if (done)
-        go_live(node, replica, feed);
+}
+
+static void send_slice(node *node, const replica *replica, feed *feed, size_t budget, bool gently) {
+    if (gently)
+        budget = MIN(budget, MAX(GENTLE_SLICE, replica->load.bytes / GENTLE_DURATION));
+    snapshot_target target = {node, feed, compose(node, replica, FRAME_SNAPSHOT)};
+    rope *effects = &node->sources->effects;
+    arc span = replica->entry->span;
+    bool done = dataset_snapshot(node->data, span, &feed->cursor, budget, effects);
+    send_snapshot_part(&target, effects);
+    if (!done)
+        return;
+    /* Reply records are few, and most are gone within a moment, so they go at once and last. */
+    records_snapshot(dataset_records(node->data), span, effects, send_snapshot_part, &target);
+    go_live(node, replica, feed);
 }
 
 millis source_send_snapshots(node *node, bool gently) {

@@ -13,7 +13,7 @@ struct waiting_replies {
 };
 
 struct replies {
-    rope reply; /* that is being made */
+    rope reply, values; /* that are being made */
     reply_counts counts;
     /* By position: the last sequence number that a reply there has had to wait for. */
     uint64_t unsettled[UNSETTLED_SLOTS];
@@ -25,6 +25,7 @@ void replies_open(node *node) {
 
 void replies_close(node *node) {
     rope_free(&node->replies->reply);
+    rope_free(&node->replies->values);
     free(node->replies);
 }
 
@@ -41,6 +42,7 @@ void replies_detach(replica *replica) {
 
 void replies_trim(node *node) {
     buffer_trim(&node->replies->reply.own, SPARE_BUFFER);
+    buffer_trim(&node->replies->values.own, SPARE_BUFFER);
     EACH_REPLICA (replica, node)
         buffer_trim(&replica->replies->queue.bytes, SPARE_BUFFER / node->replica_count);
 }
@@ -59,6 +61,10 @@ size_t replies_large_bytes(const node *node) {
 
 reply_counts replies_count(const node *node) {
     return node->replies->counts;
+}
+
+void replies_count_repeat(node *node) {
+    node->replies->counts.repeats++;
 }
 
 rope *replies_begin(node *node, const request *request) {
@@ -83,16 +89,16 @@ static uint64_t *unsettled_at(node *node, uint32_t position) {
     return &node->replies->unsettled[position % UNSETTLED_SLOTS];
 }
 
-bool replies_all_committed(const replica *replica) {
+static bool all_committed(const replica *replica) {
     return replica->replies->queue.count == 0 && replica->committed == replica->sequence;
 }
 
 /* A read need not wait for writes elsewhere, which may be large. Every write that is in doubt has a
  * reply that waits, and so has marked its position. */
 bool replies_read_is_settled(node *node, const replica *replica, const request *read) {
-    return replies_all_committed(replica) || (MAX(*unsettled_at(node, read->position),
-                                                  replica->wide_sequence) <= replica->committed &&
-                                              !request_scans(read));
+    return all_committed(replica) || (MAX(*unsettled_at(node, read->position),
+                                          replica->wide_sequence) <= replica->committed &&
+                                      !request_scans(read));
 }
 
 static void send_reply(node *node, const channel *channel, rope *frame, bool in_pieces) {
@@ -131,6 +137,16 @@ void replies_conclude(node *node, replica *replica, channel *channel, const requ
         node->io.write(channel->handle, tail);
     rope_clear(frame);
     node->replies->counts.requests++;
+}
+
+rope *replies_write_values(node *node) {
+    return &node->replies->values;
+}
+
+void replies_conclude_write(node *node, replica *replica, channel *channel, const request *write) {
+    rope_append_rope(replies_begin(node, write), &node->replies->values);
+    rope_clear(&node->replies->values);
+    replies_conclude(node, replica, channel, write, SLICE(""), all_committed(replica));
 }
 
 bool replies_have_room(const node *node, const replica *replica) {

@@ -11,8 +11,7 @@ void replies_close(node *node);
 void replies_attach(replica *replica);
 void replies_detach(replica *replica);
 
-/* Whether a reply may leave at once: after a write, and for a read. */
-bool replies_all_committed(const replica *replica);
+/* Whether its reply may leave at once. */
 bool replies_read_is_settled(node *node, const replica *replica, const request *read);
 /* Whether one more may wait. */
 bool replies_have_room(const node *node, const replica *replica);
@@ -22,6 +21,10 @@ rope *replies_begin(node *node, const request *request);
 /* Sends it if it is `settled`, and else keeps it. `tail` is its last bytes. */
 void replies_conclude(node *node, replica *replica, channel *channel, const request *request,
                       slice tail, bool settled);
+/* A write's values are put together here first, so that its record can share them. */
+rope *replies_write_values(node *node);
+/* Begins and concludes a write's reply with those, and clears them. */
+void replies_conclude_write(node *node, replica *replica, channel *channel, const request *write);
 /* Sends a request back unserved. */
 void replies_decline(node *node, channel *channel, uint32_t id, outcome outcome, size_t reply_size);
 
@@ -37,7 +40,8 @@ void replies_trim(node *node);
 size_t replies_large_bytes(const node *node);
 
 typedef struct {
-    uint64_t requests, moved, refused; /* since the start */
+    uint64_t requests, moved, refused, repeats; /* since the start */
 } reply_counts;
 
 reply_counts replies_count(const node *node);
+void replies_count_repeat(node *node);

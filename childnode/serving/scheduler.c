@@ -35,6 +35,8 @@ struct client_queue {
     size_t reply_size; /* that the first request is known to need; else 0 */
     bool held;         /* its first request was, when it was last tried */
     bool sends_back;   /* one went back, so all do until FRAME_RESUME */
+    unsigned echoes;   /* that have yet to come back; see note_refusal() */
+    uint64_t refused;  /* meanwhile, a bit for each position at which a write was */
     millis heavy_until;
     millis moved_at, reported_at;
 };
@@ -131,7 +133,7 @@ static void remove_queue(node *node, client_queue *queue) {
 }
 
 static void remove_if_idle(node *node, client_queue *queue) {
-    if (!queue->first && !queue->sends_back && node->now >= queue->heavy_until)
+    if (!queue->first && !queue->sends_back && !queue->echoes && node->now >= queue->heavy_until)
         remove_queue(node, queue);
 }
 
@@ -237,13 +239,43 @@ static bool is_out_of_patience(const node *node, const client_queue *queue) {
     return node->now - MAX(first->arrived, since) >= first->request.patience;
 }
 
+static uint64_t position_bit(const request *write) {
+    return write->counter ? (uint64_t)1 << write->position % 64 : 0;
+}
+
+/* If a refusal is lost with its link, the write is repeated. So no later write at its position may
+ * run until the balancer has read it. */
+static void note_refusal(node *node, client_queue *queue, const request *refused) {
+    if (!refused->counter)
+        return;
+    queue->refused |= position_bit(refused);
+    queue->echoes++;
+    frame_put_number(channel_output(node, queue->channel), FRAME_ECHO, queue->client);
+}
+
+void scheduler_take_echo(node *node, const channel *channel, uint32_t client) {
+    client_queue *queue = *place_of(node, channel, client);
+    if (!queue || queue->echoes == 0 || --queue->echoes > 0)
+        return;
+    queue->refused = 0;
+    scheduler_wake(node);
+    remove_if_idle(node, queue);
+}
+
+static serve_verdict attempt_first(node *node, const client_queue *queue) {
+    const request *first = &queue->first->request;
+    size_t size = queue->reply_size;
+    if (queue->refused & position_bit(first))
+        return (serve_verdict){.kind = SERVE_HELD};
+    if (size && size > flow_reply_room(node, queue->channel, queue->client))
+        return serve_await_room(node, size);
+    return attempt(node, queue->channel, first);
+}
+
 /* False if its first request has to wait. */
 static bool advance(node *node, client_queue *queue) {
     const request *first = &queue->first->request;
-    size_t size = queue->reply_size;
-    serve_verdict verdict = size && size > flow_reply_room(node, queue->channel, queue->client)
-                                ? serve_await_room(node, size)
-                                : attempt(node, queue->channel, first);
+    serve_verdict verdict = attempt_first(node, queue);
     queue->held = verdict.kind == SERVE_HELD;
     queue->reply_size = verdict.reply_size;
     node->scheduler->round_due |=
@@ -255,6 +287,8 @@ static bool advance(node *node, client_queue *queue) {
     if (verdict.kind != SERVE_DONE)
         replies_decline(node, queue->channel, first->id,
                         queue->held ? OUTCOME_REFUSED : OUTCOME_NEEDS_ROOM, verdict.reply_size);
+    if (queue->held)
+        note_refusal(node, queue, first);
     pop(node, queue);
     if (verdict.kind == SERVE_NEEDS_ROOM)
         send_back_all(node, queue);

@@ -2,6 +2,7 @@
 
 #include "childnode/commands/execute.h"
 #include "childnode/commands/forecast.h"
+#include "childnode/commands/idempotency.h"
 #include "childnode/memory/policy.h"
 #include "childnode/replication/lease.h"
 #include "childnode/replication/quorum.h"
@@ -10,6 +11,7 @@
 #include "childnode/serving/replies.h"
 #include "childnode/serving/write_order.h"
 #include "childnode/store/work.h"
+#include "common/protocol/command.h"
 
 /* A link with this much yet to send is given no further reply. */
 #define UNSENT_UNITS 2
@@ -76,44 +78,104 @@ static void count_items(node *node, replica *replica, uint64_t before) {
     node->news |= was_below && replica->load.items >= limit;
 }
 
-static void run_write(node *node, replica *replica, const request *request, rope *reply) {
-    uint64_t items = dataset_count(node->data).items;
-    dataset_execute(node->data, request, replica->entry->span, node->wall, reply,
-                    source_effects(node, replica));
-    source_publish(node, replica, request->position, request_scans(request));
-    count_items(node, replica, items);
-    write_order_note_write(node, replica);
-}
-
 static serve_verdict hold_write(replica *replica, const request *write, size_t growth) {
     write_order_hold(replica, (held_write){write->position, growth});
     return held_behind(replica);
 }
 
-static serve_verdict serve_write(node *node, replica *replica, channel *channel,
-                                 const request *request) {
+/* SERVE_DONE once there is room for all that it needs. */
+static serve_verdict find_room(node *node, replica *replica, const channel *channel,
+                               const request *write, forecast needs) {
+    if (needs.reply > reply_room(node, channel, write))
+        return lacks_room(node, write, needs.reply);
+    if (write->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs.growth))
+        return hold_write(replica, write, needs.growth);
+    if (memory_make_room(node, replica, needs.growth))
+        return (serve_verdict){.kind = SERVE_DONE};
+    replica->advanced_at = node->now;
+    serve_verdict verdict = hold_write(replica, write, needs.growth);
+    verdict.is_making_room = true;
+    return verdict;
+}
+
+/* With SERVE_DONE it has appended its values, and left its effects to be published. */
+static serve_verdict run_write(node *node, replica *replica, const channel *channel, request write,
+                               rope *values) {
+    const serve_verdict done = {.kind = SERVE_DONE};
+    idempotency_key key = idempotency_unwrap(&write);
+    if (key.name && idempotency_recall(node->data, key, node->wall, &values->own))
+        return done;
+    forecast needs = dataset_forecast(node->data, &write, memory_spare(node), most_work(node));
+    if (key.name && !memory_takes_hidden(node, replica))
+        needs.refusal = ERROR_TOO_MANY_NAMES;
+    if (needs.refusal) {
+        dataset_refuse(&write, needs.refusal, values);
+        return done;
+    }
+    serve_verdict verdict = find_room(node, replica, channel, &write, needs);
+    if (verdict.kind != SERVE_DONE)
+        return verdict;
+
+    uint64_t items = dataset_count(node->data).items;
+    rope *effects = source_effects(node, replica);
+    dataset_execute(node->data, &write, replica->entry->span, node->wall, values, effects);
+    if (key.name)
+        idempotency_remember(node->data, key, node->wall, values, effects);
+    count_items(node, replica, items);
+    return done;
+}
+
+static write_id id_of(const channel *channel, const request *write) {
+    return (write_id){channel->dialer, write->counter, write->position};
+}
+
+static serve_verdict serve_new_write(node *node, replica *replica, channel *channel,
+                                     const request *write) {
+    if (write->counter && memory_holds_for_records(node, id_of(channel, write)))
+        return held_behind(replica);
     if (write_order_blocks(node, replica) || !replies_have_room(node, replica) ||
         !quorum_allows_write(node, replica))
-        return hold_write(replica, request, 0);
-    forecast needs = dataset_forecast(node->data, request, memory_spare(node), most_work(node));
-    if (!needs.refusal) {
-        if (needs.reply > reply_room(node, channel, request))
-            return lacks_room(node, request, needs.reply);
-        if (request->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs.growth))
-            return hold_write(replica, request, needs.growth);
-        if (!memory_make_room(node, replica, needs.growth)) {
-            replica->advanced_at = node->now;
-            serve_verdict verdict = hold_write(replica, request, needs.growth);
-            verdict.is_making_room = true;
-            return verdict;
-        }
-    }
-    rope *reply = replies_begin(node, request);
-    if (needs.refusal)
-        dataset_refuse(request, needs.refusal, reply);
-    else
-        run_write(node, replica, request, reply);
-    replies_conclude(node, replica, channel, request, SLICE(""), replies_all_committed(replica));
+        return hold_write(replica, write, 0);
+    rope *values = replies_write_values(node);
+    serve_verdict verdict = run_write(node, replica, channel, *write, values);
+    if (verdict.kind != SERVE_DONE)
+        return verdict;
+    /* Even without effects: run again, it might have some, and after a later write. */
+    if (write->counter)
+        records_add(dataset_records(node->data), id_of(channel, write), values,
+                    source_effects(node, replica));
+    source_publish(node, replica, write->position, request_scans(write));
+    write_order_note_write(node, replica);
+    replies_conclude_write(node, replica, channel, write);
+    return verdict;
+}
+
+/* As the first reply did, this one waits until enough copies have the write. */
+static serve_verdict serve_repeat(node *node, replica *replica, channel *channel,
+                                  const request *write, const reply_record *record) {
+    if (!replies_have_room(node, replica))
+        return held_behind(replica);
+    if (record->size > reply_room(node, channel, write))
+        return lacks_room(node, write, record->size);
+    rope plain;
+    dataset_repeat(write, replica->entry->span, record_values(record, &plain),
+                   replies_write_values(node));
+    replies_count_repeat(node);
+    replies_conclude_write(node, replica, channel, write);
+    return (serve_verdict){.kind = SERVE_DONE};
+}
+
+static serve_verdict serve_write(node *node, replica *replica, channel *channel,
+                                 const request *write) {
+    const reply_record *record;
+    write_past past =
+        write->counter ? records_find(dataset_records(node->data), id_of(channel, write), &record)
+                       : WRITE_IS_NEW;
+    if (past == WRITE_IS_NEW)
+        return serve_new_write(node, replica, channel, write);
+    if (past == WRITE_HAS_RUN)
+        return serve_repeat(node, replica, channel, write, record);
+    replies_decline(node, channel, write->id, OUTCOME_FORGOTTEN, 0);
     return (serve_verdict){.kind = SERVE_DONE};
 }
 

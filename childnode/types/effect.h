@@ -25,6 +25,13 @@ typedef enum {
     EFFECT_KIND_COUNT,
 } effect_kind;
 
+/* What else a stream carries among them, from PROTOCOL_EXACTLY_ONCE on. */
+enum {
+    EFFECT_RECORD = 128, /* childnode/records/reply_records.h */
+    EFFECT_MARKS,
+    EFFECT_HIDDEN, /* the effect that follows is on a hidden item: childnode/commands/hidden.h */
+};
+
 typedef struct {
     effect_kind kind;
     item_name name; /* the order does not travel */

@@ -106,11 +106,6 @@ void rope_append_part(rope *r, const rope *other, size_t offset, size_t size) {
     }
 }
 
-void rope_append_rope(rope *r, rope *other) {
-    rope_share(other);
-    rope_append_part(r, other, 0, rope_size(other));
-}
-
 void rope_flatten(const rope *r, buffer *out) {
     for (size_t offset = 0; offset < rope_size(r);) {
         slice bytes = rope_at(r, offset).bytes;

@@ -53,8 +53,17 @@ rope_run rope_at(const rope *r, size_t offset);
 /* If its own bytes are large, turns them into loans, which makes them cheap to pass on. */
 void rope_share(rope *r);
 void rope_append_part(rope *r, const rope *other, size_t offset, size_t size);
+
 /* Appends all of `other`, having shared it. */
-void rope_append_rope(rope *r, rope *other);
+static inline void rope_append_rope(rope *r, rope *other) {
+    if (rope_is_plain(other)) {
+        buffer_append_slice(&r->own, buffer_slice(&other->own));
+        return;
+    }
+    rope_share(other);
+    rope_append_part(r, other, 0, rope_size(other));
+}
+
 /* Appends a copy of every byte. */
 void rope_flatten(const rope *r, buffer *out);
 /* Makes all its bytes its own. */

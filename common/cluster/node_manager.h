@@ -13,6 +13,7 @@ typedef uint32_t member_id;
 enum {
     PROTOCOL_FIRST = 1,
     PROTOCOL_FLOW_CONTROL = 2,
+    PROTOCOL_EXACTLY_ONCE = 2,
     PROTOCOL_LATEST = 2,
 };
 

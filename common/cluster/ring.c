@@ -43,6 +43,18 @@ void ring_release(ring *ring) {
     free(ring);
 }
 
+bool ring_speaks(const ring *ring, unsigned protocol, failure *why) {
+    if (ring->protocol >= protocol)
+        return true;
+    const member *old = member_find_older(&ring->nodes, protocol);
+    char kind = old ? 'n' : 'b';
+    old = old ? old : member_find_older(&ring->balancers, protocol);
+    if (!old)
+        return fail(why, "newer than the master; upgrade that process");
+    return fail(why, "newer than %s at %s; upgrade that process",
+                member_name_of(kind, old->id).text, old->identity.url);
+}
+
 vnode *ring_owner(const ring *ring, uint32_t position) {
     if (ring->vnode_count == 0)
         return NULL;

@@ -6,6 +6,7 @@
 
 #include "common/base/buffer.h"
 #include "common/base/clock.h"
+#include "common/base/failure_text.h"
 #include "common/cluster/key.h"
 #include "common/cluster/node_manager.h"
 
@@ -93,6 +94,9 @@ vnode *ring_owner(const ring *ring, uint32_t position);
 
 /* Whether a process that holds `current` (which may be NULL) should take `offered` from a peer. */
 bool ring_supersedes(const ring *offered, const ring *current);
+
+/* If it does not, `why` is "newer than", the process that holds it back, and what to do. */
+bool ring_speaks(const ring *ring, unsigned protocol, failure *why);
 
 static inline millis ring_heartbeat_interval(const ring *ring) {
     return MAX(ring->settings.failure_timeout / 4, 1);

@@ -55,6 +55,10 @@ unsigned key_type_named(slice name);
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
 #define ERROR_OVERFLOW "ERR increment or decrement would overflow"
 #define ERROR_SYNTAX "ERR syntax error"
+#define ERROR_NAME_REUSED "ERR that idempotency key was used for another request"
+#define ERROR_TOO_MANY_NAMES "OOM no room for a further idempotency key"
+
+#define IDEMPOTENCY_NAME_SIZE 16
 
 enum {
     COMMAND_WRITES = 1,        /* equal to REQUEST_WRITES */

@@ -10,7 +10,8 @@
 #include "common/cluster/ring.h"
 
 #define FRAME_HEADER_SIZE 5
-#define FRAME_MAX_PAYLOAD (1100 * MIB)
+/* Room for the largest transaction's effects, with the record of its reply. */
+#define FRAME_MAX_PAYLOAD (2000 * MIB)
 
 /* These numbers are on the wire: add to the end. */
 typedef enum {
@@ -39,6 +40,10 @@ typedef enum {
     FRAME_QUEUED,  /* u32 id: that request is waiting its turn, and its queue is moving */
     FRAME_RESUME,  /* u32 client: see OUTCOME_NEEDS_ROOM */
     FRAME_IN_LINE, /* empty; the large request that waits for a grant is behind others that move */
+
+    /* On links, from PROTOCOL_EXACTLY_ONCE on: */
+    FRAME_WATERMARK, /* watermark.h */
+    FRAME_ECHO,      /* u32 client; a balancer sends it back, to show that it has read this far */
 } frame_type;
 
 typedef struct {

@@ -19,6 +19,9 @@ typedef enum {
      * the request, its client's later ones come back too, until the balancer sends FRAME_RESUME. */
     OUTCOME_NEEDS_ROOM, /* u32: the room that it needs; 0 if it only follows one that came back */
     OUTCOME_BUSY,       /* too much is waiting at the node already; send it again in a while */
+
+    /* Only for a write with a counter. It has not run now, and its record would be gone. */
+    OUTCOME_FORGOTTEN,
 } outcome;
 
 typedef enum {

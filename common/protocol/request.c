@@ -10,9 +10,11 @@ void request_put_head(buffer *out, const request *request, size_t size) {
     put_u64(&head, request->version);
     put_u32(&head, request->position);
     put_u32(&head, request->patience);
-    put_u8(&head, request->flags);
+    put_u8(&head, request->flags | (request->counter ? REQUEST_HAS_COUNTER : 0));
     if (request->flags & REQUEST_HAS_ROOM)
         put_u32(&head, request->room);
+    if (request->counter)
+        put_u64(&head, request->counter);
     frame_end_before(&head, start, size);
     buffer_commit(out, buffer_size(&head));
 }
@@ -31,6 +33,7 @@ bool request_parse(slice payload, request *out) {
     out->patience = take_u32(&in);
     out->flags = take_u8(&in);
     out->room = out->flags & REQUEST_HAS_ROOM ? take_u32(&in) : UINT32_MAX;
+    out->counter = out->flags & REQUEST_HAS_COUNTER ? take_u64(&in) : 0;
     out->commands = in.rest;
     out->source = NULL;
     return !in.failed;

@@ -1,7 +1,7 @@
 /* A request: one or more commands for one position, which its primary runs as one atomic step.
  *
  *     u32 id | u32 client | u64 version | u32 position | u32 patience | u8 flags
- *            | u32 room, if the flags say so | commands...
+ *            | u32 room | u64 counter, each if the flags say so | commands...
  *     command:  u8 command_id | u8 database | u32 argument count | (u32 size, bytes)...
  *
  * An id of 255 or more is sent as 255 and then a u32. The arguments are those after the command's
@@ -11,9 +11,10 @@
 #include "common/protocol/frame.h"
 
 enum {
-    REQUEST_WRITES = 1,   /* a command may change something */
-    REQUEST_GROWS = 2,    /* a command may need more memory, so a full node holds it */
-    REQUEST_HAS_ROOM = 4, /* from PROTOCOL_FLOW_CONTROL on; the node may answer in its terms */
+    REQUEST_WRITES = 1,      /* a command may change something */
+    REQUEST_GROWS = 2,       /* a command may need more memory, so a full node holds it */
+    REQUEST_HAS_ROOM = 4,    /* from PROTOCOL_FLOW_CONTROL on; the node may answer in its terms */
+    REQUEST_HAS_COUNTER = 8, /* a write, from PROTOCOL_EXACTLY_ONCE on */
 };
 
 typedef struct {
@@ -24,8 +25,9 @@ typedef struct {
     uint32_t patience; /* milliseconds that the node may hold it before refusing it */
     uint8_t flags;
     slice commands;
-    uint32_t room; /* the balancer can take values of this many bytes in the reply */
-    blob *source;  /* that large commands lie in; may be NULL */
+    uint32_t room;    /* the balancer can take values of this many bytes in the reply */
+    blob *source;     /* that large commands lie in; may be NULL */
+    uint64_t counter; /* of its balancer's writes, and the same in each repeat; else 0 */
 } request;
 
 /* Appends a FRAME_REQUEST, but for `size` bytes of commands that the caller sends after it. */

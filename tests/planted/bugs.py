@@ -10,7 +10,13 @@ LINK = "balancer/routing/link.c"
 QUORUM = "childnode/replication/quorum.c"
 SOURCE = "childnode/replication/source.c"
 REPLIES = "childnode/serving/replies.c"
+SERVE = "childnode/serving/serve.c"
+FOLLOW_RING = "childnode/replication/follow_ring.c"
+DATASET = "childnode/commands/dataset.c"
 FAILOVER = "master/planner/failover.c"
+
+OLD_ENTRY = "ring_owner(old->ring, entry->span.first)"
+DROP_RECORDS = "records_drop(dataset_records(node->data), entry->span);"
 
 BUGS = [
     Bug("order: a write does not wait for its client's open reads", SESSION,
@@ -23,10 +29,41 @@ BUGS = [
         "s->recalling && follows(s, op, OPERATION_QUEUED, false)", "false", unit="routing"),
     Bug("order: a node runs requests behind one that it sent back", "childnode/serving/scheduler.c",
         "if (queue && queue->sends_back) {", "if (false) {"),
-    Bug("retry: a write in doubt is sent again", LINK,
-        "handlers->fail(op, FATE_UNKNOWN)", "handlers->retry(op)"),
-    Bug("retry: a write in doubt is called not applied", LINK,
-        "handlers->fail(op, FATE_UNKNOWN)", "handlers->fail(op, FATE_NOT_APPLIED)"),
+    Bug("order: a write runs behind one whose refusal may have been lost",
+        "childnode/serving/scheduler.c", "if (queue->refused & position_bit(first))", "if (false)",
+        unit="repeats"),
+    Bug("retry: a write in doubt is not sent again", LINK,
+        "op->in_doubt && !op->open.counter", "op->in_doubt"),
+    Bug("retry: a write in doubt is sent again under a new counter", SESSION,
+        "if (!op->in_doubt)\n", "if (true)\n"),
+    Bug("retry: a write in doubt is called not applied", SESSION,
+        "op->in_doubt && fate == FATE_NOT_APPLIED", "false"),
+    Bug("records: they are not streamed", SERVE,
+        "values,\n                    source_effects(node, replica));", "values, NULL);"),
+    Bug("records: a write without effects gets none", SERVE,
+        "if (write->counter)\n        records_add(",
+        "if (write->counter && (!source_effects(node, replica) ||\n"
+        "rope_size(source_effects(node, replica)))) records_add("),
+    Bug("records: they are left out of a snapshot", SOURCE,
+        "records_snapshot(", "if (false) records_snapshot("),
+    Bug("records: a split leaves them behind", FOLLOW_RING, "made.complete = true;",
+        f"made.complete = true; if ({OLD_ENTRY}->span.last > entry->span.last) {DROP_RECORDS}"),
+    Bug("records: a merge leaves them behind", FOLLOW_RING, "made.complete = true;",
+        f"made.complete = true; if ({OLD_ENTRY}->span.last < entry->span.last) {DROP_RECORDS}"),
+    Bug("records: a watermark frees one too many", "childnode/records/ledger.c",
+        "rank_of(part, part->watermark)", "rank_of(part, part->watermark + 1)"),
+    Bug("records: a watermark passes a write that is open", "balancer/routing/open_writes.h",
+        "all->heads[entry].next->counter", "all->heads[entry].previous->counter"),
+    Bug("records: a new ring leaves open writes under their old entries",
+        "balancer/routing/router.c", "return owner ? (size_t)(owner - ring->vnodes) : 0;",
+        "return 0;"),
+    Bug("records: a copy that is dropped keeps them", DATASET,
+        "records_drop(&data->records, span);", "", unit="repeats"),
+    Bug("records: a repeat is answered before the copies have the write", SERVE,
+        "replies_count_repeat(node);",
+        "replies_count_repeat(node); replica->committed = replica->sequence;"),
+    Bug("idempotency: its keys are left out of a snapshot", DATASET,
+        "hidden_snapshot(data, *cursor, passed, effects);", ""),
     Bug("retry: a former primary sends back a write that it has run", REPLIES,
         "entry->writes ? OUTCOME_UNKNOWN : OUTCOME_MOVED", "OUTCOME_MOVED", unit="streams"),
     Bug("commit: a read does not wait for the writes that it has seen", REPLIES,
@@ -35,7 +72,7 @@ BUGS = [
         "if (feed->required)\n", "if (false)\n"),
     Bug("join: changes to what the snapshot has passed are not sent", SOURCE,
         "if (passed || feed->state == FEED_LIVE)", "if (feed->state == FEED_LIVE)"),
-    Bug("handover: the new primary serves before the marker", "childnode/serving/serve.c",
+    Bug("handover: the new primary serves before the marker", SERVE,
         "!owner->is_source || ", ""),
     Bug("handover: the marker does not wait for the last reply", SOURCE,
         "replica->committed < replica->sequence)", "false)"),
@@ -43,13 +80,13 @@ BUGS = [
         "return other_half_is_quiet(node, replica);", "return true;"),
     Bug("merge: the master does not wait until the copies are level", "master/planner/changes.c",
         "if (!confirmation(p, entry) || !confirmation(p, next))", "if (false)"),
-    Bug("lease: a primary answers without one", "childnode/serving/serve.c",
+    Bug("lease: a primary answers without one", SERVE,
         " || !lease_is_held(node, owner)", ""),
     Bug("lease: a promotion ignores the leases given by followers", FAILOVER,
         "return !anyone_missing || follower_lapsed;", "return true;"),
     Bug("promotion: the copy that is furthest behind is chosen", FAILOVER,
         "reached > found.sequence ||", "reached < found.sequence ||"),
-    Bug("eviction: followers are not told", "childnode/commands/dataset.c",
+    Bug("eviction: followers are not told", DATASET,
         "keyspace_delete(data, victim, effects);", "keyspace_delete(data, victim, NULL);"),
     Bug("time: a node goes by its own time of day", "common/cluster/cluster_clock.h",
         "clock->is_set ? steady + clock->offset : wall", "wall"),

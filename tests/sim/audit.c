@@ -61,9 +61,12 @@ static void audit_holdings(world *w, const member *node) {
 }
 
 static bool has_work_under_way(const world *w) {
-    for (size_t i = 0; i < w->process_count; i++)
-        if (w->processes[i]->node && node_count(w->processes[i]->node).backlog_bytes > 0)
+    for (size_t i = 0; i < w->process_count; i++) {
+        node_totals held =
+            w->processes[i]->node ? node_count(w->processes[i]->node) : (node_totals){0};
+        if (held.backlog_bytes > 0 || held.record_bytes > 0)
             return true;
+    }
     return !planner_settled(w->planner);
 }
 

@@ -7,8 +7,40 @@
 #define LONGEST_BURST 8
 #define LONGEST_TRANSACTION 4
 
+typedef struct {
+    enum {
+        UNNAMED,
+        NAMED,
+        NAMED_AGAIN
+    } kind;
+    unsigned key;
+} note;
+
+static void keep_named(client *c, const operation *op, unsigned key, slice values) {
+    buffer_clear(&c->named_write);
+    buffer_clear(&c->named_reply);
+    rope_flatten(&op->commands, &c->named_write);
+    buffer_append_slice(&c->named_reply, values);
+    c->named_key = key;
+}
+
+static void check_named_again(client *c, slice values) {
+    if (!history_is_excused(c->world->history, c->named_key) &&
+        !slice_equal(values, buffer_slice(&c->named_reply)))
+        world_fail(c->world, "client %u got another reply to the same idempotency key", c->number);
+}
+
 static size_t deliver(void *context, const operation *op, slice values, blob *source) {
     client *c = context;
+    note noted = {.kind = UNNAMED};
+    if (!op->owner)
+        memcpy(&noted, op->note, sizeof noted);
+    if (noted.kind == NAMED && op->fate == FATE_ANSWERED)
+        keep_named(c, op, noted.key, values);
+    if (noted.kind == NAMED_AGAIN && op->fate == FATE_ANSWERED)
+        check_named_again(c, values);
+    if (noted.kind == NAMED_AGAIN)
+        return 0;
     size_t before = rope_size(&c->output);
     batch *transaction = op->owner;
     if (!transaction && op->fate == FATE_ANSWERED) {
@@ -57,10 +89,12 @@ void client_open(client *c, world *w, router *r, budget *room, unsigned number) 
 void client_close(client *c) {
     disconnect_session(c);
     account_close(&c->account);
+    buffer_free(&c->named_write);
+    buffer_free(&c->named_reply);
 }
 
 bool client_is_idle(const client *c) {
-    return buffer_size(&c->open) == 0;
+    return buffer_size(&c->open) == 0 && session_idle(&c->session);
 }
 
 /* Reading */
@@ -119,7 +153,22 @@ static void send_alone(client *c, const key_access *access) {
     operation_put_command(op, asked.what, 0, (uint32_t)asked.count);
     for (size_t i = 0; i < asked.count; i++)
         put_bytes(&op->commands.own, asked.arguments[i]);
+    /* A node that is small enough to evict has room for hardly any. */
+    if (access->writes && !c->world->evicts && world_below(c->world, 16) == 0) {
+        uint64_t name[] = {random_next(&c->world->random), c->names++};
+        operation_make_idempotent(op, asked.arguments[0], (const char *)name, c->number);
+        memcpy(op->note, &(note){NAMED, access->key}, sizeof(note));
+    }
     session_submit(&c->session, op);
+}
+
+static void send_named_again(client *c) {
+    operation *op = session_prepare(&c->session);
+    op->flags = REQUEST_WRITES | REQUEST_GROWS;
+    buffer_append_slice(&op->commands.own, buffer_slice(&c->named_write));
+    memcpy(op->note, &(note){.kind = NAMED_AGAIN}, sizeof(note));
+    session_submit(&c->session, op);
+    buffer_clear(&c->named_write);
 }
 
 static bool begin(client *c, key_access *access) {
@@ -159,8 +208,8 @@ static void send_requests(client *c) {
 /* Clients that wait for unreachable nodes would never get to ask a stale primary. */
 static bool gives_up(const client *c) {
     const world *w = c->world;
-    return w->read_patience && history_only_reads(w->history, c->number) && !client_is_idle(c) &&
-           w->now - oldest(c)->began > w->read_patience;
+    return w->read_patience && history_only_reads(w->history, c->number) &&
+           buffer_size(&c->open) > 0 && w->now - oldest(c)->began > w->read_patience;
 }
 
 /* Most of the requests go to the moments at which something can go wrong. */
@@ -184,6 +233,10 @@ void client_step(client *c) {
         c->burst = 1 + world_below(w, world_below(w, 2) ? 2 : LONGEST_BURST);
         c->sends_at = w->now + 1 + time_to_think(c);
     }
+    if (buffer_size(&c->named_write) > 0 && client_is_idle(c) && TAILQ_EMPTY(&c->batches) &&
+        history_mode(w->history) == CLIENTS_MIX && !history_is_excused(w->history, c->named_key) &&
+        world_below(w, 200) == 0)
+        send_named_again(c);
     if (c->burst > 0)
         send_requests(c);
 }

@@ -1,5 +1,6 @@
 /* A client of a balancer, on a real session. It pipelines single commands and transactions, reads
- * their replies as RESP, and is now and then slow to read. */
+ * their replies as RESP, and is now and then slow to read. Some of its writes have an idempotency
+ * key, and it sends the last of those again long after its reply. */
 #pragma once
 
 #include "balancer/resp/batch.h"
@@ -19,6 +20,10 @@ typedef struct {
     buffer input;   /* that it has read */
     unsigned burst; /* how many more requests it sends before it thinks */
     millis sends_at, reads_at;
+
+    uint64_t names;     /* how many idempotency keys it has used */
+    unsigned named_key; /* of the last such write that was answered, */
+    buffer named_write, named_reply;
 } client;
 
 void client_open(client *c, world *w, router *r, budget *room, unsigned number);

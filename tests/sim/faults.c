@@ -41,6 +41,22 @@ void isolate(world *w, process *a, process *b, millis duration) {
     }
 }
 
+void lose_replies(world *w, process *node, millis duration) {
+    world_note(w, "the replies of process %u are lost for %" PRId64 " ms", node->index, duration);
+    for (size_t i = 1; i <= BALANCERS; i++)
+        network_cut(node, w->processes[i], duration);
+    world_run_for(w, duration - 1);
+    for (size_t i = 1; i <= BALANCERS; i++)
+        network_reset(w->processes[i], node);
+}
+
+void judge_flawless(world *w) {
+    history_totals totals = history_count(w->history);
+    if (totals.failed + totals.unknown > 0)
+        world_fail(w, "%" PRIu64 " requests failed, and %" PRIu64 " are unknown", totals.failed,
+                   totals.unknown);
+}
+
 void judge_healed(world *w, bool may_lose_data) {
     history_set_mode(w->history, CLIENTS_REST);
     if (!world_settle(w, 60000))

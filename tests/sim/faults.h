@@ -18,3 +18,9 @@ void isolate(world *w, process *a, process *b, millis duration);
 /* Lets the clients rest, and the cluster settle. Then every key must be readable, and every copy in
  * its place. */
 void judge_healed(world *w, bool may_lose_data);
+
+/* The balancers hear nothing from this node for a while, and then their links to it break. The
+ * world runs meanwhile. */
+void lose_replies(world *w, process *node, millis duration);
+/* Nothing that happened is an excuse for an error. */
+void judge_flawless(world *w);

@@ -42,6 +42,7 @@ struct history {
     unsigned key_count, client_count, next;
     unsigned *last_key; /* by client */
     int64_t *last_seen; /* by client and key */
+    millis *timed_out;  /* by client: when a request last ended that had had all its time */
     char *text;         /* of the value being written */
     size_t value_size;
     client_mode mode;
@@ -58,6 +59,7 @@ history *history_new(world *w, unsigned keys, size_t value_size) {
                    .value_size = value_size};
     h->last_key = xcalloc(h->client_count, sizeof *h->last_key);
     h->last_seen = xcalloc((size_t)h->client_count * keys, sizeof *h->last_seen);
+    h->timed_out = xcalloc(h->client_count, sizeof *h->timed_out);
     h->text = xmalloc(value_size + 1);
     for (unsigned i = 0; i < keys; i++) {
         key *k = &h->keys[i];
@@ -77,6 +79,7 @@ void history_free(history *h) {
     free(h->keys);
     free(h->last_key);
     free(h->last_seen);
+    free(h->timed_out);
     free(h->text);
     free(h);
 }
@@ -99,15 +102,19 @@ void history_excuse(history *h, arc span) {
         h->keys[i].excused |= arc_contains(span, h->keys[i].position);
 }
 
+bool history_is_excused(const history *h, unsigned key) {
+    return h->keys[key].excused;
+}
+
 /* Asking */
 
 static bool is_register(const key *k) {
     return k->kind == KEY_REGISTER || k->kind == KEY_EXPIRING;
 }
 
-/* A register starts absent, and every third write deletes it. */
+/* A register starts absent. Of five writes two delete it, and the second of them has no effect. */
 static bool is_absent(int64_t state) {
-    return state % 3 == 0;
+    return state % 5 == 0 || state % 5 == 4;
 }
 
 static state_notes *notes_on(key *k, int64_t state) {
@@ -297,7 +304,18 @@ static void note_refusal(const history *h, const key_access *write, key *k) {
         complain(h, write, write->number, "and yet was refused");
 }
 
+/* An error needs a request timeout: its own, or that of a request that it was waiting behind. */
+static void check_patience(history *h, const key_access *access, operation_fate fate) {
+    world *w = h->world;
+    if (w->now - access->began >= w->policy.settings.request_timeout * 3 / 4)
+        h->timed_out[access->client] = w->now;
+    else if (fate != FATE_ANSWERED && h->timed_out[access->client] < access->began)
+        world_fail(w, "client %u got an error for %s after only %" PRId64 " ms", access->client,
+                   h->keys[access->key].names[0], w->now - access->began);
+}
+
 void history_end(history *h, const key_access *access, operation_fate fate, const value *results) {
+    check_patience(h, access, fate);
     key *k = &h->keys[access->key];
     h->totals.done += fate == FATE_ANSWERED;
     h->totals.failed += fate == FATE_NOT_APPLIED;

@@ -60,3 +60,4 @@ bool history_only_reads(const history *h, unsigned client);
 
 /* The master has announced that these keys may have gone back: check their order no further. */
 void history_excuse(history *h, arc span);
+bool history_is_excused(const history *h, unsigned key);

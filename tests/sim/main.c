@@ -41,6 +41,7 @@ static bool passes(const settings *given, uint64_t seed, world_totals *sum) {
     sum->accesses += w.totals.accesses;
     sum->excused += w.totals.excused;
     sum->retries += w.totals.retries;
+    sum->repeats += w.totals.repeats;
     sum->evictions += w.totals.evictions;
     sum->expiries += w.totals.expiries;
     return !w.failed;
@@ -70,8 +71,9 @@ int main(int argc, char **argv) {
         return failed ? EXIT_SUCCESS : EXIT_FAILURE;
     }
     printf("%" PRIu64 " accesses (%" PRIu64 " after an announced loss), %" PRIu64
-           " retries, %" PRIu64 " evictions, %" PRIu64 " expiries\n",
-           sum.accesses, sum.excused, sum.retries, sum.evictions, sum.expiries);
+           " retries (%" PRIu64 " answered from a record), %" PRIu64 " evictions, %" PRIu64
+           " expiries\n",
+           sum.accesses, sum.excused, sum.retries, sum.repeats, sum.evictions, sum.expiries);
     printf("%" PRIu64 " of %" PRIu64 " seeds failed\n", failed, given.seeds);
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

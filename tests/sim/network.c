@@ -81,6 +81,18 @@ void network_close_all(process *owner) {
             network_close(end);
 }
 
+void network_reset(process *a, const process *b) {
+    socket_end *end;
+    LIST_FOREACH (end, &a->world->sockets, siblings) {
+        if (end->owner != a || end->peer != b || !end->other)
+            continue;
+        end->other->other = NULL;
+        end->other = NULL;
+        buffer_clear(&end->in_flight);
+        end->arriving = 0;
+    }
+}
+
 static void node_frame(void *channel, socket_end *end, frame frame) {
     node_receive(process_enter(end->owner), channel, frame);
 }

@@ -8,10 +8,11 @@
 #define STORM_LENGTH 6000
 
 typedef enum {
-    WEATHER_CALM,   /* changes of shape and master crashes: no request may fail */
-    WEATHER_DROWSY, /* also pauses, and crashes right after them: nobody else may be blamed */
-    WEATHER_ROUGH,  /* also faults, but never more than the copies cover: nothing may be lost */
-    WEATHER_WILD,   /* anything: nothing may be lost unless the master says so */
+    WEATHER_CALM,    /* changes of shape and master crashes: no request may fail */
+    WEATHER_DROWSY,  /* also pauses, and crashes right after them: nobody else may be blamed */
+    WEATHER_BRITTLE, /* broken links, and crashes and stalls one by one: no request may fail */
+    WEATHER_ROUGH,   /* also faults, but never more than the copies cover: nothing may be lost */
+    WEATHER_WILD,    /* anything: nothing may be lost unless the master says so */
 } weather;
 
 typedef struct {
@@ -23,6 +24,10 @@ typedef struct {
     millis doomed_at;
     millis master_back_at;
 } storm;
+
+static bool is_flawless(weather weather) {
+    return weather == WEATHER_CALM || weather == WEATHER_BRITTLE;
+}
 
 static void choose_storm_settings(world *w, weather weather) {
     static const write_ack modes[] = {WRITE_ACK_MAJORITY, WRITE_ACK_MAJORITY, WRITE_ACK_MAJORITY,
@@ -43,7 +48,7 @@ static void choose_storm_settings(world *w, weather weather) {
     }
     policy->lost_after = weather == WEATHER_WILD ? 3 * TIMEOUT : 0;
     policy->shrink_after = world_below(w, 2) ? 0 : 100 + world_below(w, 1000);
-    w->read_patience = weather != WEATHER_CALM && w->seed % 2 == 0 ? 8 : 0;
+    w->read_patience = !is_flawless(weather) && w->seed % 2 == 0 ? 8 : 0;
     w->blames_justly = weather <= WEATHER_DROWSY;
     w->longest_delay = 2 + world_below(w, TIMEOUT / 10);
 }
@@ -162,6 +167,29 @@ static void crash_the_doomed(storm *s) {
     s->troubled_until = MAX(s->troubled_until, s->world->now + 2 * TIMEOUT);
 }
 
+static void break_a_link(world *w) {
+    process *victim = any_node(w);
+    if (victim && world_below(w, 4) == 0)
+        lose_replies(w, victim, 1 + world_below(w, TIMEOUT / 2));
+    else if (victim)
+        network_reset(w->processes[1 + world_below(w, BALANCERS)], victim);
+}
+
+/* The next may come as soon as the copies are there again. */
+static void cause_failover(storm *s) {
+    world *w = s->world;
+    process *victim = any_node(w);
+    if (!victim || !copies_cover_a_crash(s))
+        return;
+    if (world_below(w, 3)) {
+        process_crash(victim);
+        return;
+    }
+    millis duration = world_below(w, 4 * TIMEOUT);
+    process_pause(victim, duration);
+    s->troubled_until = w->now + duration + 2 * TIMEOUT;
+}
+
 static void cause_fault(storm *s) {
     world *w = s->world;
     process *victim = any_node(w);
@@ -207,7 +235,8 @@ static void blow(storm *s) {
         control_start_master(w);
     if (process_runs(w->processes[0]) && world_below(w, 300) == 0)
         change_shape(s);
-    if (process_runs(w->processes[0]) && world_below(w, 2500) == 0) {
+    if (process_runs(w->processes[0]) && s->weather != WEATHER_BRITTLE &&
+        world_below(w, 2500) == 0) {
         world_note(w, "the master crashes");
         control_crash_master(w);
         s->master_back_at = w->now + world_below(w, 3 * TIMEOUT);
@@ -218,7 +247,11 @@ static void blow(storm *s) {
         crash_the_doomed(s);
     if (s->weather == WEATHER_DROWSY && world_below(w, 300) == 0)
         cause_pause(s);
-    if (s->weather > WEATHER_DROWSY && world_below(w, s->weather == WEATHER_WILD ? 400 : 700) == 0)
+    if (s->weather >= WEATHER_BRITTLE && world_below(w, 400) == 0)
+        break_a_link(w);
+    if (s->weather == WEATHER_BRITTLE && world_below(w, 400) == 0)
+        cause_failover(s);
+    if (s->weather > WEATHER_BRITTLE && world_below(w, s->weather == WEATHER_WILD ? 400 : 700) == 0)
         cause_fault(s);
     process *victim = w->sabotage == SABOTAGE_LOSE_ITEMS ? any_node(w) : NULL;
     if (victim && world_below(w, 2000) == 0)
@@ -234,17 +267,8 @@ static void clear_up(const storm *s) {
         world_step(w);
 }
 
-static void judge_calm(world *w) {
-    history_totals totals = history_count(w->history);
-    if (totals.failed + totals.unknown > 0)
-        world_fail(w, "%" PRIu64 " requests failed, and %" PRIu64 " are unknown, with no fault",
-                   totals.failed, totals.unknown);
-    if (w->totals.events[EVENT_NODE_FAILED] > 0)
-        world_fail(w, "a node was taken for failed, with no fault");
-}
-
 void run_storm(world *w) {
-    storm s = {.world = w, .weather = w->seed / 2 % 4};
+    storm s = {.world = w, .weather = w->seed / 2 % (WEATHER_WILD + 1)};
     choose_storm_settings(w, s.weather);
     w->history = history_new(w, 100, w->value_size);
     world_open(w);
@@ -255,7 +279,9 @@ void run_storm(world *w) {
         clear_up(&s);
         judge_healed(w, s.weather == WEATHER_WILD);
     }
-    if (s.weather == WEATHER_CALM)
-        judge_calm(w);
+    if (is_flawless(s.weather))
+        judge_flawless(w);
+    if (s.weather == WEATHER_CALM && w->totals.events[EVENT_NODE_FAILED] > 0)
+        world_fail(w, "a node was taken for failed, with no fault");
     world_close(w);
 }

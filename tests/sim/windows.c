@@ -98,6 +98,18 @@ static void fall_behind(world *w, process *victim) {
         network_cut(w->processes[i], victim, 15);
 }
 
+/* The change goes on meanwhile, so the writes in doubt are repeated in another place. */
+static void lose_its_replies(world *w, process *victim) {
+    lose_replies(w, victim, 1 + world_below(w, TIMEOUT / 2));
+}
+
+static void lose_replies_and_crash(world *w, process *victim) {
+    for (size_t i = 1; i <= BALANCERS; i++)
+        network_cut(victim, w->processes[i], TIMEOUT / 2);
+    world_run_for(w, world_below(w, TIMEOUT / 2));
+    crash(w, victim);
+}
+
 static const struct {
     const char *name;
     void (*strike)(world *w, process *victim);
@@ -107,6 +119,8 @@ static const struct {
     {"is cut off with a balancer", cut_off_with_a_balancer},
     {"lags and crashes", lag_and_crash},
     {"falls behind", fall_behind},
+    {"loses its replies", lose_its_replies},
+    {"loses its replies and crashes", lose_replies_and_crash},
 };
 
 static const char *const roles[] = {"the primary", "the second copy", "the last copy",
@@ -163,6 +177,9 @@ void run_window(world *w) {
     if (victim)
         faults[fault].strike(w, victim);
     world_run_for(w, OUTAGE + TIMEOUT / 4);
-    judge_healed(w, chosen->may_lose_data && victim && victim->exited);
+    bool may_lose_data = chosen->may_lose_data && victim && victim->exited;
+    judge_healed(w, may_lose_data);
+    if (!chosen->may_lose_data)
+        judge_flawless(w);
     world_close(w);
 }

@@ -72,6 +72,7 @@ static void process_end(process *p) {
     if (p->node) {
         p->world->totals.evictions += dataset_count(p->data).evictions;
         p->world->totals.expiries += dataset_count(p->data).expiries;
+        p->world->totals.repeats += node_count(p->node).repeats;
         node_free(p->node);
         dataset_free(p->data);
     }

@@ -63,8 +63,8 @@ typedef enum {
 } sabotage;
 
 typedef struct {
-    uint64_t accesses, excused, retries, evictions,
-        expiries; /* complete once the world is closed */
+    /* These are complete once the world is closed. */
+    uint64_t accesses, excused, retries, repeats, evictions, expiries;
     uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions;
     int64_t plan_micros, longest_plan_micros;
     uint64_t events[EVENT_AT_CAPACITY + 1];
@@ -151,6 +151,8 @@ node_io network_node_io(process *p);
 router_io network_router_io(void);
 bool network_reaches(const process *from, const process *to);
 void network_cut(process *from, process *to, millis duration);
+/* Breaks the connections between the two. What is on its way to `a` is lost. */
+void network_reset(process *a, const process *b);
 millis network_delay(world *w);
 
 /* control.c: heartbeats, pushes, and the master's loop */

@@ -8,15 +8,18 @@ linearizability.py  decides whether one key's history has a legal order
 workload.py         runs groups of clients against every balancer, and sorts out their failures
 registers.py        the clients that set, delete, compare-and-set and read
 counters.py         the clients that would notice a write applied twice, or not at all
+pipelines.py        the clients that check each reply of long pipelines of such writes
 contents.py         bulk loads, and checks of what a cluster at rest holds
 """
 
 from .contents import assert_holds, load, make_items, wait_tidy
 from .counters import CasCounter, Clock, Counter, PushedList
+from .pipelines import IdempotentCounter, Pipelines, SharedQueue
 from .registers import Registers
 from .workload import CUT_OFF, REFUSED, UNKNOWN, Workload
 
 __all__ = [
-    "CUT_OFF", "REFUSED", "UNKNOWN", "CasCounter", "Clock", "Counter", "PushedList", "Registers",
-    "Workload", "assert_holds", "load", "make_items", "wait_tidy",
+    "CUT_OFF", "REFUSED", "UNKNOWN", "CasCounter", "Clock", "Counter", "IdempotentCounter",
+    "Pipelines", "PushedList", "Registers", "SharedQueue", "Workload", "assert_holds", "load",
+    "make_items", "wait_tidy",
 ]

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 
-from harness import HttpClient, RespClient, RespError, wait_until
+from harness import HttpClient, RespClient, RespError, encode_command, wait_until
 
 REFUSED = "refused"  # 503 or -TRYAGAIN: not applied
 UNKNOWN = "unknown"  # 504 or its RESP twin: perhaps applied
@@ -13,6 +13,17 @@ CUT_OFF = "cut off"  # the connection failed: perhaps applied
 
 # Longer than any balancer holds a request.
 CLIENT_TIMEOUT = 40
+
+
+def failure_in(reply):
+    """An EXEC has its errors among its values."""
+    error = reply[0] if isinstance(reply, list) and reply else reply
+    if not isinstance(error, RespError):
+        return None
+    if error.message.startswith("TRYAGAIN"):
+        return REFUSED
+    assert error.message.startswith("ERR outcome unknown")
+    return UNKNOWN
 
 
 class Session:
@@ -39,21 +50,20 @@ class Session:
         return self._converse("http", connect, exchange, len(requests))
 
     def resp(self, *words):
-        """The same for one RESP command."""
+        return self.pipeline([words])[0]
+
+    def pipeline(self, commands):
+        """The same as http(), for RESP."""
         def connect(balancer):
             return RespClient(balancer["redis"], self._workload.token, CLIENT_TIMEOUT)
 
         def exchange(client):
-            reply = client.call(*words)
-            if not isinstance(reply, RespError):
-                yield reply, None
-            elif reply.message.startswith("TRYAGAIN"):
-                yield reply, REFUSED
-            else:
-                assert reply.message.startswith("ERR outcome unknown")
-                yield reply, UNKNOWN
+            client.send(b"".join(encode_command(*words) for words in commands))
+            for _ in commands:
+                reply = client.read_reply()
+                yield reply, failure_in(reply)
 
-        return self._converse("resp", connect, exchange, 1)[0]
+        return self._converse("resp", connect, exchange, len(commands))
 
     def close(self):
         for client in self._connections.values():
@@ -73,7 +83,10 @@ class Session:
                 client.close()
             lost = (error, CUT_OFF if client else REFUSED, time.monotonic())
             outcomes += [lost] * (count - len(outcomes))
-        self._workload.failures += [(failure, reply) for reply, failure, _ in outcomes if failure]
+        self._workload.failures += [
+            (CUT_OFF if isinstance(reply, ConnectionError) else failure, reply)
+            for reply, failure, _ in outcomes if failure
+        ]
         return outcomes
 
 

@@ -2,9 +2,7 @@
 
 import pytest
 
-from checkers import (
-    UNKNOWN, CasCounter, Counter, Registers, Workload, assert_holds, load, make_items, wait_tidy,
-)
+from checkers import CasCounter, Counter, Registers, Workload, assert_holds, load, make_items, wait_tidy
 from harness import fetch, is_running, key_path, kill, pause, paused, resume, wait_until
 
 
@@ -42,7 +40,7 @@ def test_loss_of_a_primary_under_load_loses_no_write_and_fails_no_read(sandbox, 
     cluster = sandbox.cluster(nodes=3, failure_timeout="1s")
     load(cluster, items)
     victim = cluster.primary_of("counter")
-    with Workload(cluster, Registers(), CasCounter("counter"), tolerate=[UNKNOWN]) as workload:
+    with Workload(cluster, Registers(), CasCounter("counter")) as workload:
         workload.advance()
         fault(victim["pid"])
         assert_holds(cluster, items)
@@ -67,7 +65,7 @@ def test_nothing_is_lost_as_every_first_node_is_killed(sandbox, items, write_ack
     load(cluster, items)
     first = cluster.nodes()
     groups = Registers(clients=2), CasCounter("cas"), Counter("incr")
-    with Workload(cluster, *groups, tolerate=[UNKNOWN]) as workload:
+    with Workload(cluster, *groups) as workload:
         for i in range(0, len(first), at_once):
             workload.advance()
             victims = first[i:i + at_once]

@@ -2,7 +2,8 @@
 
 A seed fixes the choices, but not the timing. No fault strikes before the last one's repair, so
 every write is within what two copies guarantee. A move, though, may well be under way, and a
-node may die just after a pause that must cost no copy on another node."""
+node may die just after a pause that must cost no copy on another node. No client may get an error:
+only the death of its balancer can leave it without a reply."""
 
 import os
 import random
@@ -11,8 +12,8 @@ import time
 import pytest
 
 from checkers import (
-    CUT_OFF, REFUSED, UNKNOWN, CasCounter, Clock, Counter, PushedList, Registers, Workload,
-    assert_holds, load, make_items, wait_tidy,
+    CUT_OFF, CasCounter, Clock, Counter, IdempotentCounter, Pipelines, PushedList, Registers,
+    SharedQueue, Workload, assert_holds, load, make_items, wait_tidy,
 )
 from harness import kill, paused, wait_until
 
@@ -136,9 +137,9 @@ def test_guarantees_hold_under_random_faults(sandbox):
     )
     items = make_items(2000, 200)
     load(cluster, items)
-    groups = Registers(), CasCounter("cas"), Counter("incr"), PushedList("list"), Clock("clock")
-    failures = [UNKNOWN, REFUSED, CUT_OFF]
-    with Workload(cluster, *groups, tolerate=failures, seed=SEED, pause=0.005) as workload:
+    groups = (Registers(), CasCounter("cas"), Counter("incr"), PushedList("list"), Clock("clock"),
+              Pipelines(), SharedQueue("queue"), IdempotentCounter("idempotent"))
+    with Workload(cluster, *groups, tolerate=[CUT_OFF], seed=SEED, pause=0.005) as workload:
         nemesis, deadline = Nemesis(cluster, workload), time.monotonic() + SECONDS
         while time.monotonic() < deadline:
             nemesis.strike()

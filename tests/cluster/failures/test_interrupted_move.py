@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from checkers import UNKNOWN, Registers, Workload, assert_holds, load, make_items, wait_tidy
+from checkers import Pipelines, Registers, Workload, assert_holds, load, make_items, wait_tidy
 from harness import Proxy, kill
 
 PHASES = ["first_copy", "second_copy", "handover", "cleanup"]
@@ -71,7 +71,7 @@ def gated_cluster(sandbox, copies):
 @pytest.mark.parametrize("victim", ["from", "to"], ids=["source", "target"])
 def test_node_killed_at_each_step(sandbox, victim, phase):
     cluster, gate, nodes, items = gated_cluster(sandbox, copies=2)
-    with Workload(cluster, Registers(), tolerate=[UNKNOWN]):
+    with Workload(cluster, Registers(), Pipelines()):
         dead = gate.catch(phase, cluster.split)[victim]
         nodes[dead].kill()
         gate.release()
@@ -85,7 +85,7 @@ def test_node_killed_at_each_step(sandbox, victim, phase):
 @pytest.mark.parametrize("phase", PHASES[:3])
 def test_target_of_a_sole_copy_killed_before_it_takes_over(sandbox, phase):
     cluster, gate, nodes, items = gated_cluster(sandbox, copies=1)
-    with Workload(cluster, Registers(), tolerate=[UNKNOWN]):
+    with Workload(cluster, Registers()):
         move = gate.catch(phase, cluster.split)
         nodes[move["to"]].kill()
         gate.release()

@@ -1,5 +1,8 @@
 """What must stay true of a cluster under stress: no false failure, and bounded memory."""
 
+import re
+
+from .http_client import fetch
 from .processes import resident_bytes
 
 MIB = 1024 * 1024
@@ -42,3 +45,9 @@ class MemoryBounds:
             (member["id"], resident_bytes(member["pid"], peak=True), bound)
             for member, bound in self._bounds
         ]
+
+
+def metric(process, name):
+    """One figure from the /metrics of a process that has a "url"."""
+    page = fetch("GET", process["url"] + "/metrics").expect(200).text
+    return float(re.search(rf"^ringcache_{name} (\S+)$", page, re.MULTILINE)[1])

@@ -5,9 +5,7 @@ import time
 
 import pytest
 
-from checkers import (
-    REFUSED, UNKNOWN, CasCounter, Registers, Workload, assert_holds, load, make_items, wait_tidy,
-)
+from checkers import CasCounter, Registers, Workload, assert_holds, load, make_items, wait_tidy
 from harness import build, wait_until
 
 MASTER_PORT, BALANCER_PORT, REDIS_PORT, NODE_PORT = 7001, 7005, 7379, 7100
@@ -21,7 +19,7 @@ def start_cluster(sandbox, network, nodes, **flags):
     """The master, each of three balancers and each node has a host of its own."""
     cluster = sandbox.cluster(
         secure=True, wait=False, nodes=nodes, balancers=0, failure_timeout="1s",
-        request_timeout="3s", **flags, **on(network.add_host(), MASTER_PORT),
+        **flags, **on(network.add_host(), MASTER_PORT),
     )
     for _ in range(3):
         host = network.add_host()
@@ -116,7 +114,7 @@ def test_partition_leaves_histories_linearizable_and_heals(spread, network, name
     load(spread, items)
     client, before = spread.http(0), spread.locate("counter")
     groups = Registers(clients=6), CasCounter("counter")
-    with Workload(spread, *groups, tolerate=[UNKNOWN, REFUSED]) as workload:
+    with Workload(spread, *groups) as workload:
         workload.advance()
         PARTITIONS[name](network, Scene(spread, network))
         wait_until(lambda: spread.locate("counter") != before, "the ring to route round the fault")

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from checkers import REFUSED, UNKNOWN, Counter, Registers, Workload, assert_holds, load, make_items
+from checkers import Counter, Registers, Workload, assert_holds, load, make_items
 from harness import assert_no_failure, kill, paused, wait_until
 
 FAILURE_TIMEOUT = 2
@@ -91,7 +91,7 @@ def test_pause_under_the_failure_timeout_is_no_failure(sandbox, who):
     scene = Scene(sandbox)
     before = holders(scene.cluster.view())
     groups = Registers(clients=2), Counter("counter")
-    with Workload(scene.cluster, *groups, tolerate=[UNKNOWN], pause=0.01) as workload:
+    with Workload(scene.cluster, *groups, pause=0.01) as workload:
         # Late between two heartbeats, so that the silence is longer than the failure timeout.
         scene.wait_heartbeat(scene.other)
         time.sleep(FAILURE_TIMEOUT / 5)
@@ -107,7 +107,7 @@ def test_pause_under_the_failure_timeout_is_no_failure(sandbox, who):
 @pytest.mark.parametrize("who", ["victim", "master+victim"])
 def test_death_of_a_node_after_its_own_long_pause_loses_nothing(sandbox, who, death):
     scene = Scene(sandbox)
-    with Workload(scene.cluster, Counter("counter"), tolerate=[UNKNOWN, REFUSED], pause=0.01):
+    with Workload(scene.cluster, Counter("counter"), pause=0.01):
         scene.pause(who, LONG)
         if death == "once heard":
             scene.wait_until_heard()

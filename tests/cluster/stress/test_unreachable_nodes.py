@@ -2,9 +2,7 @@
 
 import pytest
 
-from checkers import (
-    REFUSED, UNKNOWN, CasCounter, Registers, Workload, assert_holds, load, make_items, wait_tidy,
-)
+from checkers import CasCounter, Registers, Workload, assert_holds, load, make_items, wait_tidy
 from harness import Proxy, assert_no_failure, fetch, wait_until
 
 PORT, REDIS_PORT = 7001, 7379
@@ -101,7 +99,7 @@ class Hosts:
 
         self.cluster = sandbox.cluster(
             secure=True, wait=False, nodes=3, balancers=0, spawn="none", failure_timeout="1s",
-            request_timeout="4s", **on(network.add_host()),
+            **on(network.add_host()),
         )
         self.balancers = [network.add_host(), network.add_host()]
         for host in self.balancers:
@@ -124,7 +122,7 @@ def hosts(sandbox, network):
 def test_primary_cut_off_from_the_balancers_is_failed_over_and_comes_back(hosts, network):
     cluster, primary = hosts.cluster, hosts.place["primary"]
     groups = Registers(clients=2), CasCounter("counter")
-    with Workload(cluster, *groups, tolerate=[UNKNOWN, REFUSED], pause=0.01) as workload:
+    with Workload(cluster, *groups, pause=0.01) as workload:
         workload.advance()
         network.drop(hosts.balancers, [hosts.primary])
         wait_set_aside(cluster, primary)

@@ -14,6 +14,9 @@ static void on_frame(void *context, frame received) {
     } else if (received.type == FRAME_REQUEST) {
         ck_assert_uint_lt(node->count, MOST_REQUESTS);
         ck_assert(request_parse(received.payload, &node->requests[node->count++]));
+    } else if (received.type == FRAME_WATERMARK) {
+        watermark mark = watermark_take(&(decoder){.rest = received.payload});
+        node->watermark = MAX(node->watermark, mark.span.first == 0 ? mark.counter : 0);
     }
 }
 

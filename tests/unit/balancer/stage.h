@@ -21,6 +21,7 @@ typedef struct {
     member_id id;
     size_t count;
     request requests[MOST_REQUESTS]; /* without their commands */
+    size_t watermark;                /* the highest that it has been sent for position 0 */
 } scripted_node;
 
 typedef struct {

@@ -92,7 +92,56 @@ START_TEST(owner_that_points_elsewhere_causes_neither_spin_nor_failure) {
 }
 END_TEST
 
-START_TEST(broken_link_resends_reads_and_never_writes) {
+static stage *stage_with_records(millis request_timeout) {
+    stage *s = stage_new(request_timeout);
+    ring *raised = stage_draft(s);
+    raised->protocol = PROTOCOL_EXACTLY_ONCE;
+    stage_install(s, raised);
+    return s;
+}
+
+START_TEST(broken_link_resends_writes_in_order_under_their_counters) {
+    stage *s = stage_with_records(PATIENT);
+    for (int i = 0; i < 3; i++)
+        client_write(&s->one, "low", 1);
+    stage_await(s, &s->a.count, 3);
+    node_hang_up(&s->a);
+    stage_await(s, &s->a.count, 6);
+    for (size_t i = 0; i < 6; i++)
+        ck_assert_uint_eq(s->a.requests[i].counter, 1 + i % 3);
+    node_answer(&s->a, 3, "first", 0);
+    node_decline(&s->a, 4, OUTCOME_REFUSED);
+    node_decline(&s->a, 5, OUTCOME_FORGOTTEN);
+    stage_await(s, &s->one.delivered, 3);
+    client_expect(&s->one, "first 504 504");
+    stage_free(s);
+}
+
+START_TEST(stuck_write_holds_back_only_its_own_entrys_watermark) {
+    stage *s = stage_with_records(PATIENT);
+    client_write(&s->one, "high", 1);
+    client_write(&s->two, "low", 1);
+    client_write(&s->two, "lower", 1);
+    stage_await(s, &s->a.count, 2);
+    node_answer(&s->a, 0, "done", 0);
+    stage_await(s, &s->a.watermark, s->a.requests[1].counter);
+    ck_assert_uint_le(s->b.watermark, s->b.requests[0].counter);
+    stage_free(s);
+}
+
+START_TEST(write_in_doubt_is_not_repeated_in_another_cluster) {
+    stage *s = stage_with_records(PATIENT);
+    client_write(&s->one, "low", 1);
+    stage_await(s, &s->a.count, 1);
+    ring *fresh = stage_draft(s);
+    fresh->cluster++;
+    stage_install(s, fresh);
+    stage_await(s, &s->one.delivered, 1);
+    client_expect(&s->one, "504");
+    stage_free(s);
+}
+
+START_TEST(first_protocol_resends_reads_and_never_writes) {
     stage *s = stage_new(PATIENT);
     client_write(&s->one, "low", 1);
     client_read(&s->one, "low");
@@ -259,7 +308,10 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, nothing_overtakes_a_request_that_must_be_sent_again);
     tcase_add_test(tests, old_primary_that_lives_is_waited_for);
     tcase_add_test(tests, owner_that_points_elsewhere_causes_neither_spin_nor_failure);
-    tcase_add_test(tests, broken_link_resends_reads_and_never_writes);
+    tcase_add_test(tests, broken_link_resends_writes_in_order_under_their_counters);
+    tcase_add_test(tests, stuck_write_holds_back_only_its_own_entrys_watermark);
+    tcase_add_test(tests, write_in_doubt_is_not_repeated_in_another_cluster);
+    tcase_add_test(tests, first_protocol_resends_reads_and_never_writes);
     tcase_add_test(tests, failover_abandons_the_dead_primary_and_ignores_its_late_replies);
     tcase_add_test(tests, node_that_only_the_master_has_lost_is_used_and_reported);
     tcase_add_test(tests, fresh_cluster_gets_links_of_its_own);

@@ -7,4 +7,5 @@ unit_tests += {
   'planner': [files('test_planner.c'), master_planner],
   'streams': [files('test_streams.c'), rig],
   'scheduler': [files('test_scheduler.c'), rig],
+  'repeats': [files('test_repeats.c'), rig],
 }

@@ -154,11 +154,14 @@ void write_to(rig *r, const vnode *entry) {
 }
 
 static void print_frame(frame sent, buffer *text) {
-    static const char *const outcomes[] = {"done", "moved", "refused", "unknown", "room", "busy"};
+    static const char *const outcomes[] = {"done", "moved", "refused",  "unknown",
+                                           "room", "busy",  "forgotten"};
     reply answer;
     buffer_append(text, " ", buffer_size(text) > 0);
     if (sent.type != FRAME_REPLY || !reply_parse(sent.payload, &answer)) {
-        buffer_printf(text, sent.type == FRAME_GRANT ? "grant" : "other");
+        buffer_printf(text, sent.type == FRAME_GRANT  ? "grant"
+                            : sent.type == FRAME_ECHO ? "echo"
+                                                      : "other");
         return;
     }
     buffer_printf(text, "%u=%s", answer.id, outcomes[answer.outcome]);

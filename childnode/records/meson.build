@@ -1,0 +1,1 @@
+childnode_sources += files('ledger.c', 'reply_records.c')
