@@ -32,7 +32,7 @@ typedef struct {
 
 struct rebalance {
     bool in_round;
-    unsigned split_budget;
+    size_t split_budget, move_budget, promotion_budget;
     double tolerated_spread; /* what the last round could not mend */
     millis level_at;         /* when the spread was last tolerable */
     double sampled_mean, mean_change;
@@ -48,9 +48,13 @@ bool rebalance_is_due(const planner *p) {
 }
 
 void rebalance_begin(planner *p) {
-    if (!p->rebalance->in_round)
-        p->rebalance->split_budget = 16 + 4 * active_nodes(p);
-    p->rebalance->in_round = true;
+    struct rebalance *round = p->rebalance;
+    if (!round->in_round)
+        round->split_budget = 16 + 4 * active_nodes(p);
+    /* Enough for every primary and every copy to move once. */
+    round->promotion_budget = p->draft->vnode_count + round->split_budget;
+    round->move_budget = round->promotion_budget * p->policy.copies;
+    round->in_round = true;
 }
 
 static double coarseness(const planner *p) {
@@ -116,7 +120,7 @@ static bool move_weight(planner *p, const member *giver, const member *taker, do
     }
     bool split =
         larger && p->rebalance->split_budget > 0 && (!whole || vnode_weight(p, whole) < weight / 3);
-    if (!split && !whole)
+    if ((!split && !whole) || p->rebalance->move_budget == 0)
         return false;
     uint64_t bytes = split ? cut_for(p, larger, weight).bytes : load_of(p, whole)->bytes;
     if (node_room(p, taker, TAKER_PERCENT) < bytes)
@@ -125,6 +129,7 @@ static bool move_weight(planner *p, const member *giver, const member *taker, do
         p->rebalance->split_budget--;
         whole = change_split(p, larger, cut_for(p, larger, weight));
     }
+    p->rebalance->move_budget--;
     change_add(p, whole, taker->id, giver->id, "evening out");
     return true;
 }
@@ -221,8 +226,10 @@ static void balance_primaries(planner *p) {
             const member *follower = node_of(p, entry->copies[i].node);
             double gap = primary->primary_weight - usage_of(p, follower)->primary_weight;
             if (node_is_active(follower) && gap > 1.5 * vnode_weight(p, entry) &&
-                gap > primary->primary_weight / 3)
+                gap > primary->primary_weight / 3 && p->rebalance->promotion_budget > 0) {
+                p->rebalance->promotion_budget--;
                 change_promote(p, entry, follower->id);
+            }
         }
     }
 }
@@ -261,7 +268,7 @@ static bool has_drifted(planner *p, double drift) {
 
 void plan_rebalance(planner *p) {
     double drift = spread(p);
-    if (has_drifted(p, drift))
+    if (has_drifted(p, drift) && !p->rebalance->in_round)
         rebalance_begin(p);
     if (!p->rebalance->in_round) {
         p->due |= p->rebalance->level_at != p->now;

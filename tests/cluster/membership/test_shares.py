@@ -2,7 +2,7 @@
 
 import pytest
 
-from checkers import Registers, Workload, assert_holds, load, make_items, wait_tidy
+from checkers import Pipelines, Registers, Workload, assert_holds, load, make_items, wait_tidy
 from harness import key_path, wait_until
 
 
@@ -69,3 +69,12 @@ def test_shrinking_does_not_undo_the_growth_that_max_items_asks_for(sandbox):
         cluster.resp().call(*(("DEL", "probe") if round_ % 2 else ("SET", "probe", "")))
         view = wait_tidy(cluster, copies=1)
     assert view["version"] == grown["version"]
+
+
+def test_rebalancing_ends_though_sizes_keep_swinging(sandbox):
+    """A few values come and go, so that no two heartbeats agree on any node's share."""
+    cluster = sandbox.cluster(nodes=7, copies=3)
+    with Workload(cluster, Pipelines(clients=4)) as workload:
+        workload.advance()
+        cluster.start_node()
+        cluster.wait_settled()
