@@ -250,11 +250,11 @@ size_t node_preview(const node *node, slice frames) {
 static void age_records(node *node) {
     whole_node *whole = (whole_node *)node;
     millis elapsed = whole->aged_at ? node->now - whole->aged_at : 0;
-    if (whole->aged_at && elapsed < ring_heartbeat_interval(node->ring))
+    millis timeout = node->ring->settings.request_timeout;
+    if (whole->aged_at && elapsed < MIN(timeout, ring_heartbeat_interval(node->ring)))
         return;
     whole->aged_at = node->now;
-    records_age(dataset_records(node->data), elapsed,
-                RECORD_PATIENCE * node->ring->settings.request_timeout + elapsed);
+    records_age(dataset_records(node->data), elapsed, RECORD_PATIENCE * timeout + elapsed);
 }
 
 static void tick(node *node) {

@@ -137,7 +137,7 @@ static slice error_headers(int status) {
     if (status == 401)
         return SLICE("WWW-Authenticate: Basic realm=\"ringcache\", charset=\"UTF-8\"\r\n"
                      "WWW-Authenticate: Bearer realm=\"ringcache\"\r\n");
-    return status == 503 ? SLICE("Retry-After: 1\r\n") : SLICE("");
+    return status == 503 || status == 429 ? SLICE("Retry-After: 1\r\n") : SLICE("");
 }
 
 void http_respond_error(http_ticket ticket, int status, const char *code, const char *format, ...) {

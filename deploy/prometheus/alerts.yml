@@ -97,6 +97,13 @@ groups:
         annotations:
           summary: This node keeps rationing clients whose commands take long.
 
+      - alert: RingcacheIdempotencyKeysFull
+        expr: ringcache_idempotency_bytes > 0.9 * ringcache_idempotency_limit_bytes
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: This node is about to refuse writes with a new Idempotency-Key.
+
       - alert: RingcacheTooManyClients
         expr: ringcache_balancer_clients >= ringcache_balancer_max_clients
         for: 2m

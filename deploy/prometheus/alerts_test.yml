@@ -45,6 +45,8 @@ tests:
       - {series: ringcache_balancer_client_memory_waiting, values: 9+0x20}
       - {series: ringcache_balancer_clients_crowded_out_total, values: 0+1x20}
       - {series: ringcache_node_heavy_clients, values: 1+0x20}
+      - {series: ringcache_idempotency_bytes, values: 95+0x20}
+      - {series: ringcache_idempotency_limit_bytes, values: 100+0x20}
       - {series: ringcache_balancer_clients, values: 10000+0x20}
       - {series: ringcache_balancer_max_clients, values: 10000+0x20}
       - {series: ringcache_log_dropped_lines_total, values: 0+1x20}
@@ -66,6 +68,7 @@ tests:
           - {labels: '{alertname="RingcacheClientMemoryShort"}', value: 1}
           - {labels: '{alertname="RingcacheClientsCrowdedOut"}', value: 1}
           - {labels: '{alertname="RingcacheHeavyClients"}', value: 1}
+          - {labels: '{alertname="RingcacheIdempotencyKeysFull"}', value: 1}
           - {labels: '{alertname="RingcacheTooManyClients"}', value: 1}
           - {labels: '{alertname="RingcacheLogLinesDropped"}', value: 1}
           - {labels: '{alertname="RingcacheFollowerLagging"}', value: 1}

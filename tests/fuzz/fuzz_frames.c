@@ -2,6 +2,10 @@
  * script. After each line, every connection delivers what it holds:
  *
  *     >COMMAND   sends a request down both links (script.h)
+ *     +COMMAND   sends it as a write with the next counter
+ *     -COMMAND   as a write with the last counter again
+ *     kCOMMAND   as a write under an idempotency key
+ *     w          sends a watermark that passes every counter
  *     =BYTES     sends those bytes down both links
  *     !PLAN      damages what is delivered next (script.h)
  *     r          publishes the next ring of the move
@@ -11,6 +15,8 @@
 #include "childnode/node/node.h"
 #include "common/base/alloc.h"
 #include "common/base/text.h"
+#include "common/protocol/command.h"
+#include "common/protocol/watermark.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/script.h"
 
@@ -36,6 +42,7 @@ typedef struct {
     pipe_end *ends;
     ring *draft;
     millis elapsed;
+    uint64_t counter;
 } world;
 
 /* Returns the dialer's end. */
@@ -165,23 +172,54 @@ static void send_down_links(world *w, slice bytes) {
     }
 }
 
-static void send_request(world *w, slice line) {
+static void wrap_as_idempotent(buffer *commands) {
+    static const char name[IDEMPOTENCY_NAME_SIZE] = "the only name";
+    buffer wrapped = {0};
+    request_put_command(&wrapped, COMMAND_IDEMPOTENT, 0, 4);
+    put_bytes(&wrapped, SLICE("k"));
+    put_bytes(&wrapped, (slice){name, sizeof name});
+    command_put_number(&wrapped, buffer_size(commands));
+    put_bytes(&wrapped, buffer_slice(commands));
+    buffer_free(commands);
+    *commands = wrapped;
+}
+
+static void send_request(world *w, slice line, uint64_t counter, bool idempotent) {
     buffer commands = {0};
     buffer whole = {0};
     script_put_command(line, &commands);
+    if (idempotent)
+        wrap_as_idempotent(&commands);
+    uint8_t flags = counter || line.size % 2 ? REQUEST_WRITES | REQUEST_GROWS : 0;
     request_put(&whole, &(request){.version = w->draft->version,
                                    .patience = 1000,
-                                   .flags = line.size % 2 ? REQUEST_WRITES | REQUEST_GROWS : 0,
+                                   .flags = flags | (counter ? REQUEST_HAS_COUNTER : 0),
+                                   .counter = counter,
                                    .commands = buffer_slice(&commands)});
     send_down_links(w, buffer_slice(&whole));
     buffer_free(&commands);
     buffer_free(&whole);
 }
 
+static void send_watermark(world *w) {
+    buffer whole = {0};
+    frame_put_watermark(&whole, (watermark){WHOLE_RING, w->counter + 1});
+    send_down_links(w, buffer_slice(&whole));
+    buffer_free(&whole);
+}
+
 static void run_line(world *w, slice line) {
     slice plan = {0};
     if (slice_take_prefix(&line, SLICE(">")))
-        send_request(w, line);
+        send_request(w, line, 0, false);
+    else if (slice_take_prefix(&line, SLICE("+")))
+        send_request(w, line, ++w->counter, false);
+    else if (slice_take_prefix(&line, SLICE("-")))
+        send_request(w, line, w->counter, false);
+    else if (slice_take_prefix(&line, SLICE("k")))
+        send_request(w, line, ++w->counter, true);
+    else if (slice_take_prefix(&line, SLICE("w")))
+        send_watermark(w);
     else if (slice_take_prefix(&line, SLICE("=")))
         send_down_links(w, line);
     else if (slice_take_prefix(&line, SLICE("r")))

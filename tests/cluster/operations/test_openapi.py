@@ -75,6 +75,8 @@ def test_balancers_replies_are_as_documented(cluster):
     api.call("GET", "/v1/keys/" + LONG_KEY, 414)
     api.call("POST", "/v1/counters/visits?by=-2&ttl=5m", 200)
     api.call("POST", "/v1/counters/a/b", 409)
+    for query, status in (("", 200), ("?by=2", 422)):
+        api.call("POST", "/v1/counters/visits" + query, status, headers={"Idempotency-Key": "a"})
     api.call("POST", "/v1/lists/jobs", 200, "first job")
     api.call("GET", "/v1/keys/jobs", 409)
     for path in ("v1/lists/jobs", "v1/keys?limit=2", "v1/locate/a/b", "v1/ring", "health", "ready",

@@ -173,15 +173,21 @@ def check_protocol(cluster):
     assert view["protocol"] == level
     assert {member["pid"]: member["protocol"] for member in members(view)} == spoken
     assert stored_format(cluster) == level
-    check_new_command(cluster, view, level)
+    check_new_features(cluster, view, level)
 
 
-def check_new_command(cluster, view, level):
+def check_new_features(cluster, view, level):
     old = [member["id"] for member in members(view) if is_released(member)]
     for index, balancer in enumerate(cluster.balancers()):
         if not is_released(balancer):
             reply = cluster.resp(index).call("SUBSTR", "absent", 0, 1)
-            assert reply == b"" if level == 2 else f"is newer than {old[0]} at " in reply.message
+            headers = {"Idempotency-Key": "upgrade"}
+            response = cluster.http(index).request("DELETE", key_path("absent"), b"", headers)
+            if level == 2:
+                assert (reply, response.status) == (b"", 404)
+            else:
+                assert f"is newer than {old[0]} at " in reply.message
+                assert f"is newer than {old[0]} at " in response.expect(503).text
 
 
 def check_released_master_is_refused(cluster, release):

@@ -135,6 +135,7 @@ def test_flood_takes_an_eighth_of_the_smallest_copy_and_is_then_refused(sandbox)
         assert len(writes) < 20_000
     accepted = [(write, reply) for write, reply in zip(writes, replies) if reply.status != 429]
     assert replies[-1].json()["error"] == "too_many_idempotency_keys"
+    assert replies[-1].headers["retry-after"] == "1"
     assert MIB / 2 <= metric(small, "idempotency_bytes") < 1.1 * MIB / 2
     assert metric(small, "idempotency_limit_bytes") == MIB / 2 and len(accepted) > 4000
     assert metric(small, "evictions_total") == 0 and metric(small, "items") == 200
