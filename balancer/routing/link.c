@@ -52,6 +52,9 @@ bool link_takes(const node_link *link, const operation *op) {
         return false;
     if (needs_grant(link, op))
         return link->granted >= rope_size(&op->commands);
+    /* It had room before, and those who have it now may be held for the records that it pins. */
+    if (op->in_doubt)
+        return true;
     return operation_writes(op) ? link->write_bytes < WRITE_UNITS * link->router->io.queue_unit
                                 : link->read_bytes < READ_UNITS * link->router->io.queue_unit;
 }

@@ -73,7 +73,8 @@ static void time_out_doubts(router *r) {
     for (size_t i = 0; i < r->writes.head_count && r->writes.count > 0; i++) {
         for (open_write *oldest; (oldest = r->writes.heads[i].next)->counter;) {
             operation *op = operation_of(oldest);
-            if (op->state != OPERATION_QUEUED || !operation_has_expired(r, op))
+            if (op->state != OPERATION_QUEUED || !operation_has_expired(r, op) ||
+                router_now(r) < op->deadline)
                 break;
             op->sender->handlers->time_out(op);
         }

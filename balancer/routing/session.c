@@ -144,6 +144,13 @@ static bool held_back(const session *s, const operation *op) {
     return operation_writes(op) && s->reads_in_flight > 0 && follows(s, op, OPERATION_SENT, true);
 }
 
+static bool precedes_doubt(const operation *op) {
+    for (const operation *later = op->next; later; later = later->next)
+        if (later->in_doubt && later->state == OPERATION_QUEUED)
+            return true;
+    return false;
+}
+
 /* NULL if it was sent, else the queue to wait in. */
 static sender_queue *try_send(session *s, operation *op, millis now) {
     router *r = s->router;
@@ -161,6 +168,8 @@ static sender_queue *try_send(session *s, operation *op, millis now) {
     }
     if (operation_writes(op) && !op->open.counter && router_repeats_writes(r))
         open_writes_add(&r->writes, (size_t)(owner - r->ring->vnodes), &op->open);
+    s->may_have_doubts = s->may_have_doubts && precedes_doubt(op);
+    op->flags |= s->may_have_doubts ? REQUEST_UNBLOCKS : 0;
     op->version = owner->version;
     op->state = OPERATION_SENT;
     op->wait_until = 0;
@@ -251,6 +260,7 @@ static void requeue(session *s, operation *op) {
     /* It may wait long, and would keep the records of all later writes meanwhile. */
     if (!op->in_doubt)
         router_close_write(s->router, op, 0);
+    s->may_have_doubts |= op->in_doubt;
     op->state = OPERATION_QUEUED;
     release_room(s, op);
     update_claims(s);

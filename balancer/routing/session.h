@@ -54,9 +54,10 @@ struct session {
     claim requests, replies;              /* all of the above */
     uint32_t likely_reply[2];             /* room to offer a read, and a write, unasked */
 
-    uint64_t generation; /* the router's, when those in flight were sent */
-    bool recalling;      /* one came back unserved, and others are still out */
-    bool alone;          /* the one in flight, or its reply, is in pieces that others could pass */
+    uint64_t generation;  /* the router's, when those in flight were sent */
+    bool recalling;       /* one came back unserved, and others are still out */
+    bool may_have_doubts; /* a write in doubt may be waiting to be sent again */
+    bool alone;           /* the one in flight, or its reply, is in pieces that others could pass */
 };
 
 void session_open(session *s, router *router, account *account, const session_handlers *handlers,

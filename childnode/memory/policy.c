@@ -11,7 +11,6 @@
 #define EVICTIONS_PER_SLICE 1000
 #define EVICTION_WORK 2
 
-#define HIDDEN_SHARE 8
 #define RECORDS_UNITS 8
 
 struct memory_policy {
@@ -212,6 +211,16 @@ bool memory_holds_for_records(node *node, write_id id) {
     size_t unit = node->io.queue_unit;
     return records_bytes(records) > RECORDS_UNITS * unit &&
            records_pile_up_before(records, id, 2 * record_report_size(unit));
+}
+
+void memory_pass_on_watermarks(node *node) {
+    EACH_REPLICA (replica, node) {
+        rope *effects = source_effects(node, replica);
+        if (!effects || replica->entry->phase != VNODE_SERVING || !may_remove(node, replica))
+            continue;
+        records_pass_on_marks(dataset_records(node->data), replica->entry->span, effects);
+        source_publish(node, replica, replica->entry->span.first, false);
+    }
 }
 
 sink_pressure memory_pressure(const node *node, const replica *replica) {

@@ -36,5 +36,8 @@ bool memory_holds_for_records(node *node, write_id id);
 sink_gauge memory_pressure;
 void memory_evict(node *node, replica *replica, uint64_t bytes);
 
+/* Now and then: frees the reply records of followers that a balancer cannot reach. */
+void memory_pass_on_watermarks(node *node);
+
 /* A slice of expiry, eviction and tidying. True if more is due. */
 bool memory_do_chores(node *node);

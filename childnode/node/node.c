@@ -254,6 +254,7 @@ static void age_records(node *node) {
     if (whole->aged_at && elapsed < MIN(timeout, ring_heartbeat_interval(node->ring)))
         return;
     whole->aged_at = node->now;
+    memory_pass_on_watermarks(node);
     records_age(dataset_records(node->data), elapsed, RECORD_PATIENCE * timeout + elapsed);
 }
 
@@ -358,6 +359,7 @@ void node_describe(node *node, heartbeat *beat) {
         .ring_version = node->ring ? node->ring->version : 0,
         .items = totals.items,
         .memory_used = totals.memory_used - totals.garbage,
+        .hidden_bytes = dataset_hidden_bytes(node->data),
         .version_clock = dataset_version_clock(node->data),
         .activity = {replies_count(node).requests, totals.hits, totals.misses, totals.evictions},
         .copies = xcalloc(node->replica_count, sizeof(copy_report)),

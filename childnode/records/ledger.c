@@ -108,18 +108,14 @@ static size_t cut_at(ledger *book, uint32_t position) {
     return index + 1;
 }
 
-typedef struct {
-    size_t first, end;
-} stretch_range;
-
-static stretch_range cut_out(ledger *book, arc span) {
+stretch_range ledger_cut_out(ledger *book, arc span) {
     size_t first = cut_at(book, span.first);
     return (stretch_range){first, span.last == UINT32_MAX ? book->stretch_count
                                                           : cut_at(book, span.last + 1)};
 }
 
 void ledger_raise(ledger *book, arc span, uint64_t watermark, uint64_t forgotten) {
-    for (stretch_range range = cut_out(book, span); range.first < range.end; range.first++) {
+    for (stretch_range range = ledger_cut_out(book, span); range.first < range.end; range.first++) {
         stretch *part = &book->stretches[range.first];
         part->watermark = MAX(part->watermark, watermark);
         part->forgotten = MAX(part->forgotten, forgotten);
@@ -130,7 +126,7 @@ void ledger_raise(ledger *book, arc span, uint64_t watermark, uint64_t forgotten
 }
 
 void ledger_drop(ledger *book, arc span) {
-    for (stretch_range range = cut_out(book, span); range.first < range.end; range.first++) {
+    for (stretch_range range = ledger_cut_out(book, span); range.first < range.end; range.first++) {
         stretch *part = &book->stretches[range.first];
         free_oldest(book, part, stretch_count(part));
     }
@@ -148,6 +144,7 @@ void ledger_forget(ledger *book) {
 
 static bool can_join(const stretch *a, const stretch *b) {
     return a->watermark == b->watermark && a->forgotten == b->forgotten &&
+           (a->streamed < a->watermark) == (b->streamed < b->watermark) &&
            (stretch_count(a) == 0 || stretch_count(b) == 0);
 }
 

@@ -75,6 +75,14 @@ bool stretch_exceeds(const stretch *part, uint64_t counter, size_t bytes);
 /* Does nothing if it has that record, or the watermark has passed it. */
 void ledger_add(ledger *book, stretch *part, uint64_t counter, uint32_t position, rope *values);
 
+/* Indexes of stretches. */
+typedef struct {
+    size_t first, end;
+} stretch_range;
+
+/* Cuts stretches where it must, so that some cover just this arc. */
+stretch_range ledger_cut_out(ledger *book, arc span);
+
 /* Raises these two marks of an arc, and frees the records below the watermark. */
 void ledger_raise(ledger *book, arc span, uint64_t watermark, uint64_t forgotten);
 /* Frees an arc's records, as if they had never been. */

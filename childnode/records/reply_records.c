@@ -68,6 +68,19 @@ static void put_marks(buffer *out, const ledger *book, const stretch *part) {
     put_u64(out, part->forgotten);
 }
 
+/* The balancer tells every copy, but it may not reach them all. */
+static void stream_marks(const ledger *book, stretch *part, rope *effects) {
+    if (part->streamed < part->watermark)
+        put_marks(&effects->own, book, part);
+    part->streamed = part->watermark;
+}
+
+void records_pass_on_marks(reply_records *records, arc span, rope *effects) {
+    EACH_LEDGER (book, records)
+        for (stretch_range all = ledger_cut_out(book, span); all.first < all.end; all.first++)
+            stream_marks(book, &book->stretches[all.first], effects);
+}
+
 void records_add(reply_records *records, write_id id, rope *values, rope *effects) {
     ledger *book = ledger_of(records, id.balancer, 0);
     stretch *part = ledger_stretch_at(book, id.position);
@@ -75,10 +88,7 @@ void records_add(reply_records *records, write_id id, rope *values, rope *effect
     if (!effects)
         return;
     put_record(effects, id, values);
-    /* The balancer tells every copy, but it may not reach them all. */
-    if (part->streamed < part->watermark)
-        put_marks(&effects->own, book, part);
-    part->streamed = part->watermark;
+    stream_marks(book, part, effects);
 }
 
 void records_release(reply_records *records, uint64_t balancer, watermark mark) {

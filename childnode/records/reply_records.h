@@ -36,6 +36,9 @@ write_past records_find(reply_records *records, write_id id, const reply_record 
 void records_add(reply_records *records, write_id id, rope *values, rope *effects);
 void records_release(reply_records *records, uint64_t balancer, watermark mark);
 
+/* Appends effects for the watermarks of `span` that no write has taken to the other copies. */
+void records_pass_on_marks(reply_records *records, arc span, rope *effects);
+
 size_t records_bytes(const reply_records *records);
 /* Whether its balancer's earlier records around its position take more than `bytes`. */
 bool records_pile_up_before(reply_records *records, write_id id, size_t bytes);

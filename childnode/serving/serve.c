@@ -131,7 +131,8 @@ static write_id id_of(const channel *channel, const request *write) {
 
 static serve_verdict serve_new_write(node *node, replica *replica, channel *channel,
                                      const request *write) {
-    if (write->counter && memory_holds_for_records(node, id_of(channel, write)))
+    if (write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
+        memory_holds_for_records(node, id_of(channel, write)))
         return held_behind(replica);
     if (write_order_blocks(node, replica) || !replies_have_room(node, replica) ||
         !quorum_allows_write(node, replica))

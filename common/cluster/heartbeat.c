@@ -83,6 +83,7 @@ cJSON *heartbeat_to_json(const heartbeat *beat) {
     json_add_flag(json, "standby", beat->standby);
     json_add_count(json, "items", beat->items);
     json_add_count(json, "memory_used", beat->memory_used);
+    json_add_count(json, "hidden_bytes", beat->hidden_bytes);
     json_add_hex(json, "version_clock", beat->version_clock);
     json_add_count(json, "requests", beat->activity.requests);
     json_add_count(json, "hits", beat->activity.hits);
@@ -122,6 +123,7 @@ bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
         .standby = json_flag(in, "standby"),
         .items = count_of(in, "items"),
         .memory_used = count_of(in, "memory_used"),
+        .hidden_bytes = count_of(in, "hidden_bytes"),
         .version_clock = json_hex(in, "version_clock"),
         .activity = {count_of(in, "requests"), count_of(in, "hits"), count_of(in, "misses"),
                      count_of(in, "evictions")},

@@ -6,6 +6,8 @@
 
 /* A node is overloaded once its memory passes this share of its limit. */
 #define OVERLOAD_PERCENT 70
+/* Its hidden items may take this part of its limit, on top of it. */
+#define HIDDEN_SHARE 8
 
 /* URLs of masters, with commas between: on an answer to a heartbeat, and on a successor's pushes.
  */
@@ -41,6 +43,7 @@ typedef struct {
     /* Nodes: */
     bool standby; /* started with --standby */
     uint64_t items, memory_used;
+    uint64_t hidden_bytes;
     uint64_t version_clock; /* the highest item version that it has seen */
     node_activity activity;
     copy_report *copies; /* by position */

@@ -15,6 +15,7 @@ enum {
     REQUEST_GROWS = 2,       /* a command may need more memory, so a full node holds it */
     REQUEST_HAS_ROOM = 4,    /* from PROTOCOL_FLOW_CONTROL on; the node may answer in its terms */
     REQUEST_HAS_COUNTER = 8, /* a write, from PROTOCOL_EXACTLY_ONCE on */
+    REQUEST_UNBLOCKS = 16, /* a write in doubt waits behind it, and pins reply records meanwhile */
 };
 
 typedef struct {

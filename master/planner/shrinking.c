@@ -26,6 +26,15 @@ static size_t fewest_entries(const planner *p) {
     return (size_t)MAX(p->policy.nodes, 1) * p->policy.vnodes;
 }
 
+/* Hidden items count in no arc's load, and cannot be evicted. */
+static bool others_take_hidden_items(const planner *p, const member *spare) {
+    uint64_t hidden = 0;
+    EACH_MEMBER (node, &p->nodes)
+        hidden += node_is_active(node) ? node_presence(p, node)->beat.hidden_bytes : 0;
+    uint64_t room = (usage_total(p).limit - spare->identity.memory_limit) / HIDDEN_SHARE;
+    return hidden * 100 <= room * LOW_PERCENT;
+}
+
 /* The spawned node that holds the least, if the rest would be at low use without it. */
 static member *spare_node(const planner *p) {
     if (active_nodes(p) <= MAX(p->policy.nodes, 1))
@@ -35,7 +44,8 @@ static member *spare_node(const planner *p) {
         if (node_is_active(node) && node->identity.ticket &&
             (!spare || usage_of(p, node)->weight <= usage_of(p, spare)->weight))
             spare = node;
-    if (!spare || !growth_can_replace(p, spare, LOW_PERCENT, ON_ACTIVE_NODES))
+    if (!spare || !growth_can_replace(p, spare, LOW_PERCENT, ON_ACTIVE_NODES) ||
+        !others_take_hidden_items(p, spare))
         return NULL;
     uint64_t items = 0;
     EACH_VNODE (entry, p->draft)

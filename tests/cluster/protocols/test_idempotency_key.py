@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from checkers import load, make_items
+from checkers import load, make_items, wait_tidy
 from harness import MIB, kill, metric, paused, wait_until
 
 _serial = itertools.count()
@@ -145,3 +145,17 @@ def test_flood_takes_an_eighth_of_the_smallest_copy_and_is_then_refused(sandbox)
     counts = cluster.resp().call("MGET", *(f"c{i}" for i in range(100)))
     assert sum(map(int, counts)) == len(accepted)
     assert count(client, {}).status == 200
+
+
+def test_cluster_does_not_shrink_below_what_its_replies_need(sandbox):
+    cluster = sandbox.cluster(nodes=1, copies=1, node_memory="2M", shrink_after="100ms")
+    items, client = make_items(2500, 1000), cluster.http()
+    load(cluster, items)
+    assert len(wait_tidy(cluster, copies=1)["nodes"]) > 1
+    client.pipeline(("DELETE", f"/v1/keys/absent-{i}", b"", named()) for i in range(4000))
+    cluster.resp().call("FLUSHALL")
+    # Each round takes a heartbeat, which is longer than --shrink-after.
+    for round_ in range(4):
+        cluster.resp().call(*(("DEL", "probe") if round_ % 2 else ("SET", "probe", "")))
+        wait_tidy(cluster, copies=1)
+    assert len(cluster.nodes("active")) > 1

@@ -129,6 +129,20 @@ START_TEST(stuck_write_holds_back_only_its_own_entrys_watermark) {
     stage_free(s);
 }
 
+START_TEST(write_that_a_write_in_doubt_waits_for_says_so) {
+    stage *s = stage_with_records(PATIENT);
+    client_write(&s->one, "low", 1);
+    client_write(&s->one, "low", 1);
+    stage_await(s, &s->a.count, 2);
+    node_decline(&s->a, 0, OUTCOME_MOVED);
+    node_decline(&s->a, 1, OUTCOME_UNKNOWN);
+    stage_await(s, &s->a.count, 4);
+    ck_assert_uint_gt(s->a.requests[2].counter, s->a.requests[3].counter);
+    ck_assert(s->a.requests[2].flags & REQUEST_UNBLOCKS);
+    ck_assert(!(s->a.requests[3].flags & REQUEST_UNBLOCKS));
+    stage_free(s);
+}
+
 START_TEST(write_in_doubt_is_not_repeated_in_another_cluster) {
     stage *s = stage_with_records(PATIENT);
     client_write(&s->one, "low", 1);
@@ -303,6 +317,7 @@ START_TEST(client_may_leave_with_requests_in_flight_and_waiting) {
 END_TEST
 
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, write_that_a_write_in_doubt_waits_for_says_so);
     tcase_add_test(tests, replies_keep_the_order_of_their_requests);
     tcase_add_test(tests, write_waits_for_its_clients_read_of_the_same_key);
     tcase_add_test(tests, nothing_overtakes_a_request_that_must_be_sent_again);

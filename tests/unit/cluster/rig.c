@@ -81,7 +81,8 @@ void add_follower(rig *r, vnode *entry, member_id id) {
 rig *open_rig(void) {
     rig *r = xcalloc(1, sizeof *r);
     r->now = 1000;
-    r->draft = ring_new(1, (ring_settings){SEED, WRITE_ACK_MAJORITY, TIMEOUT, .max_value = MIB});
+    r->draft = ring_new(
+        1, (ring_settings){SEED, WRITE_ACK_MAJORITY, TIMEOUT, 5 * TIMEOUT, .max_value = MIB});
     for (member_id id = 1; id <= NODES; id++) {
         member_identity identity = {id, .memory_limit = MIB, .url = "http://host:1"};
         member_add(&r->draft->nodes, &identity, MEMBER_ACTIVE);
@@ -133,7 +134,7 @@ void send_command(rig *r, const vnode *entry, request head, command_id id, unsig
         put_bytes(&commands, argument);
     head.version = entry->version;
     head.patience = head.patience ? head.patience : UINT32_MAX;
-    head.flags = (command_by_id(id)->flags & REQUEST_WRITES) | (head.room ? REQUEST_HAS_ROOM : 0);
+    head.flags |= (command_by_id(id)->flags & REQUEST_WRITES) | (head.room ? REQUEST_HAS_ROOM : 0);
     head.commands = buffer_slice(&commands);
     request_put(&bytes, &head);
     deliver(&bytes, &r->hosts[vnode_primary(entry)].link);

@@ -89,6 +89,16 @@ START_TEST(write_below_the_watermark_never_runs) {
     close_rig(r);
 }
 
+START_TEST(follower_gets_a_watermark_from_its_primary_without_a_further_write) {
+    rig *r = open_rig();
+    increment(r, r->draft->vnodes, 1);
+    ck_assert_uint_eq(record_bytes(r, 2), RECORD_COST);
+    release(r, 1, (watermark){WHOLE_RING, 2});
+    pass(r, TIMEOUT);
+    ck_assert_uint_eq(record_bytes(r, 2), 0);
+    close_rig(r);
+}
+
 START_TEST(silent_balancer_loses_its_records_and_no_copy_runs_their_writes) {
     rig *r = open_rig();
     vnode *entry = r->draft->vnodes;
@@ -155,6 +165,10 @@ START_TEST(records_behind_a_missing_write_hold_later_writes_but_not_that_one) {
                  (slice){0});
     exchange(r);
     expect_frames(r, 1, "1=done");
+    request unblocking = {2, 2, .flags = REQUEST_UNBLOCKS, .room = ROOM, .counter = 5000};
+    send_command(r, entry, unblocking, COMMAND_INCR, 1, (slice){0});
+    exchange(r);
+    expect_frames(r, 1, "2=done");
     release(r, 1, (watermark){entry->span, roomy.counter - 1});
     pass(r, 1);
     ck_assert(has_answered(r, 1));
@@ -184,6 +198,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, repeat_gets_the_first_reply_from_whichever_copy_leads);
     tcase_add_test(tests, repeat_waits_until_the_follower_has_the_write);
     tcase_add_test(tests, write_below_the_watermark_never_runs);
+    tcase_add_test(tests, follower_gets_a_watermark_from_its_primary_without_a_further_write);
     tcase_add_test(tests, silent_balancer_loses_its_records_and_no_copy_runs_their_writes);
     tcase_add_test(tests, record_of_a_write_that_a_failover_lost_does_not_come_back);
     tcase_add_test(tests, repeat_asks_for_room_for_its_recorded_reply);
