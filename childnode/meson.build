@@ -1,4 +1,6 @@
 childnode_sources = []
+subdir('heap')
+subdir('trees')
 subdir('store')
 subdir('types')
 subdir('records')

@@ -30,12 +30,15 @@ static const struct {
     const char *code, *message;
 } node_errors[] = {
     {ERROR_WRONG_TYPE, 409, "wrong_type",
-     "the key holds another type: use /v1/lists for a list, and /v1/keys for a value"},
+     "the key holds another type: use /v1/lists for a list, /v1/keys for a value, and the Redis "
+     "port for the others"},
     {ERROR_NOT_INTEGER, 409, "wrong_type",
      "the key's value is not a 64-bit integer: delete it, or count under another key"},
     {ERROR_OVERFLOW, 409, "overflow", "the counter would leave the range of a 64-bit integer"},
     {ERROR_TOO_LARGE, 413, "too_large",
-     "the value or list would be larger than --max-value, or than its node's memory"},
+     "the value would be larger than --max-value, or the list than its node's memory"},
+    {ERROR_OUT_OF_MEMORY, 507, "out_of_memory",
+     "the cluster is full, and --evict leaves nothing to evict: delete keys, or add a node"},
     {ERROR_NAME_REUSED, 422, "idempotency_key_reused",
      "that Idempotency-Key came with another method, query or body; use a new one"},
     {ERROR_TOO_MANY_NAMES, 429, "too_many_idempotency_keys",
@@ -68,7 +71,7 @@ static bool conclude(api_client *c, http_ticket ticket, operation_fate fate, int
 
 static void take_step(api_client *c, operation_fate fate, slice values) {
     ring_scan *scan = c->scan;
-    ring_scan_take_step(scan, fate, values, c->api->balancer->router->settings.hash_seed);
+    ring_scan_take_step(scan, fate, values, hashing_of(&c->api->balancer->router->settings));
     session_count_replies(&c->session, &c->scan_counted,
                           scan->finished ? 0 : buffer_size(&scan->keys));
     if (!scan->finished)

@@ -16,8 +16,8 @@ typedef struct {
 struct batch_part {
     const command *what; /* NULL for ready text */
     union {
-        uint64_t group;     /* until it is sealed */
-        early_value *early; /* then; NULL if there is none */
+        uint32_t position;  /* while they are being grouped */
+        early_value *early; /* else; NULL if there is none */
         ring_scan *scan;
     };
     size_t offset;  /* in `encoded` */
@@ -72,14 +72,6 @@ void batch_free(batch *b) {
 
 /* Filling */
 
-uint64_t batch_group_of(const router *r, slice key) {
-    if (r->ring)
-        return order_position(key_order(r->settings.hash_seed, key));
-    /* The seed is not known yet, so keys must not be grouped by a chance collision under another.
-     */
-    return (uint64_t)order_position(key_order(0, key)) << 32 | order_position(key_order(1, key));
-}
-
 /* Its bytes are those of `encoded` from `part.offset` on. */
 static void add_part(batch *b, batch_part part) {
     if (b->count == b->capacity) {
@@ -110,8 +102,6 @@ void batch_add_command(batch *b, const command *what, uint8_t database, bool res
             rope_put_bytes(&b->encoded, arguments[i], i > first ? source : NULL);
         add_part(b, (batch_part){
                         .what = what,
-                        .group = batch_group_of(b->session->router,
-                                                command_first_key(what, arguments + first, step)),
                         .offset = offset,
                         .width = first == 0 ? (uint32_t)(count / step) : 0,
                         .last = first + step == count,
@@ -121,6 +111,13 @@ void batch_add_command(batch *b, const command *what, uint8_t database, bool res
 }
 
 void batch_seal(batch *b) {
+    rope_share(&b->encoded);
+    session_count_requests(b->session, &b->counted_requests,
+                           sizeof *b + b->capacity * sizeof *b->parts + rope_size(&b->encoded));
+}
+
+static void group_by_position(batch *b) {
+    key_hashing hashing = hashing_of(&b->session->router->settings);
     size_t slots = 4;
     while (slots < 2 * b->count)
         slots *= 2;
@@ -132,8 +129,9 @@ void batch_seal(batch *b) {
             stretch = i + 1;
         if (!part->what || is_scan(part))
             continue;
-        size_t slot = part->group & (slots - 1);
-        while (latest[slot] > stretch && b->parts[latest[slot] - 1].group != part->group)
+        part->position = operation_locate(&b->encoded, part->offset, hashing);
+        size_t slot = part->position & (slots - 1);
+        while (latest[slot] > stretch && b->parts[latest[slot] - 1].position != part->position)
             slot = (slot + 1) & (slots - 1);
         part->follows = latest[slot] > stretch;
         if (part->follows)
@@ -144,9 +142,7 @@ void batch_seal(batch *b) {
     for (size_t i = 0; i < b->count; i++)
         if (!is_scan(&b->parts[i]))
             b->parts[i].early = NULL;
-    rope_share(&b->encoded);
-    session_count_requests(b->session, &b->counted_requests,
-                           sizeof *b + b->capacity * sizeof *b->parts + rope_size(&b->encoded));
+    b->is_grouped = true;
 }
 
 /* Submitting */
@@ -187,7 +183,32 @@ static void submit(batch *b, batch_part *first) {
     session_submit(b->session, op);
 }
 
+static bool needs_a_node(const batch *b) {
+    for (size_t i = 0; i < b->count; i++)
+        if (b->parts[i].what)
+            return true;
+    return false;
+}
+
+/* Only a ring says which keys share a position. A read of no consequence waits for one, as any
+ * request would. */
+static void await_ring(batch *b) {
+    b->awaits_ring = true;
+    operation *op = session_prepare(b->session);
+    op->owner = b;
+    operation_put_command(op, command_by_id(COMMAND_EXISTS), 0, 1);
+    put_bytes(&op->commands.own, SLICE(""));
+    session_submit(b->session, op);
+}
+
 bool batch_feed(batch *b) {
+    if (!b->is_grouped) {
+        if (!b->session->router->ring && !b->given_up && !b->awaits_ring && needs_a_node(b))
+            await_ring(b);
+        if (b->awaits_ring)
+            return false;
+        group_by_position(b);
+    }
     for (; b->fed < b->count; b->fed++) {
         batch_part *part = &b->parts[b->fed];
         if (part->follows || part->over)
@@ -287,7 +308,7 @@ static slice cut_value(decoder *in) {
     slice all = in->rest;
     for (int64_t owed = 1; owed > 0 && !in->failed; owed--) {
         value next = value_take(in);
-        owed += next.type == VALUE_ARRAY ? next.integer : 0;
+        owed += value_elements(next);
     }
     return (slice){all.data, all.size - in->rest.size};
 }
@@ -317,6 +338,11 @@ static void count_replies(batch *b) {
 }
 
 bool batch_take(batch *b, const operation *op, slice values, blob *source) {
+    if (b->awaits_ring) {
+        b->awaits_ring = false;
+        b->given_up = op->fate != FATE_ANSWERED;
+        return false;
+    }
     size_t index;
     memcpy(&index, op->note, sizeof index);
     batch_part *first = &b->parts[index];
@@ -324,7 +350,8 @@ bool batch_take(batch *b, const operation *op, slice values, blob *source) {
         first->over = true;
     } else if (is_scan(first)) {
         b->early_bytes -= buffer_size(&first->scan->keys);
-        ring_scan_take_step(first->scan, op->fate, values, b->session->router->settings.hash_seed);
+        ring_scan_take_step(first->scan, op->fate, values,
+                            hashing_of(&b->session->router->settings));
         b->early_bytes += buffer_size(&first->scan->keys);
         first->over = first->scan->finished;
     } else {

@@ -33,10 +33,12 @@ typedef struct batch {
 
     batch_part *parts;
     size_t count, capacity;
-    rope encoded;   /* the parts' commands, or their ready text */
-    size_t fed;     /* parts before this one have been submitted */
-    size_t written; /* and those before this one are in the reply */
-    bool given_up;  /* an operation has failed, so the rest are not sent */
+    rope encoded;    /* the parts' commands, or their ready text */
+    size_t fed;      /* parts before this one have been submitted */
+    size_t written;  /* and those before this one are in the reply */
+    bool is_grouped; /* by position, which takes a ring */
+    bool awaits_ring;
+    bool given_up; /* an operation has failed, so the rest are not sent */
     batch_tally tally;
     rope text;
     size_t early_bytes; /* of values that came before their turn, and of scans */
@@ -65,9 +67,6 @@ void batch_hand_over(batch *b, rope *out);
 static inline bool batch_finished(const batch *b) {
     return b->written == b->count;
 }
-
-/* Equal for keys of one position. Before there is a ring, it is equal for keys of one tag. */
-uint64_t batch_group_of(const router *r, slice key);
 
 /* Counts a hit or a miss, if `what` is a command that reads values. */
 static inline void count_resp_lookup(request_counts *counts, const command *what, slice values) {

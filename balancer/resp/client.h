@@ -37,7 +37,10 @@ typedef struct resp_client {
     uint8_t database;
     char *name; /* NULL for none */
     transaction multi;
-    bool quitting; /* no further command is read */
+    millis opened_at, active_at;
+    const char *last_command; /* NULL before the first, and after an unknown one */
+    char *addresses;          /* for CLIENT LIST; NULL until that first asks */
+    bool quitting;            /* no further command is read */
 
     size_t backlog; /* input that has arrived and has not been run */
     bool starved;   /* the backlog holds no whole command */

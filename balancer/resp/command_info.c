@@ -12,7 +12,7 @@ typedef struct {
 static bool next_entry(size_t *cursor, entry *found) {
     while (++*cursor < COMMAND_ID_COUNT) {
         const command *remote = command_by_id((unsigned)*cursor);
-        *found = (entry){*remote, "As in Redis 7.0.", "generic", false};
+        *found = (entry){*remote, REMOTE_SUMMARY, "generic", strchr(remote->name, '|') != NULL};
         if (!(remote->flags & COMMAND_INTERNAL))
             return true;
     }
@@ -56,11 +56,14 @@ static void write_info(resp_writer w, const entry *row) {
     resp_put_array(w, 10);
     resp_put_text(w, facts->name);
     resp_put_integer(w, facts->arity);
-    resp_put_set(w, (size_t)remote + grows);
+    bool counts_keys = facts->keys.count_at > 0;
+    resp_put_set(w, (size_t)remote + grows + counts_keys);
     if (remote)
         resp_put_status(w, facts->flags & COMMAND_WRITES ? "write" : "readonly");
     if (grows)
         resp_put_status(w, "denyoom");
+    if (counts_keys)
+        resp_put_status(w, "movablekeys");
     resp_put_integer(w, facts->keys.first);
     resp_put_integer(w, facts->keys.last);
     resp_put_integer(w, facts->keys.step);

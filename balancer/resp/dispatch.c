@@ -6,26 +6,14 @@
 #include <ctype.h>
 
 #define MOST_BULKY_WORDS 1024
+/* In a MULTI, one huge reply counts as so many bulky ones. */
+#define HUGE_BULK 256
 
 /* One of the two is set. */
 typedef struct {
     const command *remote;
     const local_command *local;
 } found_command;
-
-static void write_unknown(resp_writer w, const slice *words, size_t count) {
-    enum {
-        ROOM = 128
-    };
-    buffer start = {0};
-    buffer_reserve(&start, ROOM);
-    for (size_t i = 1; i < count && buffer_size(&start) < ROOM; i++)
-        buffer_printf(&start, "'%.*s' ", (int)MIN(words[i].size, ROOM - buffer_size(&start)),
-                      words[i].data);
-    resp_put_error(w, "ERR unknown command '%.*s', with args beginning with: %.*s",
-                   QUOTED(words[0]), (int)buffer_size(&start), buffer_data(&start));
-    buffer_free(&start);
-}
 
 static void write_unknown_subcommand(resp_writer w, const local_command *parent, slice word) {
     char name[16] = "";
@@ -37,11 +25,13 @@ static void write_unknown_subcommand(resp_writer w, const local_command *parent,
 static bool find_local(resp_writer w, const slice *words, size_t count, found_command *found) {
     const local_command *parent = local_find(NULL, words[0]);
     if (!parent) {
-        write_unknown(w, words, count);
+        resp_put_unknown_command(w, words, count);
         return false;
     }
-    found->local =
-        parent->flags & LOCAL_CONTAINER && count > 1 ? local_find(parent, words[1]) : parent;
+    bool has_subcommand = parent->flags & LOCAL_CONTAINER && count > 1;
+    found->local = has_subcommand ? local_find(parent, words[1]) : parent;
+    if (!found->local && (found->remote = local_find_remote(parent, words[1])))
+        return true;
     if (!found->local) {
         write_unknown_subcommand(w, parent, words[1]);
         return false;
@@ -59,37 +49,45 @@ static bool find_local(resp_writer w, const slice *words, size_t count, found_co
 /* False, having written the error, if there is no such command or its arity is wrong. */
 static bool find(resp_writer w, const slice *words, size_t count, found_command *found) {
     *found = (found_command){.remote = command_find(words[0])};
-    if (!found->remote)
-        return find_local(w, words, count, found);
-    if (command_accepts(found->remote, count - 1))
+    if (!found->remote && !find_local(w, words, count, found))
+        return false;
+    if (!found->remote || command_accepts(found->remote, count - 1))
         return true;
     resp_put_arity_error(w, found->remote->name);
     return false;
 }
 
-/* What can be refused here must be, or the other keys' nodes would apply their share. */
-static const char *fault_in_keys(const router *r, const command *what, const slice *arguments,
+static uint32_t position_of(const resp_client *c, slice key) {
+    return order_position(key_order(hashing_of(&c->session.router->settings), c->database, key));
+}
+
+/* What can be refused here must be, or the other keys' nodes would apply their share. A command
+ * that is sent whole is checked by its node too, which does not need the balancer to have a ring
+ * yet. */
+static const char *fault_in_keys(const resp_client *c, const command *what, const slice *arguments,
                                  size_t count) {
-    slice first = command_first_key(what, arguments, count);
+    const router *r = c->session.router;
+    bool is_whole = what->combine == COMBINE_NONE && r->ring;
+    uint32_t position = is_whole ? position_of(c, command_first_key(what, arguments, count)) : 0;
     for (size_t place = 0; (place = command_next_key(what, arguments, count, place));) {
         slice key = arguments[place - 1];
         if (key.size > KEY_MAX_SIZE)
             return ERROR_KEY_TOO_LONG;
         if (what->keys.step == 2 && arguments[place].size > r->settings.max_value)
             return ERROR_TOO_LARGE;
-        if (what->combine == COMBINE_NONE && batch_group_of(r, key) != batch_group_of(r, first))
-            return "CROSSSLOT Keys in request don't hash to the same position: give them one {tag}";
+        if (is_whole && position_of(c, key) != position)
+            return ERROR_CROSSES_POSITIONS;
     }
     return NULL;
 }
 
-static bool check_keys(resp_writer w, const router *r, const command *what, const slice *arguments,
-                       size_t count) {
+static bool check_keys(resp_writer w, const resp_client *c, const command *what,
+                       const slice *arguments, size_t count) {
     if (!command_keys_complete(what, count)) {
         resp_put_arity_error(w, what->name);
         return false;
     }
-    const char *error = fault_in_keys(r, what, arguments, count);
+    const char *error = fault_in_keys(c, what, arguments, count);
     if (error)
         resp_put_error(w, "%s", error);
     return !error;
@@ -113,8 +111,7 @@ static void run_remote(resp_client *c, batch *exec, resp_writer w, const command
         round = resp_plan_scan(w, what, c->database, arguments, count);
         if (!round)
             return;
-    } else if (!command_has_one_key(what) &&
-               !check_keys(w, c->session.router, what, arguments, count)) {
+    } else if (!command_has_one_key(what) && !check_keys(w, c, what, arguments, count)) {
         return;
     }
     bool whole = what->combine == COMBINE_NONE ||
@@ -177,7 +174,8 @@ static void run_transaction(resp_client *c, rope *text) {
 
 static void enqueue(resp_client *c, resp_writer w, unsigned flags, const slice *words,
                     size_t count) {
-    const char *error = transaction_add(&c->multi, words, count, w.source, flags & LOCAL_BULKY);
+    unsigned bulk = flags & LOCAL_HUGE ? HUGE_BULK : flags & LOCAL_BULKY ? 1 : 0;
+    const char *error = transaction_add(&c->multi, words, count, w.source, bulk);
     c->multi.spoiled |= error != NULL;
     if (error)
         resp_put_error(w, "%s", error);
@@ -203,6 +201,8 @@ void resp_dispatch(resp_client *c, const slice *words, size_t count) {
     found_command found;
     bool known = find(w, words, count, &found);
     unsigned flags = found.local ? found.local->flags : 0;
+    c->last_command = found.remote ? found.remote->name : found.local ? found.local->name : NULL;
+    c->active_at = loop_now(c->server->balancer->loop);
     if (!known) {
         reject(c, w, found, "wrong number of arguments for 'exec' command");
     } else if (!c->logged_in && !(flags & LOCAL_BEFORE_LOGIN)) {

@@ -1,20 +1,14 @@
-/* INFO and CONFIG GET: what client libraries and tools ask before they trust a server. Neither
- * needs a node, so both work while the cluster does not. */
+/* INFO: what client libraries and tools ask before they trust a server. It waits for no node, so it
+ * works while the cluster does not. The cluster's figures come with the answers to pings. */
+#include "balancer/resp/config_commands.h"
 #include "balancer/resp/local.h"
+#include "balancer/routing/router.h"
 
 #include <inttypes.h>
 
-#define EVICTION_POLICY "allkeys-lru"
-
-static uint64_t memory_limit(const balancer *b) {
-    const ring *current = b->router->ring;
-    uint64_t total = 0;
-    for (size_t i = 0; current && i < current->nodes.count; i++) {
-        const member *node = &current->nodes.members[i];
-        if (node->state == MEMBER_ACTIVE && !member_is_down(node))
-            total += node->identity.memory_limit;
-    }
-    return total;
+/* Older nodes tell none. */
+static bool has_figures(const balancer *b) {
+    return b->router->ring && b->router->ring->protocol >= PROTOCOL_COLLECTIONS;
 }
 
 static void write_server(const balancer *b, buffer *out) {
@@ -33,17 +27,42 @@ static void write_clients(const balancer *b, buffer *out) {
                   b->clients.count, b->clients.limit);
 }
 
+static void write_size(buffer *out, const char *name, uint64_t bytes) {
+    buffer_printf(out, "%s:%" PRIu64 "\r\n%s_human:", name, bytes, name);
+    const char *unit = "BKMGTPE";
+    double size = (double)bytes;
+    for (; size >= 1024; unit++)
+        size /= 1024;
+    buffer_printf(out, "%.*f%c\r\n", *unit == 'B' ? 0 : 2, size, *unit);
+}
+
 static void write_memory(const balancer *b, buffer *out) {
-    buffer_printf(out, "maxmemory:%" PRIu64 "\r\nmaxmemory_policy:" EVICTION_POLICY "\r\n",
-                  memory_limit(b));
+    if (has_figures(b))
+        write_size(out, "used_memory", router_figures(b->router).memory_used);
+    write_size(out, "maxmemory", config_max_memory(b));
+    buffer_printf(out, "maxmemory_policy:%s\r\n", config_eviction_policy(b));
 }
 
 static void write_stats(const balancer *b, buffer *out) {
-    buffer_printf(out,
-                  "total_connections_received:%" PRIu64 "\r\ntotal_commands_processed:%" PRIu64
-                  "\r\n"
-                  "keyspace_hits:%" PRIu64 "\r\nkeyspace_misses:%" PRIu64 "\r\n",
-                  b->resp->accepted, b->resp->commands, b->resp_counts.hits, b->resp_counts.misses);
+    key_totals keys = b->router->totals;
+    buffer_printf(
+        out, "total_connections_received:%" PRIu64 "\r\ntotal_commands_processed:%" PRIu64 "\r\n",
+        b->resp->accepted, b->resp->commands);
+    if (has_figures(b))
+        buffer_printf(out, "expired_keys:%" PRIu64 "\r\nevicted_keys:%" PRIu64 "\r\n",
+                      keys.expiries, keys.evictions);
+    else
+        keys = (key_totals){.hits = b->resp_counts.hits, .misses = b->resp_counts.misses};
+    buffer_printf(out, "keyspace_hits:%" PRIu64 "\r\nkeyspace_misses:%" PRIu64 "\r\n", keys.hits,
+                  keys.misses);
+}
+
+static void write_keyspace(const balancer *b, buffer *out) {
+    node_figures all = router_figures(b->router);
+    for (unsigned i = 0; i < DATABASE_COUNT; i++)
+        if (all.databases[i].keys > 0)
+            buffer_printf(out, "db%u:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=0\r\n", i,
+                          all.databases[i].keys, all.databases[i].expiring);
 }
 
 static const struct {
@@ -58,7 +77,7 @@ static const struct {
     {"Stats", .write = write_stats},
     {"Replication", .text = "role:master\r\nconnected_slaves:0\r\n"},
     {"Cluster", .text = "cluster_enabled:0\r\n"},
-    {"Keyspace", .text = ""},
+    {"Keyspace", .write = write_keyspace},
 };
 
 static bool asks_for(const local_call *call, const char *title) {
@@ -82,45 +101,4 @@ void run_info(const local_call *call) {
     }
     resp_put_verbatim(call->reply, buffer_slice(&text));
     buffer_free(&text);
-}
-
-static bool any_pattern_matches(const local_call *call, const char *name) {
-    for (size_t i = 1; i < call->count; i++)
-        if (local_name_matches(name, call->arguments[i]))
-            return true;
-    return false;
-}
-
-void run_config_get(const local_call *call) {
-    const balancer *b = call->client->server->balancer;
-    const struct {
-        const char *name, *text;
-        uint64_t number; /* if there is no text */
-    } settings[] = {
-        {"appendonly", .text = "no"},
-        {"cluster-enabled", .text = "no"},
-        {"databases", .number = DATABASE_COUNT},
-        {"maxclients", .number = b->clients.limit},
-        {"maxmemory", .number = memory_limit(b)},
-        {"maxmemory-policy", .text = EVICTION_POLICY},
-        {"notify-keyspace-events", .text = ""},
-        {"port", .number = b->resp->bound.port},
-        {"proto-max-bulk-len", .number = b->router->settings.max_value},
-        {"save", .text = ""},
-        {"timeout", .number = 0},
-    };
-    bool wanted[COUNT_OF(settings)];
-    size_t count = 0;
-    for (size_t i = 0; i < COUNT_OF(settings); i++)
-        count += wanted[i] = any_pattern_matches(call, settings[i].name);
-    resp_put_map(call->reply, count);
-    for (size_t i = 0; i < COUNT_OF(settings); i++) {
-        if (!wanted[i])
-            continue;
-        resp_put_text(call->reply, settings[i].name);
-        if (settings[i].text)
-            resp_put_text(call->reply, settings[i].text);
-        else
-            resp_put_number_text(call->reply, settings[i].number);
-    }
 }

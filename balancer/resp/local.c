@@ -32,6 +32,7 @@ enum {
     AT_ONCE = LOCAL_NEVER_QUEUED,
     CONTAINER = LOCAL_CONTAINER,
     BULKY = LOCAL_BULKY,
+    HUGE = LOCAL_HUGE | BULKY,
 };
 
 const local_command local_commands[] = {
@@ -41,10 +42,10 @@ const local_command local_commands[] = {
     {0},
 };
 
-const char *local_subcommand_name(const local_command *parent, const local_command *row) {
+const char *local_subcommand_name(const local_command *parent, const char *name) {
     size_t size = strlen(parent->name);
-    bool inside = strncmp(row->name, parent->name, size) == 0 && row->name[size] == '|';
-    return inside ? row->name + size + 1 : NULL;
+    bool inside = strncmp(name, parent->name, size) == 0 && name[size] == '|';
+    return inside ? name + size + 1 : NULL;
 }
 
 static name_index by_name;
@@ -54,33 +55,69 @@ __attribute__((constructor)) static void index_names(void) {
         name_index_add(&by_name, row->name, row);
 }
 
+typedef struct {
+    char text[32];
+} name_room;
+
+/* Empty if it is too long to be one. */
+static slice name_inside(const local_command *parent, slice word, name_room *room) {
+    size_t size = strlen(parent->name);
+    if (size + 1 + word.size > sizeof room->text)
+        return SLICE("");
+    memcpy(room->text, parent->name, size);
+    room->text[size++] = '|';
+    memcpy(room->text + size, word.data, word.size);
+    return (slice){room->text, size + word.size};
+}
+
 const local_command *local_find(const local_command *parent, slice word) {
     if (!parent)
         return memchr(word.data, '|', word.size) ? NULL : name_index_find(&by_name, word);
-    char name[32];
-    size_t size = strlen(parent->name);
-    if (size + 1 + word.size > sizeof name)
-        return NULL;
-    memcpy(name, parent->name, size);
-    name[size++] = '|';
-    memcpy(name + size, word.data, word.size);
-    return name_index_find(&by_name, (slice){name, size + word.size});
+    return name_index_find(&by_name, name_inside(parent, word, &(name_room){0}));
+}
+
+const command *local_find_remote(const local_command *parent, slice word) {
+    return command_find_subcommand(name_inside(parent, word, &(name_room){0}));
+}
+
+/* Returns whether that was a subcommand of `parent`. */
+static bool write_help_line(resp_writer w, const local_command *parent, const char *name,
+                            const char *summary) {
+    const char *inside = local_subcommand_name(parent, name);
+    char line[128];
+    if (inside && snprintf(line, sizeof line, "%s: %s", inside, summary) > 0)
+        resp_put_status(w, line);
+    return inside;
 }
 
 static void write_help(resp_writer w, slice container) {
     const local_command *parent = local_find(NULL, container);
+    rope text = {0};
+    resp_writer lines = {&text, .resp3 = w.resp3};
     size_t count = 0;
+    for (unsigned id = 1; id < COMMAND_ID_COUNT; id++)
+        count += write_help_line(lines, parent, command_by_id(id)->name, REMOTE_SUMMARY);
     for (const local_command *row = local_commands; row->name; row++)
-        count += local_subcommand_name(parent, row) != NULL;
+        count += write_help_line(lines, parent, row->name, row->summary);
     resp_put_array(w, count);
-    for (const local_command *row = local_commands; row->name; row++) {
-        const char *name = local_subcommand_name(parent, row);
-        if (!name)
-            continue;
-        char line[128];
-        snprintf(line, sizeof line, "%s: %s", name, row->summary);
-        resp_put_status(w, line);
-    }
+    rope_append_rope(w.out, &text);
+    rope_free(&text);
+}
+
+void run_memory_help(const local_call *call) {
+    write_help(call->reply, SLICE("memory"));
+}
+
+void run_object_help(const local_call *call) {
+    write_help(call->reply, SLICE("object"));
+}
+
+/* There are no functions, so there is nothing to flush. Redis's own tests begin with this. */
+void run_function(const local_call *call) {
+    if (slice_is_word(call->arguments[0], "flush"))
+        resp_put_status(call->reply, "OK");
+    else
+        resp_put_unknown_command(call->reply, call->arguments - 1, call->count + 1);
 }
 
 void run_client_help(const local_call *call) {

@@ -17,6 +17,7 @@ enum {
     LOCAL_NEVER_QUEUED = 2, /* it runs at once inside MULTI */
     LOCAL_CONTAINER = 4,    /* its first argument names a subcommand */
     LOCAL_BULKY = 8,        /* its reply can be far longer than the command */
+    LOCAL_HUGE = 16,        /* and grows with the number of clients */
 };
 
 typedef struct {
@@ -32,14 +33,18 @@ extern const local_command local_commands[];
 
 /* With a `parent`, finds one of its subcommands. NULL if there is none. */
 const local_command *local_find(const local_command *parent, slice word);
-/* What follows the bar, if `row` is a subcommand of `parent`; else NULL. */
-const char *local_subcommand_name(const local_command *parent, const local_command *row);
+/* One of its subcommands that a node runs. NULL if there is none. */
+const command *local_find_remote(const local_command *parent, slice word);
+/* What follows the bar, if that names a subcommand of `parent`; else NULL. */
+const char *local_subcommand_name(const local_command *parent, const char *name);
 
 #define X(name, arity, flags, handler, summary) local_handler handler;
 #include "balancer/resp/local_commands.def"
 #undef X
 
 #define REDIS_VERSION "7.0.15"
+/* Of each command that a node runs. */
+#define REMOTE_SUMMARY "As in Redis 7.0."
 
 /* Whether a name matches a client's glob, in any case. */
 bool local_name_matches(const char *name, slice pattern);

@@ -1,7 +1,9 @@
 balancer_sources += files(
   'batch.c',
   'client.c',
+  'client_list.c',
   'command_info.c',
+  'config_commands.c',
   'connection_commands.c',
   'dispatch.c',
   'info.c',

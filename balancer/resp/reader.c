@@ -147,6 +147,7 @@ static void destroy(resp_client *c) {
     session_close(&c->session);
     transaction_discard(&c->multi);
     free(c->name);
+    free(c->addresses);
     free(c);
 }
 
@@ -166,6 +167,8 @@ resp_client *resp_client_new(resp_server *server, int fd, uint64_t id) {
         .connection = connection_new(b->loop, fd, &socket_side, c),
         .id = id,
         .logged_in = !b->config.access.token,
+        .opened_at = loop_now(b->loop),
+        .active_at = loop_now(b->loop),
         .starved = true,
     };
     TAILQ_INIT(&c->batches);

@@ -83,6 +83,10 @@ void resp_put_scan(resp_writer w, const command *what, const ring_scan *finished
         put_keys(w, finished);
     } else if (what->id == COMMAND_KEYS) {
         put_keys(w, finished);
+    } else if (what->id == COMMAND_RANDOMKEY && finished->found == 0) {
+        resp_put_nil(w);
+    } else if (what->id == COMMAND_RANDOMKEY) {
+        resp_put_bulk(w, take_bytes(&(decoder){.rest = buffer_slice(&finished->keys)}));
     } else if (what->id == COMMAND_DBSIZE) {
         resp_put_integer(w, (int64_t)finished->found);
     } else {

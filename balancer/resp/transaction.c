@@ -9,15 +9,15 @@
 #define MOST_BULK (1024 * BULKY_REPLY)
 
 const char *transaction_add(transaction *multi, const slice *words, size_t count, blob *source,
-                            bool is_bulky) {
+                            unsigned bulk) {
     size_t size = rope_size(&multi->queued);
     for (size_t i = 0; i < count; i++)
         size += words[i].size + sizeof(uint32_t);
     if (size > LARGEST_TRANSACTION || multi->count == RESP_MAX_ARGUMENTS)
         return "ERR a transaction holds at most 1048576 commands and 512 MiB";
-    if (is_bulky && multi->bulk == MOST_BULK)
+    if (multi->bulk + bulk * BULKY_REPLY > MOST_BULK)
         return "ERR a transaction holds at most 1024 commands that describe the server";
-    multi->bulk += is_bulky ? BULKY_REPLY : 0;
+    multi->bulk += bulk * BULKY_REPLY;
     multi->count++;
     multi->word_count += count;
     put_u32(&multi->queued.own, (uint32_t)count);

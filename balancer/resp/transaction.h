@@ -12,9 +12,10 @@ typedef struct {
     rope queued; /* for each, a u32 count and then its words */
 } transaction;
 
-/* Large words lie in `source`. Returns NULL, or the error if it would pass a limit. */
+/* Large words lie in `source`. `bulk` is how many long replies it counts as. Returns NULL, or the
+ * error if it would pass a limit. */
 const char *transaction_add(transaction *multi, const slice *words, size_t count, blob *source,
-                            bool is_bulky);
+                            unsigned bulk);
 void transaction_discard(transaction *multi);
 
 /* `source` is the blob that its large words lie in, if it has any. */

@@ -83,14 +83,40 @@ void resp_put_arity_error(resp_writer w, const char *name) {
     resp_put_error(w, "ERR wrong number of arguments for '%s' command", name);
 }
 
+void resp_put_unknown_command(resp_writer w, const slice *words, size_t count) {
+    enum {
+        ROOM = 128
+    };
+    buffer start = {0};
+    buffer_reserve(&start, ROOM);
+    for (size_t i = 1; i < count && buffer_size(&start) < ROOM; i++)
+        buffer_printf(&start, "'%.*s' ", (int)MIN(words[i].size, ROOM - buffer_size(&start)),
+                      words[i].data);
+    resp_put_error(w, "ERR unknown command '%.*s', with args beginning with: %.*s",
+                   QUOTED(words[0]), (int)buffer_size(&start), buffer_data(&start));
+    buffer_free(&start);
+}
+
 void resp_put_fate(resp_writer w, operation_fate fate) {
     put_line(w, '-',
              fate == FATE_UNKNOWN ? SLICE("ERR outcome unknown: " FATE_UNKNOWN_TEXT)
                                   : SLICE("TRYAGAIN " FATE_NOT_APPLIED_TEXT));
 }
 
+static void put_container(resp_writer w, value_type type, size_t count) {
+    if (type == VALUE_MAP)
+        resp_put_map(w, count / 2);
+    else if (type == VALUE_SET)
+        resp_put_set(w, count);
+    else
+        resp_put_array(w, type == VALUE_PAIRS && w.resp3 ? count / 2 : count);
+}
+
 void resp_put_value(resp_writer w, decoder *in) {
+    int64_t in_pairs = 0; /* how many of the next values are */
     for (int64_t owed = 1; owed > 0; owed--) {
+        if (in_pairs > 0 && in_pairs-- % 2 == 0)
+            resp_put_array(w, 2);
         value next = value_take(in);
         if (in->failed)
             next = (value){VALUE_ERROR, .bytes = SLICE("ERR a node's reply was malformed")};
@@ -113,9 +139,22 @@ void resp_put_value(resp_writer w, decoder *in) {
         case VALUE_BYTES:
             resp_put_bulk(w, next.bytes);
             break;
+        case VALUE_CURSOR:
+            resp_put_number_text(w, (uint64_t)next.integer);
+            break;
+        case VALUE_DOUBLE:
+            if (w.resp3)
+                put_line(w, ',', next.bytes);
+            else
+                resp_put_bulk(w, next.bytes);
+            break;
         case VALUE_ARRAY:
+        case VALUE_SET:
+        case VALUE_MAP:
+        case VALUE_PAIRS:
             next.integer = MIN(next.integer, (int64_t)in->rest.size);
-            resp_put_array(w, (size_t)next.integer);
+            put_container(w, next.type, (size_t)next.integer);
+            in_pairs = next.type == VALUE_PAIRS && w.resp3 ? next.integer : 0;
             owed += next.integer;
             break;
         }

@@ -27,6 +27,7 @@ void resp_put_map(resp_writer w, size_t pairs);
 /* The text begins with its code ("ERR ..."), and may quote any bytes. */
 void resp_put_error(resp_writer w, const char *format, ...) PRINTF_LIKE(2);
 void resp_put_arity_error(resp_writer w, const char *name);
+void resp_put_unknown_command(resp_writer w, const slice *words, size_t count);
 /* For an operation that no node answered. */
 void resp_put_fate(resp_writer w, operation_fate fate);
 

@@ -3,6 +3,7 @@
 
 #include "balancer/routing/operation.h"
 #include "common/base/task.h"
+#include "common/protocol/figures.h"
 
 #include <sys/queue.h>
 
@@ -50,6 +51,8 @@ typedef struct router {
     task report;          /* sends the watermarks that are due */
     uint32_t last_session;
     uint64_t retries;
+    key_totals
+        totals; /* of every node that it has heard from, so that none falls when one leaves */
     size_t unreachable; /* how many live nodes were out of reach at the last tick */
 
     /* router.c's own: */

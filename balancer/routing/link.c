@@ -239,6 +239,18 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
     }
 }
 
+static void take_figures(node_link *link, slice payload) {
+    node_figures now;
+    if (!figures_parse(payload, &now))
+        return;
+    key_totals *sum = &link->router->totals, before = link->figures.totals;
+    sum->hits += now.totals.hits - before.hits;
+    sum->misses += now.totals.misses - before.misses;
+    sum->evictions += now.totals.evictions - before.evictions;
+    sum->expiries += now.totals.expiries - before.expiries;
+    link->figures = now;
+}
+
 ring *link_receive(node_link *link, frame received) {
     router *r = link->router;
     link->heard = router_now(r);
@@ -251,6 +263,8 @@ ring *link_receive(node_link *link, frame received) {
     if (received.type == FRAME_REPLY && reply_parse(received.payload, &answer)) {
         take_reply(link, &answer, received.source);
         share_room(link);
+    } else if (received.type == FRAME_PONG) {
+        take_figures(link, received.payload);
     } else if (received.type == FRAME_GRANT) {
         take_grant(link);
     } else if (received.type == FRAME_QUEUED) {

@@ -17,6 +17,7 @@ struct node_link {
     uint64_t known_version;
     millis heard, pinged;
     millis redial_at, redial_delay;
+    node_figures figures; /* as it last told them */
 
     flight_table flight;
     size_t read_bytes, write_bytes; /* in flight */

@@ -1,6 +1,7 @@
 #include "balancer/routing/operation.h"
 
 #include "common/base/alloc.h"
+#include "common/base/text.h"
 
 #define KEPT_BUFFER (8 * KIB)
 #define KEPT_BYTES (8 * MIB)
@@ -34,8 +35,9 @@ slice operation_find_key(const command *what, const rope *commands, size_t offse
     return key;
 }
 
-uint32_t operation_locate(const operation *op, uint64_t hash_seed) {
-    slice front = rope_at(&op->commands, 0).bytes;
+uint32_t operation_locate(const rope *commands, size_t offset, key_hashing hashing) {
+    slice front = commands->lent == 0 ? slice_after(buffer_slice(&commands->own), offset)
+                                      : rope_at(commands, offset).bytes;
     decoder in = {.rest = front};
     command_head head = request_take_command(&in);
     const command *first = command_by_id(head.id);
@@ -43,9 +45,9 @@ uint32_t operation_locate(const operation *op, uint64_t hash_seed) {
         return cursor_position(take_u64(&(decoder){.rest = take_bytes(&in)}));
     slice key = first->keys.first == 1
                     ? take_bytes(&in)
-                    : operation_find_key(first, &op->commands, front.size - in.rest.size,
+                    : operation_find_key(first, commands, offset + front.size - in.rest.size,
                                          head.argument_count);
-    return order_position(key_order(hash_seed, key));
+    return order_position(key_order(hashing, head.database, key));
 }
 
 operation *operation_take(operation_pool *pool) {

@@ -86,8 +86,8 @@ void operation_make_idempotent(operation *op, slice key, const char *name, uint6
 
 /* The first key among `count` encoded arguments that begin at `offset`. */
 slice operation_find_key(const command *what, const rope *commands, size_t offset, uint32_t count);
-/* Where the first command's key or cursor falls. */
-uint32_t operation_locate(const operation *op, uint64_t hash_seed);
+/* Where the key or cursor of the command at `offset` falls. */
+uint32_t operation_locate(const rope *commands, size_t offset, key_hashing hashing);
 
 /* An operation is cold by the time that it is next used. Only a hint; it takes NULL. */
 static inline void operation_prefetch(const operation *op) {

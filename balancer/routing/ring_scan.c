@@ -48,6 +48,8 @@ void ring_scan_put_step(ring_scan *scan, operation *op) {
     command_put_number(&op->commands.own, scan->plan.cursor);
     if (scan->plan.kind == COMMAND_FLUSH_STEP)
         command_put_number(&op->commands.own, scan->plan.all_databases);
+    if (scan->plan.kind == COMMAND_RANDOM_STEP)
+        command_put_number(&op->commands.own, scan->found);
     if (scan->plan.kind != COMMAND_SCAN_STEP)
         return;
     command_put_number(&op->commands.own, step_length(scan));
@@ -80,11 +82,11 @@ static size_t choose_cut(const ring_scan *scan, const placed_key *keys, size_t c
 }
 
 /* The step brought more than the page has room for: keeps the first, and steps back to the rest. */
-static void take_first_keys(ring_scan *scan, decoder *in, size_t count, uint64_t hash_seed) {
+static void take_first_keys(ring_scan *scan, decoder *in, size_t count, key_hashing hashing) {
     placed_key *keys = xcalloc(count, sizeof *keys);
     for (size_t i = 0; i < count; i++) {
         keys[i].key = value_take(in).bytes;
-        keys[i].cursor = key_order(hash_seed, keys[i].key) >> CURSOR_SHIFT;
+        keys[i].cursor = key_order(hashing, scan->plan.database, keys[i].key) >> CURSOR_SHIFT;
     }
     qsort(keys, count, sizeof *keys, by_cursor);
     size_t cut = choose_cut(scan, keys, count);
@@ -103,12 +105,12 @@ static void stop(ring_scan *scan, slice error) {
     scan->finished = true;
 }
 
-static void take_keys(ring_scan *scan, decoder *in, uint64_t hash_seed) {
+static void take_keys(ring_scan *scan, decoder *in, key_hashing hashing) {
     size_t count = (size_t)value_take(in).integer;
     count = MIN(count, in->rest.size);
     uint64_t limit = scan->plan.limit;
     if (limit > 0 && count > limit - scan->found) {
-        take_first_keys(scan, in, count, hash_seed);
+        take_first_keys(scan, in, count, hashing);
         return;
     }
     for (size_t i = 0; i < count; i++)
@@ -121,7 +123,7 @@ static void take_keys(ring_scan *scan, decoder *in, uint64_t hash_seed) {
         stop(scan, SLICE("ERR the matching keys take more than 1 GiB; use SCAN"));
 }
 
-void ring_scan_take_step(ring_scan *scan, operation_fate fate, slice values, uint64_t hash_seed) {
+void ring_scan_take_step(ring_scan *scan, operation_fate fate, slice values, key_hashing hashing) {
     if (fate != FATE_ANSWERED) {
         bool partly_applied = scan->plan.kind == COMMAND_FLUSH_STEP && scan->found > 0;
         scan->fate = partly_applied ? FATE_UNKNOWN : fate;
@@ -137,8 +139,14 @@ void ring_scan_take_step(ring_scan *scan, operation_fate fate, slice values, uin
     scan->steps++;
     scan->plan.cursor = (uint64_t)value_take(&in).integer;
     scan->finished = scan->plan.cursor == 0;
-    if (scan->plan.kind == COMMAND_SCAN_STEP)
-        take_keys(scan, &in, hash_seed);
-    else
-        scan->found += (uint64_t)value_take(&in).integer;
+    if (scan->plan.kind == COMMAND_SCAN_STEP) {
+        take_keys(scan, &in, hashing);
+        return;
+    }
+    scan->found += (uint64_t)value_take(&in).integer;
+    value drawn = value_take(&in);
+    if (drawn.type == VALUE_BYTES) {
+        buffer_clear(&scan->keys);
+        put_bytes(&scan->keys, drawn.bytes);
+    }
 }

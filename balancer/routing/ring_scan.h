@@ -1,12 +1,12 @@
-/* A scan of the ring, one bounded step at a time, to list, count or flush keys. The cursor is a
- * place in the keys' order, so it stays valid whatever moves meanwhile. Submit each step alone,
+/* A scan of the ring, one bounded step at a time, to list, count, flush or draw keys. The cursor is
+ * a place in the keys' order, so it stays valid whatever moves meanwhile. Submit each step alone,
  * once the client's earlier operations are back. */
 #pragma once
 
 #include "balancer/routing/operation.h"
 
 typedef struct {
-    command_id kind; /* COMMAND_SCAN_STEP, COMMAND_COUNT_STEP or COMMAND_FLUSH_STEP */
+    command_id kind; /* one of the steps in commands.def */
     uint8_t database;
     uint64_t cursor;
     bool all_databases; /* for a flush */
@@ -21,7 +21,7 @@ typedef struct {
     ring_scan_plan plan; /* its cursor advances, and its slices are the scan's own */
     unsigned steps;
     uint64_t found; /* keys listed, counted or deleted */
-    buffer keys;    /* a scan's, each for take_bytes() */
+    buffer keys;    /* a scan's, or the one that is drawn; each for take_bytes() */
 
     bool finished;
     operation_fate fate;
@@ -33,4 +33,4 @@ ring_scan *ring_scan_new(const ring_scan_plan *plan);
 void ring_scan_free(ring_scan *scan); /* takes NULL */
 
 void ring_scan_put_step(ring_scan *scan, operation *op);
-void ring_scan_take_step(ring_scan *scan, operation_fate fate, slice values, uint64_t hash_seed);
+void ring_scan_take_step(ring_scan *scan, operation_fate fate, slice values, key_hashing hashing);

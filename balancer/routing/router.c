@@ -194,6 +194,20 @@ void router_describe(const router *r, heartbeat *beat) {
     }
 }
 
+node_figures router_figures(const router *r) {
+    node_figures sum = {.totals = r->totals};
+    for (const node_link *link = r->links; link; link = link->next) {
+        if (link->gone || link->node.dead || link->node.state == MEMBER_DRAINED)
+            continue;
+        sum.memory_used += link->figures.memory_used;
+        for (size_t i = 0; i < DATABASE_COUNT; i++) {
+            sum.databases[i].keys += link->figures.databases[i].keys;
+            sum.databases[i].expiring += link->figures.databases[i].expiring;
+        }
+    }
+    return sum;
+}
+
 router *router_new(router_io io) {
     router *r = xmalloc(sizeof *r);
     *r = (router){.io = io,

@@ -30,3 +30,6 @@ static inline node_link *router_link(const router *r, const vnode *entry) {
 
 /* Fills in the ring's version, and the nodes that it is wrong about. */
 void router_describe(const router *r, heartbeat *beat);
+
+/* The sum over the live nodes, at most a ping old. */
+node_figures router_figures(const router *r);

@@ -197,7 +197,7 @@ static bool dispatch(session *s, operation *op) {
         return true;
     }
     if (r->ring && op->cluster != r->ring->cluster) {
-        op->position = operation_locate(op, r->ring->settings.hash_seed);
+        op->position = operation_locate(&op->commands, 0, hashing_of(&r->settings));
         op->cluster = r->ring->cluster;
     }
     if (held_back(s, op) || !reserve_room(s, op)) {
@@ -308,6 +308,7 @@ static void session_answer(operation *op, slice values, blob *source) {
 
 static void session_find_room(operation *op, uint32_t size) {
     session *s = land(op);
+    learn_reply_size(s, op, size); /* a forecast may be more than the reply ever is */
     ask_again(s, op, size);
 }
 

@@ -1,6 +1,6 @@
 #include "childnode/commands/call.h"
 
-#include "childnode/store/work.h"
+#include "childnode/heap/work.h"
 
 #include <stdio.h>
 
@@ -10,7 +10,7 @@
 bool call_parse(call *c, decoder *in) {
     command_head head = request_take_command(in);
     c->command = command_by_id(head.id);
-    c->name.database = head.database;
+    c->name = (item_name){.database = head.database};
     c->left = head.argument_count;
     c->arguments = *in;
     for (uint32_t i = 0; i < c->left && !in->failed; i++)
@@ -19,9 +19,16 @@ bool call_parse(call *c, decoder *in) {
     return !in->failed;
 }
 
-bool call_fail(call *c, const char *message) {
+bool call_has_right_arguments(const call *c) {
+    if (c->command->combine != COMBINE_NONE)
+        return c->left == (uint32_t)c->command->keys.step;
+    return command_accepts(c->command, c->left) && command_keys_complete(c->command, c->left);
+}
+
+void call_reply_error(call *c, const char *message) {
+    rope_truncate(c->values->bytes, c->reply_start);
+    c->values->unsent = c->unsent_start;
     value_put_error(c->reply, message);
-    return false;
 }
 
 static bool fail_naming_command(call *c, const char *fault) {
@@ -34,20 +41,23 @@ bool call_fail_arity(call *c) {
     return fail_naming_command(c, "wrong number of arguments for");
 }
 
-bool parse_redis_integer(slice text, int64_t *number) {
-    bool negative = text.size > 0 && text.data[0] == '-';
-    size_t first = negative ? 1 : 0;
-    if (text.size == first || (text.data[first] == '0' && text.size > 1))
-        return false;
-    /* Summed below zero, where there is room for INT64_MIN. */
-    int64_t sum = 0;
-    for (size_t i = first; i < text.size; i++) {
-        int digit = text.data[i] - '0';
-        if (digit < 0 || digit > 9 || __builtin_mul_overflow(sum, 10, &sum) ||
-            __builtin_sub_overflow(sum, digit, &sum))
-            return false;
+bool call_afford(call *c, uint64_t work) {
+    if (work == 0 || c->data->work + work <= c->values->work_end) {
+        c->data->work += work;
+        return true;
     }
-    return !__builtin_mul_overflow(sum, negative ? 1 : -1, number);
+    c->values->refusal = ERROR_TOO_MUCH_WORK;
+    return call_fail(c, ERROR_TOO_LONG);
+}
+
+bool call_take_at_least(call *c, int64_t least, const char *error, int64_t *number) {
+    return (parse_redis_integer(call_take(c), number) && *number >= least) || call_fail(c, error);
+}
+
+bool call_take_signed_count(call *c, int64_t *number) {
+    return call_take_integer(c, number) &&
+           (*number > INT64_MIN || call_fail(c, "ERR value is out of range, value must between "
+                                                "-9223372036854775807 and 9223372036854775807"));
 }
 
 bool call_take_integer(call *c, int64_t *number) {
@@ -83,16 +93,20 @@ bool call_lifetime(call *c, int64_t amount, time_form form, millis *deadline) {
 
 /* Asking after a key is no sign that its value is wanted. Nor is giving it a deadline, which many
  * clients do right after every write. */
-static bool counts_as_use(const command *run) {
-    return run->flags & (COMMAND_GROWS | COMMAND_RETURNS_VALUE) || run->id == COMMAND_TOUCH;
+static bool counts_as_use(const command *what) {
+    return what->types != KEY_TYPE_ANY ? what->id != COMMAND_STRLEN
+                                       : what->flags & COMMAND_GROWS || what->id == COMMAND_TOUCH;
 }
 
 bool call_select(call *c, slice key) {
     if (key.size > KEY_MAX_SIZE)
         return call_fail(c, ERROR_KEY_TOO_LONG);
-    c->name = keyspace_name(c->data, c->name.database, key);
-    if (!arc_contains(c->span, order_position(c->name.order)))
-        return call_fail(c, "CROSSSLOT Keys in request don't share a position");
+    item_name earlier = c->name;
+    c->name = keyspace_name(c->data, earlier.database, key);
+    uint32_t position = order_position(c->name.order);
+    if (!arc_contains(c->span, position) ||
+        (earlier.key.data && order_position(earlier.order) != position))
+        return call_fail(c, ERROR_CROSSES_POSITIONS);
 
     c->item = store_find(&c->data->items, &c->name);
     if (c->item && item_expired(c->item, c->wall)) {
@@ -112,7 +126,7 @@ bool call_expect(call *c, block_kind kind) {
 }
 
 bool call_value_fits(call *c, uint64_t size) {
-    return size <= c->data->max_value || call_fail(c, ERROR_TOO_LARGE);
+    return size <= c->data->settings.max_value || call_fail(c, ERROR_TOO_LARGE);
 }
 
 bool call_count_read(call *c) {
@@ -125,16 +139,18 @@ bool call_count_read(call *c) {
 
 void call_commit(call *c, effect *change) {
     change->name = c->name;
-    change->source = c->source;
+    change->source = change->source ? change->source : c->source;
     /* A value that is on loan is copied before it changes. */
     bool is_copied = change->kind == EFFECT_PATCH && blob_is_shared(item_source(c->item));
     size_t size = c->item && !is_copied ? c->item->value_size : 0;
-    change->base = c->item ? c->item->version : 0;
+    const item *base = change->origin_item ? change->origin_item : c->item;
+    change->base = base ? base->version : 0;
     if (change->kind != EFFECT_DELETE && change->kind != EFFECT_DEADLINE)
         change->version = keyspace_next_version(c->data, c->wall);
     c->item = keyspace_apply(c->data, change, c->item, c->effects);
     /* Bytes that came in the request are paid for already, by the time that it took to arrive. */
-    if (c->item && c->item->value_size > size + change->bytes.size)
+    if (c->item && !(change->origin_item && item_is_large(c->item)) &&
+        c->item->value_size > size + change->bytes.size)
         c->data->work += work_for_bytes(c->item->value_size - size - change->bytes.size);
 }
 
@@ -148,6 +164,19 @@ void call_put_string(call *c, slice bytes, millis deadline) {
         call_delete(c);
     else
         call_commit(c, &(effect){.kind = EFFECT_STRING, .deadline = deadline, .bytes = bytes});
+}
+
+bool call_patch(call *c, uint64_t offset, slice bytes) {
+    if (offset + bytes.size > c->data->settings.max_value)
+        return call_fail(c, ERROR_STRING_TOO_LARGE);
+    if (!c->item && offset == 0) {
+        call_put_string(c, bytes, NO_DEADLINE);
+        return true;
+    }
+    if (!c->item)
+        call_put_string(c, SLICE(""), NO_DEADLINE);
+    call_commit(c, &(effect){.kind = EFFECT_PATCH, .offset = (uint32_t)offset, .bytes = bytes});
+    return true;
 }
 
 void call_set_deadline(call *c, millis deadline) {
@@ -168,7 +197,7 @@ static bool has_room_for(const call *c, size_t size) {
 void call_reply_value(call *c, slice bytes) {
     blob *source =
         blob_is_worth_sharing(item_source(c->item), bytes.size) ? item_source(c->item) : NULL;
-    value_put_bytes_head(c->reply, bytes.size);
+    value_put_head(c->reply, VALUE_BYTES, bytes.size);
     if (!has_room_for(c, bytes.size))
         return;
     if (c->values->tail && !source && bytes.size >= UNCOPIED_TAIL) {
@@ -179,14 +208,18 @@ void call_reply_value(call *c, slice bytes) {
     c->data->work += source ? 0 : bytes.size / (4 * KIB);
 }
 
-/* A list changes in place, so its elements are never lent. */
-void call_reply_elements(call *c, uint32_t first, uint32_t count, int direction) {
-    if (count == 0)
-        return;
-    size_t bytes = list_range_bytes(c->item, direction > 0 ? first : first + 1 - count, count);
-    c->data->work += 2 * work_for_elements(count) + bytes / (4 * KIB);
-    if (!has_room_for(c, bytes + (size_t)count * VALUE_HEAD_SIZE))
-        return;
-    for (uint32_t i = 0; i < count; i++)
-        value_put_bytes(c->reply, list_at(c->item, first + (uint32_t)direction * i));
+bool call_reply_text(call *c, value_type type, rope_run text) {
+    reply_values *values = c->values;
+    size_t size = VALUE_HEAD_SIZE + text.bytes.size;
+    if (rope_size(values->bytes) + values->unsent + size >
+        keyspace_reply_limit(c->data) + c->data->settings.max_value) {
+        values->refusal = ERROR_REPLY_TOO_LARGE;
+        return call_fail(c, ERROR_REPLY_TOO_LARGE);
+    }
+    if (!has_room_for(c, size))
+        return true;
+    value_put_head(c->reply, type, text.bytes.size);
+    rope_append(values->bytes, text.bytes, text.source);
+    c->data->work += text.source ? 0 : text.bytes.size / (4 * KIB);
+    return true;
 }

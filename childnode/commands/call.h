@@ -16,12 +16,19 @@
 #define ERROR_TOO_MUCH_GROWTH                                                                      \
     "ERR these commands need more memory than their node has; send fewer at once"
 
+#define ERROR_NO_SUCH_KEY "ERR no such key"
+/* Why one is refused. */
+#define ERROR_TOO_LONG                                                                             \
+    "ERR this would hold up its node for too long, by --failure-timeout; do it in smaller parts"
+
 /* The values of one request's commands. */
 typedef struct {
     rope *bytes;
     size_t room;   /* stored values that would take it past this size are only counted */
     size_t unsent; /* how much has been */
     slice *tail;   /* where the last value may be left uncopied: see dataset_read(). Else NULL */
+    uint64_t work_end;   /* the dataset's work may not pass this */
+    const char *refusal; /* set if a command has passed a limit of the whole request */
 } reply_values;
 
 typedef struct {
@@ -38,6 +45,7 @@ typedef struct {
     uint32_t left;     /* how many have not been taken */
     item_name name;
     item *item; /* NULL if the key is absent or has expired */
+    size_t reply_start, unsent_start;
 } call;
 
 /* How a time is given. */
@@ -56,17 +64,43 @@ static inline slice call_take(call *c) {
     return take_bytes(&c->arguments);
 }
 
+/* The next argument, which is not taken. */
+static inline slice call_peek(const call *c) {
+    return take_bytes(&(decoder){.rest = c->arguments.rest});
+}
+
+/* Takes the next argument if it is this word, and at least `more` follow it. */
+static inline bool call_take_word(call *c, const char *word, uint32_t more) {
+    if (c->left <= more || !slice_is_word(call_peek(c), word))
+        return false;
+    call_take(c);
+    return true;
+}
+
 /* Reads the next command's head and arguments. False if they are malformed. Its `command` is NULL
  * if it is unknown. */
 bool call_parse(call *c, decoder *in);
 
-/* Replies with the error, and returns false. */
-bool call_fail(call *c, const char *message);
+bool call_has_right_arguments(const call *c);
+
+/* In place of anything that it has replied so far. */
+void call_reply_error(call *c, const char *message);
+
+static inline bool call_fail(call *c, const char *message) {
+    call_reply_error(c, message);
+    return false;
+}
+
 bool call_fail_arity(call *c);
 
-/* A decimal integer, as strictly as Redis reads one. */
-bool parse_redis_integer(slice text, int64_t *number);
+/* Counts work that is about to be done, or fails if the request has too little left. */
+bool call_afford(call *c, uint64_t work);
+
 bool call_take_integer(call *c, int64_t *number);
+/* One that is at least `least`. Anything else gets that error. */
+bool call_take_at_least(call *c, int64_t least, const char *error, int64_t *number);
+/* One that can be negated. */
+bool call_take_signed_count(call *c, int64_t *number);
 /* For a forecast, which writes no error: `otherwise` if there is none, or it is no integer. */
 int64_t call_take_integer_or(call *c, int64_t otherwise);
 
@@ -77,7 +111,8 @@ bool call_take_number(call *c, uint64_t *number);
 bool call_deadline(call *c, int64_t amount, time_form form, millis *deadline);
 bool call_lifetime(call *c, int64_t amount, time_form form, millis *deadline);
 
-/* Makes `key` the call's key, and finds its item. A command that writes removes an expired one. */
+/* Makes `key` the call's key, and finds its item. A command that writes removes an expired one. A
+ * further key must share the position of the first. To keep hold of two, copy the call. */
 bool call_select(call *c, slice key);
 
 /* The item is absent, or of this kind. */
@@ -86,8 +121,12 @@ bool call_value_fits(call *c, uint64_t size);
 
 /* Ends the reply with the item's value, or a part of it. */
 void call_reply_value(call *c, slice bytes);
-/* Appends these elements of the item's list, from `first` on, going up or down. */
-void call_reply_elements(call *c, uint32_t first, uint32_t count, int direction);
+/* Appends one of several texts, as a VALUE_BYTES or a VALUE_DOUBLE. It fails at the limit. */
+bool call_reply_text(call *c, value_type type, rope_run text);
+/* Whether what it is given is only counted, for lack of room. */
+static inline bool call_only_measures(const call *c) {
+    return c->values->unsent > 0;
+}
 
 /* Counts a hit or a miss, and returns whether it was a hit. */
 bool call_count_read(call *c);
@@ -100,6 +139,9 @@ static inline millis call_current_deadline(const call *c) {
 void call_commit(call *c, effect *change);
 
 void call_delete(call *c);
+
+/* Writes into the string, which is made or lengthened as need be. It fails past --max-value. */
+bool call_patch(call *c, uint64_t offset, slice bytes);
 
 /* With a deadline that has passed, these delete. */
 void call_put_string(call *c, slice bytes, millis deadline);

@@ -1,15 +1,8 @@
 /* Arithmetic on strings that hold numbers. */
 #include "childnode/commands/handlers.h"
+#include "childnode/commands/numbers.h"
 
-#include <ctype.h>
-#include <errno.h>
-#include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-
-/* Redis's bound, which holds any long double written without an exponent. */
-#define FLOAT_TEXT_SIZE (5 * KIB)
 
 static void add(call *c, int64_t by, int64_t at_least, millis deadline) {
     int64_t number = 0;
@@ -24,11 +17,11 @@ static void add(call *c, int64_t by, int64_t at_least, millis deadline) {
         return;
     }
     number = MAX(number, at_least);
-    char text[24];
-    size_t size = (size_t)snprintf(text, sizeof text, "%" PRId64, number);
-    if (!call_value_fits(c, size))
+    digits room;
+    slice text = spell_integer(number, &room);
+    if (!call_value_fits(c, text.size))
         return;
-    call_put_string(c, (slice){text, size}, deadline);
+    call_put_string(c, text, deadline);
     value_put_integer(c->reply, number);
 }
 
@@ -54,40 +47,17 @@ void run_counter(call *c) {
         add(c, (int64_t)by, (int64_t)at_least, deadline);
 }
 
-static bool parse_float(slice text, long double *number) {
-    char terminated[FLOAT_TEXT_SIZE];
-    if (text.size == 0 || text.size >= sizeof terminated || isspace((unsigned char)text.data[0]))
-        return false;
-    memcpy(terminated, text.data, text.size);
-    terminated[text.size] = '\0';
-    char *end;
-    errno = 0;
-    *number = strtold(terminated, &end);
-    bool out_of_range = errno == ERANGE && (isinf(*number) || *number == 0);
-    return end == terminated + text.size && !out_of_range && !isnan(*number);
-}
-
-/* Seventeen decimals, less the zeros at the end. */
-static slice format_float(long double number, char text[FLOAT_TEXT_SIZE]) {
-    slice written = {text, (size_t)snprintf(text, FLOAT_TEXT_SIZE, "%.17Lf", number)};
-    while (text[written.size - 1] == '0')
-        written.size--;
-    if (text[written.size - 1] == '.')
-        written.size--;
-    return slice_equal(written, SLICE("-0")) ? SLICE("0") : written;
-}
-
 void run_incrbyfloat(call *c) {
     long double number = 0, by;
     if (!call_expect(c, BLOCK_STRING))
         return;
     if ((c->item && !parse_float(item_value(c->item), &number)) ||
         !parse_float(call_take(c), &by)) {
-        call_fail(c, "ERR value is not a valid float");
+        call_fail(c, ERROR_NOT_FLOAT);
         return;
     }
     if (!isfinite(number + by)) {
-        call_fail(c, "ERR increment would produce NaN or Infinity");
+        call_fail(c, ERROR_FLOAT_OVERFLOW);
         return;
     }
     char text[FLOAT_TEXT_SIZE];

@@ -1,9 +1,9 @@
 #include "childnode/commands/dataset.h"
 
 #include "childnode/commands/hidden.h"
+#include "childnode/heap/work.h"
 #include "childnode/store/expiry.h"
 #include "childnode/store/measure.h"
-#include "childnode/store/work.h"
 #include "common/base/alloc.h"
 
 #define DEFAULT_MAX_VALUE (16 * MIB)
@@ -17,7 +17,8 @@ dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     data->hidden.index.keys_hold_order = true;
     eviction_init(&data->policy, memory_limit, random_seed);
     data->memory_limit = memory_limit;
-    data->max_value = DEFAULT_MAX_VALUE;
+    data->snapshots = (snapshot_source){&data->items, &data->hidden, NULL};
+    data->settings = (dataset_settings){.max_value = DEFAULT_MAX_VALUE, .most_work = SIZE_MAX / 2};
     return data;
 }
 
@@ -28,26 +29,36 @@ void dataset_free(dataset *data) {
     store_free(&data->hidden);
     records_free(&data->records);
     eviction_free(&data->policy);
+    rope_free(&data->texts);
     free(data);
 }
 
-void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value) {
-    data->items.index.hash_seed = hash_seed;
-    data->max_value = max_value;
+void dataset_configure(dataset *data, dataset_settings settings) {
+    data->settings = settings;
+    data->items.index.hashing = settings.hashing;
+    data->policy.only_expiring = settings.evict == EVICT_EXPIRING;
+}
+
+snapshot_source *dataset_snapshots(dataset *data) {
+    return &data->snapshots;
 }
 
 reply_records *dataset_records(dataset *data) {
     return &data->records;
 }
 
-static bool apply_one(dataset *data, const effect *change, bool filling) {
+static bool apply_one(dataset *data, effect *change, bool filling) {
     item *old = store_find(&data->items, &change->name);
-    if (effect_is_delta(change)) {
-        if (!old || old->version != change->base)
-            return filling;
-        if (!data_type_fits(change, old, data->max_value))
+    if (effect_is_delta(change) && (!old || old->version != change->base))
+        return filling;
+    if (change->kind == EFFECT_COPY) {
+        change->origin = keyspace_name(data, change->origin.database, change->origin.key);
+        const item *origin = change->origin_item = store_find(&data->items, &change->origin);
+        if (!origin || origin == old || origin->version != change->base)
             return false;
     }
+    if (!data_type_fits(&data->items, change, old, data->settings.max_value))
+        return false;
     if (old)
         eviction_touch(&data->policy, old);
     keyspace_apply(data, change, old, NULL);
@@ -78,44 +89,6 @@ bool dataset_apply(dataset *data, slice effects, blob *source, arc span, bool fi
     return true;
 }
 
-/* Puts items until `out` holds `goal` bytes, keeping equal orders together, as a cursor cannot
- * point between them. Returns how many: at least one, if there is one. */
-static size_t put_items(item_run run, size_t goal, rope *out) {
-    size_t done = 0;
-    while (done < run.count) {
-        const item *it = run.items[done++].item;
-        data_type_of(it)->put_snapshot(out, it);
-        if (done < run.count && rope_size(out) >= goal &&
-            run.items[done].order != run.items[done - 1].order)
-            break;
-    }
-    return done;
-}
-
-bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, rope *effects) {
-    const directory *index = &data->items.index;
-    uint64_t to = arc_last_order(span);
-    size_t goal = rope_size(effects) + MIN(budget, SIZE_MAX / 2);
-    *cursor = MAX(*cursor, arc_first_order(span));
-    do {
-        size_t at = directory_search(index, *cursor);
-        uint64_t page_end = hidden_page_end(data, *cursor);
-        uint64_t passed = MIN(MIN(directory_last_order(index, at), page_end), to);
-        item_run run = directory_gather(index, at, *cursor, passed);
-        size_t done = put_items(run, goal, effects);
-        if (done < run.count)
-            passed = run.items[done].order - 1;
-        free(run.items);
-        hidden_snapshot(data, *cursor, passed, effects);
-        if (passed >= to) {
-            *cursor = to;
-            return true;
-        }
-        *cursor = passed + 1;
-    } while (rope_size(effects) < goal);
-    return false;
-}
-
 void dataset_drop(dataset *data, arc span) {
     store_drop(&data->items, span);
     store_drop(&data->hidden, span);
@@ -140,7 +113,10 @@ bool dataset_expire(dataset *data, arc span, millis wall, rope *effects) {
 }
 
 size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
+    if (data->settings.evict == EVICT_NONE)
+        return 0;
     ordered_item victim = eviction_choose(&data->policy, &data->items, span, wall);
+    data->work += data->policy.passed_over / 4;
     if (!victim.item)
         return 0;
     size_t freed = item_cost(victim.item);
@@ -156,6 +132,14 @@ size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
 bool dataset_tidy(dataset *data) {
     eviction_tidy(&data->policy, &data->items);
     return store_tidy(&data->hidden, TIDY_WORK) || store_tidy(&data->items, TIDY_WORK);
+}
+
+bool dataset_has_garbage(const dataset *data) {
+    return store_has_garbage(&data->items);
+}
+
+void dataset_count_keys(const dataset *data, arc span, key_counts counts[DATABASE_COUNT]) {
+    count_keys(&data->items.index, span, counts);
 }
 
 arc_load dataset_measure(const dataset *data, arc span, bool with_cuts) {
@@ -205,12 +189,12 @@ void dataset_skip_versions(dataset *data, millis wall, uint64_t count) {
     data->version_clock = keyspace_next_version(data, wall) + count;
 }
 
-void dataset_prefetch(const dataset *data, const slice *keys, size_t count) {
+void dataset_prefetch(const dataset *data, const database_key *keys, size_t count) {
     const directory *index = &data->items.index;
     uint64_t orders[DATASET_PREFETCH_MOST];
     const page *pages[DATASET_PREFETCH_MOST];
     for (size_t i = 0; i < count; i++) {
-        orders[i] = keyspace_name(data, 0, keys[i]).order;
+        orders[i] = keyspace_name(data, keys[i].database, keys[i].key).order;
         pages[i] = &index->pages[directory_search(index, orders[i])];
         page_prefetch_slot(pages[i], orders[i]);
     }
@@ -218,9 +202,9 @@ void dataset_prefetch(const dataset *data, const slice *keys, size_t count) {
         page_prefetch_item(pages[i], orders[i]);
 }
 
-slice dataset_first_key(slice effects) {
+database_key dataset_first_key(slice effects) {
     decoder in = {.rest = effects};
     take_u8(&in); /* the kind */
-    take_u8(&in); /* the database */
-    return take_bytes(&in);
+    uint8_t database = take_u8(&in);
+    return (database_key){take_bytes(&in), database};
 }

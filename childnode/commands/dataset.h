@@ -6,7 +6,9 @@
  * that put whole items. The dataset does no I/O, and is told the time. */
 #pragma once
 
+#include "childnode/commands/dataset_settings.h"
 #include "childnode/records/reply_records.h"
+#include "childnode/types/snapshot.h"
 #include "common/base/clock.h"
 #include "common/cluster/key.h"
 #include "common/protocol/request.h"
@@ -18,29 +20,27 @@ typedef struct dataset dataset;
 dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed);
 void dataset_free(dataset *data);
 
-/* The hash seed may change only while the dataset is empty. */
-void dataset_configure(dataset *data, uint64_t hash_seed, uint64_t max_value);
+void dataset_configure(dataset *data, dataset_settings settings);
 
 /* They are applied and dropped with the items, but have a snapshot of their own. */
 reply_records *dataset_records(dataset *data);
 
-/* The units of work (store/work.h) that all requests so far have taken. */
+/* The units of work (heap/work.h) that all requests so far have taken. */
 uint64_t dataset_work(const dataset *data);
 
 /* Starts to load the items of these keys, so that their cache misses overlap. Only a hint. */
 #define DATASET_PREFETCH_MOST 32
-void dataset_prefetch(const dataset *data, const slice *keys, size_t count);
+void dataset_prefetch(const dataset *data, const database_key *keys, size_t count);
 /* The key of the first of these effects. */
-slice dataset_first_key(slice effects);
+database_key dataset_first_key(slice effects);
 
 /* Applies those of `effects` that lie in `span`. False if they are malformed, or if a delta does
  * not find the version that it names. While `filling` from a snapshot such a delta is skipped
- * instead: the snapshot has yet to bring that item. */
+ * instead: a source of PROTOCOL_FIRST sends some for items that it has yet to bring. */
 bool dataset_apply(dataset *data, slice effects, blob *source, arc span, bool filling);
 
-/* Appends effects that put the items from order `*cursor` on, until about `budget` bytes are
- * written, and advances the cursor. Returns true once the end of `span` is reached. */
-bool dataset_snapshot(dataset *data, arc span, uint64_t *cursor, size_t budget, rope *effects);
+/* For snapshot_begin(). End each before the dataset is freed. */
+snapshot_source *dataset_snapshots(dataset *data);
 
 /* Removes every item of `span` at once. dataset_tidy() frees them later. */
 void dataset_drop(dataset *data, arc span);
@@ -49,13 +49,18 @@ void dataset_drop(dataset *data, arc span);
  * It is cheap when none is due. `effects` may be NULL. */
 bool dataset_expire(dataset *data, arc span, millis wall, rope *effects);
 
-/* Evicts one item of `span`, and returns the bytes freed: 0 if it is empty. `effects` may be NULL.
- */
+/* Evicts one item of `span`, and returns the bytes freed: 0 if it has none that may be evicted.
+ * `effects` may be NULL. */
 size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects);
 
 /* About a millisecond of freeing dropped items, compacting, and giving memory back to the system.
  * True if there is more to do. It is cheap when there is nothing. */
 bool dataset_tidy(dataset *data);
+
+bool dataset_has_garbage(const dataset *data);
+
+/* Adds the keys of `span` to each database's counts. */
+void dataset_count_keys(const dataset *data, arc span, key_counts counts[DATABASE_COUNT]);
 
 /* Exact. It walks the directory, not the items. The cuts are left out unless `with_cuts`. */
 arc_load dataset_measure(const dataset *data, arc span, bool with_cuts);

@@ -6,6 +6,8 @@
 item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effects) {
     if (effects)
         effect_put(effects, change);
+    if (data->snapshots.first)
+        snapshots_note(&data->snapshots, change, false);
     bool is_new = !old;
     item *it = data_type_apply(&data->items, change, old);
     if (it && is_new)

@@ -1,9 +1,11 @@
 /* What a dataset is made of, for this folder's eyes only. */
 #pragma once
 
+#include "childnode/commands/dataset_settings.h"
 #include "childnode/records/reply_records.h"
 #include "childnode/store/eviction.h"
 #include "childnode/types/data_type.h"
+#include "childnode/types/snapshot.h"
 
 typedef struct dataset dataset;
 
@@ -12,10 +14,13 @@ struct dataset {
     eviction policy;
     store hidden; /* hidden.h */
     reply_records records;
-    uint64_t memory_limit, max_value;
+    snapshot_source snapshots;
+    dataset_settings settings;
+    uint64_t memory_limit;
     uint64_t work; /* that commands have done, since the start */
     uint64_t version_clock;
     uint64_t hits, misses, evictions, expiries;
+    rope texts; /* that the command in hand gathers for an effect */
 };
 
 /* The most that the values of several commands may come to. Only naming the same data again and
@@ -24,8 +29,13 @@ static inline size_t keyspace_reply_limit(const dataset *data) {
     return MIN(MAX(data->memory_limit, 64 * MIB), 512 * MIB);
 }
 
+/* The most memory that one collection may take. A larger one would have to evict itself. */
+static inline size_t keyspace_collection_limit(const dataset *data) {
+    return data->memory_limit - data->memory_limit / 16;
+}
+
 static inline item_name keyspace_name(const dataset *data, uint8_t database, slice key) {
-    return (item_name){key_order(data->items.index.hash_seed, key), key, database};
+    return (item_name){key_order(data->items.index.hashing, database, key), key, database};
 }
 
 /* The one way that items change. `old` is the item of that name or NULL, and `effects` may be

@@ -1,20 +1,16 @@
 #include "childnode/commands/execute.h"
 
 #include "childnode/commands/handlers.h"
-#include "childnode/store/work.h"
+#include "childnode/heap/work.h"
 
-static bool has_right_arguments(const call *c) {
-    if (c->command->combine != COMBINE_NONE)
-        return c->left == (uint32_t)c->command->keys.step;
-    return command_accepts(c->command, c->left) && command_keys_complete(c->command, c->left);
-}
+#define SPARE_TEXTS (64 * KIB)
 
 static void run_command(call *c) {
     if (!c->command || c->command->step)
         run_nowhere(c);
     else if (c->name.database >= DATABASE_COUNT)
         call_fail(c, "ERR DB index is out of range");
-    else if (!has_right_arguments(c))
+    else if (!call_has_right_arguments(c))
         call_fail_arity(c);
     else if (c->command->flags & COMMAND_RETURNS_VALUE &&
              rope_size(c->values->bytes) > keyspace_reply_limit(c->data))
@@ -26,8 +22,14 @@ static void run_command(call *c) {
 /* Returns how many it ran. `tail` is NULL unless the request only reads. */
 static size_t run_commands(const call *blank, slice commands, slice *tail) {
     size_t count = 0;
+    reply_values *values = blank->values;
+    values->work_end = blank->data->work + blank->data->settings.most_work;
     for (decoder in = {.rest = commands}; in.rest.size > 0; count++) {
+        if (tail && values->refusal)
+            return count + 1;
         call c = *blank;
+        c.reply_start = rope_size(values->bytes);
+        c.unsent_start = values->unsent;
         if (!call_parse(&c, &in)) {
             call_fail(&c, "ERR malformed command");
             break;
@@ -40,8 +42,12 @@ static size_t run_commands(const call *blank, slice commands, slice *tail) {
         c.values->tail = in.rest.size == 0 ? tail : NULL;
         run_command(&c);
         c.data->work += flags & COMMAND_SCANS ? WORK_SLICE : count > 0;
-        if (flags & COMMAND_WRITES)
-            store_settle(&c.data->items);
+        values->work_end++;
+        if (!(flags & COMMAND_WRITES))
+            continue;
+        rope_clear(&c.data->texts);
+        buffer_trim(&c.data->texts.own, SPARE_TEXTS);
+        store_settle(&c.data->items);
     }
     return count;
 }
@@ -51,33 +57,36 @@ void dataset_execute(dataset *data, const request *request, arc span, millis wal
     reply_values out = {values, .room = SIZE_MAX};
     call blank = {data, span, wall, &out, &values->own, effects, .source = request->source};
     run_commands(&blank, request->commands, NULL);
-    if (effects && effects->lent > 0 && !blob_is_worth_sharing(request->source, effects->lent))
+    if (request->source && effects && effects->lent > 0 &&
+        !blob_is_worth_sharing(request->source, effects->lent))
         rope_return_loans(effects);
 }
 
 /* Values past the room are counted and not copied, so even a hopeless read is quick. */
-read_result dataset_read(dataset *data, const request *request, arc span, millis wall,
-                         read_limits limits, rope *values) {
+read_result dataset_read(dataset *data, const request *request, arc span, millis wall, size_t room,
+                         rope *values) {
     size_t start = rope_size(values), most = keyspace_reply_limit(data);
-    uint64_t hits = data->hits, misses = data->misses, work = data->work;
-    reply_values out = {values, .room = start + MIN(limits.room, LARGE_SIZE)};
+    uint64_t hits = data->hits, misses = data->misses, random = data->policy.random;
+    reply_values out = {values, .room = start + MIN(room, LARGE_SIZE)};
     call blank = {data, span, wall, &out, &values->own, .source = request->source};
     read_result result = {.tail = SLICE("")};
     size_t count = run_commands(&blank, request->commands, &result.tail);
     result.size = rope_size(values) - start + result.tail.size + out.unsent;
-    if (out.unsent == 0 && result.size <= limits.room)
+    const char *refusal = count == 1 ? NULL : out.refusal;
+    if (count > 1 && !refusal && result.size > most)
+        refusal = ERROR_REPLY_TOO_LARGE;
+    if (!refusal && out.unsent == 0 && result.size <= room)
         return result;
 
-    bool too_long = count > 1 && data->work - work > count + limits.work;
     rope_truncate(values, start);
+    data->policy.random = random;
     data->hits = hits;
     data->misses = misses;
-    data->work = work + count;
     result.tail = SLICE("");
-    if (too_long || (count > 1 && result.size > most)) {
-        dataset_refuse(request, too_long ? ERROR_TOO_MUCH_WORK : ERROR_REPLY_TOO_LARGE, values);
+    if (refusal) {
+        dataset_refuse(request, refusal, values);
         result.size = 0;
-    } else if (result.size <= limits.room) {
+    } else if (result.size <= room) {
         out = (reply_values){values, .room = SIZE_MAX};
         run_commands(&blank, request->commands, &result.tail);
     }

@@ -11,18 +11,13 @@ void dataset_execute(dataset *data, const request *request, arc span, millis wal
                      rope *effects);
 
 typedef struct {
-    size_t room; /* for values */
-    size_t work; /* for several commands together, which cannot be interrupted */
-} read_limits;
-
-typedef struct {
     size_t size; /* of the values. If that is more than the room, none was appended */
     slice tail;  /* their last bytes, left uncopied: borrowed until the next call */
 } read_result;
 
-/* The same for a request that only reads. */
-read_result dataset_read(dataset *data, const request *request, arc span, millis wall,
-                         read_limits limits, rope *values);
+/* The same for a request that only reads, with that much room for its values. */
+read_result dataset_read(dataset *data, const request *request, arc span, millis wall, size_t room,
+                         rope *values);
 
 /* Appends an error for each of the request's commands. */
 void dataset_refuse(const request *request, const char *error, rope *values);

@@ -1,50 +1,7 @@
 #include "childnode/commands/forecast.h"
 
+#include "childnode/commands/collection_call.h"
 #include "childnode/commands/handlers.h"
-#include "common/base/alloc.h"
-
-/* The keys that a request has named so far. */
-typedef struct {
-    forecast_key *slots; /* NULL for a sole command */
-    size_t mask, count;
-} key_table;
-
-static forecast_key *slot_for(const key_table *keys, uint64_t identity) {
-    size_t at = (identity >> 1) & keys->mask;
-    while (keys->slots[at].identity && keys->slots[at].identity != identity)
-        at = (at + 1) & keys->mask;
-    return &keys->slots[at];
-}
-
-static void grow_table(key_table *keys) {
-    forecast_key *old = keys->slots;
-    size_t old_slots = old ? keys->mask + 1 : 0;
-    keys->mask = MAX(2 * old_slots, 16) - 1;
-    keys->slots = xcalloc(keys->mask + 1, sizeof *keys->slots);
-    for (size_t i = 0; i < old_slots; i++)
-        if (old[i].identity)
-            *slot_for(keys, old[i].identity) = old[i];
-    free(old);
-}
-
-/* Takes the call's key and finds its item. A sole command's is kept in `alone`. */
-static forecast_key *select_key(key_table *keys, call *c, forecast_key *alone) {
-    c->name = keyspace_name(c->data, c->name.database, call_take(c));
-    c->item = store_find(&c->data->items, &c->name);
-    uint64_t identity = (c->name.order + ((uint64_t)c->name.database << 32)) | 1;
-    if (keys->slots && keys->count * 2 > keys->mask)
-        grow_table(keys);
-    forecast_key *key = keys->slots ? slot_for(keys, identity) : alone;
-    if (key->identity)
-        return key;
-    keys->count++;
-    *key = (forecast_key){.identity = identity};
-    if (c->item) {
-        key->size = c->item->value_size;
-        key->type = data_type_of(c->item)->key_type;
-    }
-    return key;
-}
 
 /* Its key has been taken. */
 static bool returns_value(call c) {
@@ -58,74 +15,99 @@ static bool returns_value(call c) {
     return false;
 }
 
-static void forecast_by_flags(forecast_tally *tally, call *c, forecast_key *key) {
+static bool is_for_collections(const command *what) {
+    return !(what->types & KEY_TYPE_STRING);
+}
+
+/* Every argument is taken for a member, or for half of an element that has a value or a score. */
+static forecast_elements elements_given(call c) {
+    bool is_paired = c.command->types & (KEY_TYPE_HASH | KEY_TYPE_SORTED_SET);
+    forecast_elements given = {is_paired ? c.left / 2 : c.left, c.arguments.rest.size, 0};
+    while (c.left > 0) {
+        size_t size = call_take(&c).size;
+        given.widest = MAX(given.widest, size << is_paired);
+    }
+    return given;
+}
+
+void forecast_by_flags(forecast_tally *tally, call *c, forecast_key *key) {
     unsigned flags = c->command->flags;
     size_t given = c->arguments.rest.size;
-    if (key->type & KEY_TYPE_STRING && returns_value(*c))
+    if (key->type & c->command->types & KEY_TYPE_STRING && returns_value(*c))
         tally->strings += key->size;
     if (flags & COMMAND_REPLACES) {
         /* A condition or a bad option may leave the old value there. */
         forecast_resize(tally, c, key, MAX(key->size, given));
-        key->type |= c->command->types;
+    } else if (flags & COMMAND_GROWS && is_for_collections(c->command)) {
+        forecast_add(tally, c, key, elements_given(*c));
     } else if (flags & COMMAND_GROWS) {
-        tally->elements += key->popped ? given : 0;
         forecast_resize(tally, c, key, key->size + given);
     } else if (flags & COMMAND_DELETES && !(key->type & ~c->command->types)) {
         tally->growth -= (int64_t)key->size;
         *key = (forecast_key){key->identity, .changed = true};
+    } else if (flags & COMMAND_WRITES) {
+        key->changed = true;
     }
 }
 
-static bool has_key(const call *c) {
-    return c->command && c->left > 0 && c->command->keys.first == 1 &&
-           c->name.database < DATABASE_COUNT;
+static bool would_run(const call *c) {
+    return c->command && !c->command->step && c->name.database < DATABASE_COUNT &&
+           call_has_right_arguments(c);
 }
 
-static void add_command(forecast_tally *tally, key_table *keys, call *c) {
-    if (!has_key(c))
+static void add_command(forecast_tally *tally, call *c) {
+    if (!would_run(c))
         return;
-    forecast_key alone = {0};
     command_forecaster *own = command_functions_by_id[c->command->id].forecast;
-    (own ? own : forecast_by_flags)(tally, c, select_key(keys, c, &alone));
+    forecast_key *key =
+        c->command->keys.first == 1 ? forecast_select(tally, c, call_take(c)) : NULL;
+    if (own)
+        own(tally, c, key);
+    else if (key)
+        forecast_by_flags(tally, c, key);
 }
 
 /* Nearly every write: one command, whose size is all that it can add. */
 static bool is_plain(call c, size_t size, size_t spare) {
-    if (!has_key(&c))
+    if (!c.command || c.left == 0)
         return true;
     call_take(&c);
     unsigned flags = c.command->flags;
-    if (returns_value(c) || (flags & COMMAND_REPLACES && size > spare))
+    if (returns_value(c) ||
+        (size > spare && (flags & COMMAND_REPLACES || is_for_collections(c.command))))
         return false;
     return !(flags & COMMAND_GROWS && command_functions_by_id[c.command->id].forecast);
 }
 
-static const char *refusal_of(const dataset *data, const forecast_tally *tally, size_t most_work) {
+static const char *refusal_of(const dataset *data, const forecast_tally *tally) {
     if ((uint64_t)tally->peak > data->memory_limit)
         return ERROR_TOO_MUCH_GROWTH;
     if (tally->strings > keyspace_reply_limit(data))
         return ERROR_REPLY_TOO_LARGE;
-    return tally->work > most_work ? ERROR_TOO_MUCH_WORK : NULL;
+    return tally->work > data->settings.most_work ? ERROR_TOO_MUCH_WORK : NULL;
 }
 
-forecast dataset_forecast(dataset *data, const request *request, size_t spare, size_t most_work) {
+forecast dataset_forecast(dataset *data, const request *request, millis wall, size_t spare) {
     decoder in = {.rest = request->commands};
-    call c = {.data = data};
+    call c = {.data = data, .wall = wall};
     bool parsed = call_parse(&c, &in), alone = in.rest.size == 0;
     size_t size = request->flags & REQUEST_GROWS ? request->commands.size : 0;
     if (!parsed || (alone && is_plain(c, size, spare)))
         return (forecast){.growth = size};
 
+    rope errors = {0};
+    c.values = &(reply_values){.bytes = &errors};
+    c.reply = &errors.own;
     forecast_tally tally = {0};
-    key_table keys = {0};
     if (!alone)
-        grow_table(&keys);
+        forecast_remember_keys(&tally);
     do
-        add_command(&tally, &keys, &c);
+        add_command(&tally, &c);
     while (in.rest.size > 0 && call_parse(&c, &in));
-    free(keys.slots);
+    forecast_close(&tally);
+    buffer_free(&errors.own);
     size_t reply =
-        MIN(tally.strings + tally.elements, keyspace_reply_limit(data) + data->max_value);
+        MIN(tally.strings + tally.elements, keyspace_reply_limit(data) + data->settings.max_value);
     return (forecast){(size_t)tally.peak, reply,
-                      alone ? NULL : refusal_of(data, &tally, most_work)};
+                      alone || tally.refusal ? tally.refusal : refusal_of(data, &tally)};
 }

@@ -11,4 +11,4 @@ typedef struct {
 } forecast;
 
 /* `spare` is memory that it may count on: overwrites that fit in it are not looked up. */
-forecast dataset_forecast(dataset *data, const request *request, size_t spare, size_t most_work);
+forecast dataset_forecast(dataset *data, const request *request, millis wall, size_t spare);

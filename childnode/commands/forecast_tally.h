@@ -1,33 +1,62 @@
-/* The sums of a forecast (forecast.h), which each of the request's commands adds to. */
+/* The sums of a forecast (forecast.h), which each of the request's commands adds to. Whatever it
+ * cannot know, it overestimates. */
 #pragma once
 
 #include "childnode/commands/call.h"
 
-/* About what an item costs beside its key and value. */
-#define ITEM_OVERHEAD (ITEM_HEADER_SIZE + 2 * sizeof(uint64_t))
+/* At most so many elements, with so many bytes in all, and in any one. */
+typedef struct {
+    uint64_t count, bytes, widest;
+} forecast_elements;
 
 /* A key, as the commands so far would leave it. */
 typedef struct {
     uint64_t identity; /* 0 in a free slot */
-    size_t size;       /* of its value; at most this */
+    const item *item;  /* as it is now */
+    size_t size;       /* of its value, or the memory of its collection; at most this */
     unsigned type;     /* those that it may have; 0 if it does not exist */
-    bool changed;      /* so its item tells nothing more */
-    bool popped;       /* all that it holds is counted in the reply */
+    bool changed;      /* so its item is not exact */
+    bool is_measured;
+    forecast_elements held, added; /* by its item, once that is measured; and since */
+    uint64_t popped;               /* the bytes of those that are counted in the reply */
 } forecast_key;
 
 typedef struct {
     int64_t growth, peak;
     size_t strings, elements; /* returned: the first is nearly exact, the second an upper bound */
     size_t work;
+    const char *refusal; /* even for a sole command */
+
+    forecast_key *keys; /* a table of those named so far; NULL for a sole command, */
+    size_t mask, count;
+    forecast_key latest; /* which has just this */
 } forecast_tally;
 
-/* A key that does not exist is made, with the command's type. */
-static inline void forecast_resize(forecast_tally *tally, const call *c, forecast_key *key,
-                                   size_t size) {
-    tally->growth += (int64_t)size - (int64_t)key->size;
-    tally->growth += key->type ? 0 : (int64_t)(c->name.key.size + ITEM_OVERHEAD);
-    tally->peak = MAX(tally->peak, tally->growth);
-    key->size = size;
-    key->type = key->type ? key->type : c->command->types;
-    key->changed = true;
-}
+/* For several commands. Call forecast_close() afterwards. */
+void forecast_remember_keys(forecast_tally *tally);
+void forecast_close(forecast_tally *tally);
+
+/* Makes it the call's key. Borrowed until the next. */
+forecast_key *forecast_select(forecast_tally *tally, call *c, slice key);
+
+/* Up to `count` of its elements. */
+forecast_elements forecast_some(const call *c, forecast_key *key, uint64_t count);
+/* How many lie between two indexes, at most. */
+uint64_t forecast_most_between(const call *c, forecast_key *key, int64_t first, int64_t last);
+/* They are in the reply. */
+void forecast_return(forecast_tally *tally, const call *c, forecast_elements returned);
+
+/* The next four change the call's key, which is made if it does not exist. */
+void forecast_resize(forecast_tally *tally, const call *c, forecast_key *key, size_t size);
+/* A string is written up to `end`. */
+void forecast_patch(forecast_tally *tally, const call *c, forecast_key *key, uint64_t end);
+void forecast_add(forecast_tally *tally, const call *c, forecast_key *key, forecast_elements added);
+/* It may get such a value, or keep its own. */
+void forecast_replace(forecast_tally *tally, const call *c, forecast_key *key, unsigned type,
+                      size_t size, forecast_elements elements);
+
+/* A collection of the command's type is made, from sources that take that much memory. */
+void forecast_store(forecast_tally *tally, call *c, slice destination, forecast_elements elements,
+                    size_t sources);
+/* Refuses a command whose result could only be made room for by evicting its sources. */
+void forecast_need_beside(forecast_tally *tally, const call *c, size_t result, size_t sources);

@@ -5,6 +5,11 @@
 
 #include "common/base/slice.h"
 
+/* Enough to spell any key with escapes. It bounds the time that compiling one can take. */
+#define PATTERN_MAX_SIZE ((size_t)16 * 1024)
+#define ERROR_PATTERN_TOO_LARGE "ERR pattern exceeds maximum allowed size (16 KiB)"
+#define GLOB_STEPS_PER_WORK 128
+
 typedef struct glob glob;
 
 /* Any bytes are a pattern, and are not needed afterwards. Takes steps and memory in proportion to

@@ -7,17 +7,18 @@
 
 /* If the command's first argument is a key, that has been taken and selected. */
 typedef void command_handler(call *c);
-/* The same, with `key` for what the request's earlier commands would have made of it. */
+/* The same, with `key` for what the request's earlier commands would have made of it; else NULL.
+ * What it replies goes nowhere. */
 typedef void command_forecaster(forecast_tally *tally, call *c, forecast_key *key);
 
-#define HANDLER_OF(handler, ...) handler
+#define DECLARE(handler, forecaster, ...)                                                          \
+    command_handler handler;                                                                       \
+    command_forecaster forecaster;
 #define X(id, constant, name, arity, type, flags, keys, ...)                                       \
-    command_handler HANDLER_OF(__VA_ARGS__, );
+    DECLARE(__VA_ARGS__, forecast_by_flags, )
 #include "common/protocol/commands.def"
 #undef X
-
-command_forecaster forecast_getrange, forecast_setrange;
-command_forecaster forecast_pop, forecast_lrange, forecast_lindex, forecast_lrem, forecast_ltrim;
+#undef DECLARE
 
 typedef struct {
     command_handler *run;

@@ -2,8 +2,6 @@
 
 #include "childnode/store/expiry.h"
 
-#include <stdlib.h>
-
 /* Its first eight bytes are its order. */
 hidden_key hidden_key_at(uint32_t position, const char *name) {
     const size_t half = sizeof position;
@@ -16,7 +14,7 @@ hidden_key hidden_key_at(uint32_t position, const char *name) {
 }
 
 static item_name name_of(const dataset *data, slice key) {
-    return (item_name){directory_order_of_key(&data->hidden.index, key), key, 0};
+    return (item_name){directory_order_of_key(&data->hidden.index, 0, key), key, 0};
 }
 
 const item *hidden_find(dataset *data, const hidden_key *key, millis wall) {
@@ -30,6 +28,7 @@ static void apply(dataset *data, const effect *change, rope *effects) {
         put_u8(&effects->own, EFFECT_HIDDEN);
         effect_put(effects, change);
     }
+    snapshots_note(&data->snapshots, change, true);
     data_type_apply(&data->hidden, change, store_find(&data->hidden, &change->name));
 }
 
@@ -66,21 +65,4 @@ bool hidden_apply(dataset *data, decoder *in, arc span) {
         apply(data, &change, NULL);
     store_settle(&data->hidden);
     return true;
-}
-
-uint64_t hidden_page_end(const dataset *data, uint64_t from) {
-    const directory *index = &data->hidden.index;
-    return directory_last_order(index, directory_search(index, from));
-}
-
-void hidden_snapshot(const dataset *data, uint64_t from, uint64_t to, rope *effects) {
-    if (data->hidden.items == 0)
-        return;
-    const directory *index = &data->hidden.index;
-    item_run run = directory_gather(index, directory_search(index, from), from, to);
-    for (size_t i = 0; i < run.count; i++) {
-        put_u8(&effects->own, EFFECT_HIDDEN);
-        string_type.put_snapshot(effects, run.items[i].item);
-    }
-    free(run.items);
 }

@@ -23,8 +23,3 @@ bool hidden_expire(dataset *data, arc span, millis wall, rope *effects);
 /* Takes an EFFECT_HIDDEN and the effect after it, and applies that if it lies in `span`. False if
  * it is malformed. */
 bool hidden_apply(dataset *data, decoder *in, arc span);
-
-/* The last order of the page that holds `from`. */
-uint64_t hidden_page_end(const dataset *data, uint64_t from);
-/* Appends effects that put the items between two orders of one page, both included. */
-void hidden_snapshot(const dataset *data, uint64_t from, uint64_t to, rope *effects);

@@ -1,4 +1,4 @@
-/* Redis's commands for keys of any type: presence and deadlines. */
+/* Redis's commands for keys of any type: presence, size and deadlines. */
 #include "childnode/commands/handlers.h"
 
 #include <stdio.h>
@@ -20,7 +20,42 @@ void run_type(call *c) {
     if (!c->item)
         value_put_status(c->reply, "none");
     else
-        value_put_status(c->reply, key_type_name(data_type_of(c->item)->key_type));
+        value_put_status(c->reply, key_type_name(item_key_type(c->item)));
+}
+
+/* For a subcommand, whose name is the first argument. */
+static bool select_second(call *c) {
+    call_take(c);
+    return call_select(c, call_take(c));
+}
+
+void run_object_encoding(call *c) {
+    if (!select_second(c))
+        return;
+    if (c->item)
+        value_put_bytes(c->reply,
+                        slice_of(data_type_of(c->item->kind)->encoding(&c->data->items, c->item)));
+    else
+        value_put_nil(c->reply);
+}
+
+/* It is exact, so any SAMPLES will do. */
+void run_memory_usage(call *c) {
+    if (!select_second(c))
+        return;
+    for (int64_t samples = 0; c->left > 0;) {
+        bool is_option = call_take_word(c, "samples", 1);
+        if (is_option && !call_take_integer(c, &samples))
+            return;
+        if (!is_option || samples < 0) {
+            call_fail(c, ERROR_SYNTAX);
+            return;
+        }
+    }
+    if (c->item)
+        value_put_integer(c->reply, (int64_t)item_cost(c->item));
+    else
+        value_put_nil(c->reply);
 }
 
 static time_form form_of(const call *c) {

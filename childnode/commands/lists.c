@@ -1,174 +1,221 @@
-/* Redis's list commands. A list that loses its last element is deleted. */
+/* The commands that only lists have, but for those that pop. */
+#include "childnode/commands/collection_call.h"
 #include "childnode/commands/handlers.h"
-#include "childnode/store/work.h"
 
-typedef struct {
-    uint32_t first, count;
-} index_range;
-
-static uint32_t current_length(const call *c) {
-    return c->item ? list_length(c->item) : 0;
-}
-
-/* Takes two indexes, both included and negative from the end, and clips them to the list. */
-static bool take_range(call *c, index_range *range) {
+static bool take_range(call *c, collection *list, index_range *range) {
     int64_t first, last;
-    if (!call_take_integer(c, &first) || !call_take_integer(c, &last) ||
-        !call_expect(c, BLOCK_LIST))
+    if (!call_take_integer(c, &first) || !call_take_integer(c, &last) || !call_open(c, list))
         return false;
-    int64_t length = current_length(c);
-    first = first < 0 ? MAX(first + length, 0) : first;
-    last = last < 0 ? last + length : MIN(last, length - 1);
-    *range = first > last ? (index_range){0, 0}
-                          : (index_range){(uint32_t)first, (uint32_t)(last - first + 1)};
+    *range = clip_range(first, last, list->count);
     return true;
 }
 
-static void keep_only(call *c, index_range kept) {
-    uint32_t length = current_length(c);
-    if (kept.count == 0)
-        call_delete(c);
-    else if (kept.count < length)
-        call_commit(c, &(effect){.kind = EFFECT_TRIM,
-                                 .offset = kept.first,
-                                 .count = length - kept.first - kept.count});
+/* Leaves the length, if it is outside the list. */
+static bool take_index(call *c, const collection *list, uint32_t *index) {
+    int64_t given;
+    if (!call_take_integer(c, &given))
+        return false;
+    given += given < 0 ? list->count : 0;
+    *index = given >= 0 && given < list->count ? (uint32_t)given : list->count;
+    return true;
 }
 
 void run_push(call *c) {
-    list_elements elements = {c->left, c->arguments.rest};
-    if (!call_expect(c, BLOCK_LIST))
+    command_id id = c->command->id;
+    bool makes_one = id == COMMAND_LPUSH || id == COMMAND_RPUSH;
+    effect push = {.end = id == COMMAND_LPUSH || id == COMMAND_LPUSHX ? LIST_FRONT : LIST_BACK,
+                   .texts = call_rest(c)};
+    collection list;
+    if (!call_open(c, &list))
         return;
-    if (!list_accepts(c->item, elements, c->data->max_value)) {
-        call_fail(c, ERROR_TOO_LARGE);
-        return;
+    if (!c->item && !makes_one) {
+        value_put_integer(c->reply, 0);
+    } else if (call_may_add(c, &list, &push.texts)) {
+        call_add(c, &push);
+        value_put_integer(c->reply, list.count + push.texts.count);
     }
-    call_commit(c, &(effect){.kind = c->item ? EFFECT_PUSH : EFFECT_LIST,
-                             .deadline = NO_DEADLINE,
-                             .end = c->command->id == COMMAND_LPUSH ? LIST_FRONT : LIST_BACK,
-                             .elements = elements});
-    value_put_integer(c->reply, current_length(c));
-}
-
-static bool take_pop_count(call *c, int64_t *count) {
-    if (c->left > 1)
-        return call_fail_arity(c);
-    return (parse_redis_integer(call_take(c), count) && *count >= 0) ||
-           call_fail(c, "ERR value is out of range, must be positive");
-}
-
-void run_pop(call *c) {
-    bool as_array = c->left > 0;
-    int64_t wanted = 1;
-    if ((as_array && !take_pop_count(c, &wanted)) || !call_expect(c, BLOCK_LIST))
-        return;
-    if (!c->item) {
-        (as_array ? value_put_nil_array : value_put_nil)(c->reply);
-        return;
-    }
-    bool from_front = c->command->id == COMMAND_LPOP;
-    uint32_t length = current_length(c), count = (uint32_t)MIN(wanted, length);
-    if (as_array)
-        value_put_array(c->reply, count);
-    call_reply_elements(c, from_front ? 0 : length - 1, count, from_front ? 1 : -1);
-    keep_only(c, (index_range){from_front ? count : 0, length - count});
 }
 
 void run_lrange(call *c) {
+    collection list;
     index_range range;
-    if (!take_range(c, &range))
+    if (!take_range(c, &list, &range))
         return;
-    call_count_read(c);
     value_put_array(c->reply, range.count);
-    call_reply_elements(c, range.first, range.count, 1);
-}
-
-void run_llen(call *c) {
-    if (call_expect(c, BLOCK_LIST))
-        value_put_integer(c->reply, current_length(c));
+    call_reply_range(c, &list, range, false, PART_MEMBER);
 }
 
 void run_lindex(call *c) {
-    int64_t index = 0;
-    if (!call_expect(c, BLOCK_LIST) || (call_count_read(c) && !call_take_integer(c, &index)))
+    collection list;
+    uint32_t index = 0;
+    if (!call_open(c, &list) || (c->item && !take_index(c, &list, &index)))
         return;
-    int64_t length = current_length(c);
-    index += index < 0 ? length : 0;
-    if (index >= 0 && index < length)
-        call_reply_elements(c, (uint32_t)index, 1, 1);
+    if (index < list.count)
+        call_reply_range(c, &list, (index_range){index, 1}, false, PART_MEMBER);
     else
         value_put_nil(c->reply);
 }
 
-void run_lrem(call *c) {
-    int64_t wanted;
-    if (!call_take_integer(c, &wanted) || !call_expect(c, BLOCK_LIST))
-        return;
-    slice element = call_take(c);
-    uint64_t magnitude = wanted < 0 ? -(uint64_t)wanted : (uint64_t)wanted;
-    uint32_t most = wanted == 0 ? UINT32_MAX : (uint32_t)MIN(magnitude, UINT32_MAX);
-    uint32_t count = c->item ? list_count_equal(c->item, element, most) : 0;
-    c->data->work += c->item ? work_to_search(c->item->value_size) : 0;
-    value_put_integer(c->reply, count);
-    if (count == current_length(c))
-        call_delete(c);
-    else if (count > 0)
-        call_commit(c, &(effect){.kind = EFFECT_REMOVE,
-                                 .end = wanted < 0 ? LIST_BACK : LIST_FRONT,
-                                 .count = count,
-                                 .bytes = element});
-}
-
 void run_ltrim(call *c) {
+    collection list;
     index_range kept;
-    if (!take_range(c, &kept))
+    if (!take_range(c, &list, &kept))
         return;
-    keep_only(c, kept);
+    if (kept.count == 0)
+        call_delete(c);
+    else if (kept.count < list.count)
+        call_commit(c, &(effect){.kind = EFFECT_TRIM,
+                                 .offset = kept.first,
+                                 .count = list.count - kept.first - kept.count});
     value_put_status(c->reply, "OK");
 }
 
-/* Forecasts */
-
-static size_t list_size(const forecast_key *key) {
-    return key->type & KEY_TYPE_LIST ? key->size : 0;
+/* Puts the last argument in the place of `removed` elements. */
+static bool splice_in(call *c, const collection *list, uint32_t index, uint32_t removed) {
+    effect change = {EFFECT_SPLICE, .offset = index, .count = removed, .texts = call_rest(c)};
+    if (!call_may_add(c, list, &change.texts))
+        return false;
+    call_commit(c, &change);
+    return true;
 }
 
-void forecast_pop(forecast_tally *tally, call *c, forecast_key *key) {
-    if (key->type & KEY_TYPE_LIST && !key->changed) {
-        uint32_t length = list_length(c->item);
-        int64_t wanted = call_take_integer_or(c, 1);
-        uint32_t count = (uint32_t)MIN(MAX(wanted, 0), length);
-        uint32_t first = c->command->id == COMMAND_LPOP ? 0 : length - count;
-        tally->elements +=
-            list_range_bytes(c->item, first, count) + (size_t)count * VALUE_HEAD_SIZE;
-    } else if (key->type & KEY_TYPE_LIST && !key->popped) {
-        tally->elements += key->size;
-        key->popped = true;
+void run_lset(call *c) {
+    collection list;
+    uint32_t index;
+    if (!call_open(c, &list) || (!c->item && !call_fail(c, ERROR_NO_SUCH_KEY)) ||
+        !take_index(c, &list, &index))
+        return;
+    if (index == list.count)
+        call_fail(c, "ERR index out of range");
+    else if (splice_in(c, &list, index, 1))
+        value_put_status(c->reply, "OK");
+}
+
+/* Searching */
+
+typedef struct {
+    call *call;
+    member_probe probe;
+    collection_cursor cursor;
+    uint32_t left;  /* elements that it may yet look at */
+    uint32_t index; /* of the last match */
+    bool failed;
+} search;
+
+static void start_search(search *s, call *c, const collection *list, slice text, bool backward) {
+    s->call = c;
+    probe_for(&s->probe, text);
+    cursor_open(&s->cursor, list, backward ? list->count - 1 : 0, backward);
+    s->left = list->count;
+    s->failed = false;
+}
+
+/* It pays as it goes, so a match near the start is found in a list of any length. */
+static bool next_match(search *s) {
+    enum {
+        STRIDE = 1024
+    };
+    for (; s->left > 0; s->left--) {
+        if (s->left % STRIDE == 0 && !call_afford(s->call, work_for_elements(STRIDE))) {
+            s->failed = true;
+            return false;
+        }
+        const char *atom = cursor_next_packed(&s->cursor);
+        if (probe_matches(s->cursor.leaf.pieces, &s->probe, atom)) {
+            s->index = s->cursor.backward ? s->cursor.rank : s->cursor.rank - 1;
+            s->left--;
+            return true;
+        }
     }
-    key->changed = true;
+    return false;
 }
 
-void forecast_lrange(forecast_tally *tally, call *c, forecast_key *key) {
-    int64_t first = call_take_integer_or(c, 0), last = call_take_integer_or(c, -1);
-    /* An element takes four bytes at the least. */
-    uint64_t count = key->size / 4;
-    if ((first < 0) == (last < 0))
-        count = last < first ? 0 : MIN(count, (uint64_t)last - (uint64_t)first + 1);
-    tally->elements += list_size(key);
-    tally->work += key->type & KEY_TYPE_LIST ? work_for_elements(count) : 0;
+void run_linsert(call *c) {
+    bool after = call_take_word(c, "after", 0);
+    collection list;
+    if ((!after && !call_take_word(c, "before", 0) && !call_fail(c, ERROR_SYNTAX)) ||
+        !call_open(c, &list))
+        return;
+    search s;
+    start_search(&s, c, &list, call_take(c), false);
+    bool is_found = next_match(&s);
+    if (is_found && splice_in(c, &list, s.index + after, 0))
+        value_put_integer(c->reply, list.count + 1);
+    else if (!is_found && !s.failed)
+        value_put_integer(c->reply, c->item ? -1 : 0);
 }
 
-void forecast_lindex(forecast_tally *tally, call *c, forecast_key *key) {
-    (void)c;
-    tally->elements += list_size(key);
+static uint64_t magnitude(int64_t number) {
+    return number < 0 ? -(uint64_t)number : (uint64_t)number;
 }
 
-void forecast_lrem(forecast_tally *tally, call *c, forecast_key *key) {
-    (void)c;
-    tally->work += key->type & KEY_TYPE_LIST ? work_to_search(key->size) : 0;
-    key->changed = true;
+void run_lrem(call *c) {
+    int64_t wanted;
+    collection list;
+    if (!call_take_integer(c, &wanted) || !call_open(c, &list))
+        return;
+    effect change = {EFFECT_REMOVE, .end = wanted < 0 ? LIST_BACK : LIST_FRONT,
+                     .bytes = call_take(c)};
+    search s;
+    start_search(&s, c, &list, change.bytes, wanted < 0);
+    while ((wanted == 0 || change.count < magnitude(wanted)) && next_match(&s))
+        change.count++;
+    if (s.failed)
+        return;
+    value_put_integer(c->reply, change.count);
+    if (change.count == list.count)
+        call_delete(c);
+    else if (change.count > 0)
+        call_commit(c, &change);
 }
 
-void forecast_ltrim(forecast_tally *tally, call *c, forecast_key *key) {
-    (void)tally, (void)c;
-    key->changed = true;
+typedef struct {
+    int64_t rank, count, most_seen; /* the count is -1 if none was given */
+} position_query;
+
+static bool take_position_options(call *c, position_query *query) {
+    *query = (position_query){.rank = 1, .count = -1};
+    for (bool is_sound = true; is_sound;) {
+        if (c->left == 0)
+            return true;
+        if (call_take_word(c, "count", 1))
+            is_sound = call_take_at_least(c, 0, "ERR COUNT can't be negative", &query->count);
+        else if (call_take_word(c, "maxlen", 1))
+            is_sound = call_take_at_least(c, 0, "ERR MAXLEN can't be negative", &query->most_seen);
+        else if (call_take_word(c, "rank", 1))
+            is_sound = call_take_integer(c, &query->rank) &&
+                       (query->rank != 0 ||
+                        call_fail(c, "ERR RANK can't be zero: use 1 to start from the first match, "
+                                     "2 from the second ... or use negative to start from the end "
+                                     "of the list"));
+        else
+            is_sound = call_fail(c, ERROR_SYNTAX);
+    }
+    return false;
+}
+
+void run_lpos(call *c) {
+    slice text = call_take(c);
+    position_query query;
+    collection list;
+    if (!take_position_options(c, &query) || !call_open(c, &list))
+        return;
+    search s;
+    start_search(&s, c, &list, text, query.rank < 0);
+    s.left = query.most_seen ? (uint32_t)MIN(query.most_seen, s.left) : s.left;
+    if (query.count >= 0)
+        value_put_array(c->reply, 0);
+    size_t after_count = buffer_size(c->reply);
+    uint64_t skipped = 1, wanted = query.count ? magnitude(query.count) : UINT64_MAX;
+    uint32_t found = 0;
+    while (found < wanted && next_match(&s)) {
+        if (skipped++ < magnitude(query.rank))
+            continue;
+        value_put_integer(c->reply, s.index);
+        found++;
+    }
+    if (!s.failed && query.count >= 0)
+        patch_u32(c->reply, after_count - sizeof found, found);
+    else if (!s.failed && found == 0)
+        value_put_nil(c->reply);
 }

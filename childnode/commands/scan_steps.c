@@ -1,13 +1,11 @@
 /* The commands that go round the ring by cursor, a slice of work at a time. */
 #include "childnode/commands/glob.h"
 #include "childnode/commands/handlers.h"
-#include "childnode/store/work.h"
+#include "childnode/heap/work.h"
+#include "common/base/random.h"
 
 #include <stdlib.h>
 
-/* Enough to spell any key with escapes. It bounds the time that compiling it can take. */
-#define PATTERN_MAX_SIZE (2 * KEY_MAX_SIZE)
-#define GLOB_STEPS_PER_WORK 128
 #define HASHED_BYTES_PER_WORK 1024
 #define SENT_BYTES_PER_WORK 128     /* of a key: compared, and copied to fresh memory */
 #define RETURNED_BYTES_PER_WORK 256 /* to the system */
@@ -28,6 +26,11 @@ struct scan_step {
     uint64_t keys_left, key_types;
     glob *pattern;
     slice prefix, suffix;
+
+    /* For a random key: */
+    uint64_t found_before;
+    const page *chosen_page;
+    const item *chosen;
 };
 
 static bool take_cursor(call *c, scan_step *step) {
@@ -99,7 +102,7 @@ static void step_and_reply_with_count(scan_step *step) {
 static uint32_t count_in_database(const scan_step *step, const page *p) {
     if (step->all_databases || p->count == 0)
         return p->count;
-    return p->table->in_database[step->call->name.database];
+    return p->table->in_database[step->call->name.database].items;
 }
 
 static bool has_none_in_database(scan_step *step, const page *p) {
@@ -116,7 +119,7 @@ static bool is_live(const scan_step *step, const item *it) {
 
 static bool passes_filters(scan_step *step, const item *it) {
     slice key = item_key(it);
-    if (!(step->key_types & data_type_of(it)->key_type) ||
+    if (!(step->key_types & item_key_type(it)) ||
         key.size < MAX(step->prefix.size, step->suffix.size) ||
         !slice_equal((slice){key.data, step->prefix.size}, step->prefix) ||
         !slice_equal((slice){key.data + key.size - step->suffix.size, step->suffix.size},
@@ -156,7 +159,7 @@ void run_scan_step(call *c) {
     if (!call_take_number(c, &step.key_types))
         return;
     if (pattern.size > PATTERN_MAX_SIZE) {
-        call_fail(c, "ERR pattern exceeds maximum allowed size (16 KiB)");
+        call_fail(c, ERROR_PATTERN_TOO_LARGE);
         return;
     }
     size_t steps = 0;
@@ -169,8 +172,7 @@ void run_scan_step(call *c) {
     value_put_array(c->reply, 0);
     size_t count_at = buffer_size(c->reply) - sizeof(uint32_t);
     uint64_t next = (uint64_t)take_step(&step);
-    patch_u32(c->reply, cursor_at, (uint32_t)next);
-    patch_u32(c->reply, cursor_at + sizeof(uint32_t), (uint32_t)(next >> 32));
+    patch_u64(c->reply, cursor_at, next);
     patch_u32(c->reply, count_at, (uint32_t)step.found);
     glob_free(step.pattern);
 }
@@ -190,6 +192,54 @@ void run_count_step(call *c) {
     scan_step step = {.skip = count_page, .visit = count_item};
     if (take_cursor(c, &step))
         step_and_reply_with_count(&step);
+}
+
+/* Whether to choose among the keys that were found since there were `earlier`. */
+static bool prefers_latest(const scan_step *step, int64_t earlier) {
+    uint64_t latest = (uint64_t)(step->found - earlier);
+    uint64_t all = step->found_before + (uint64_t)step->found;
+    return latest > 0 && random_next(&step->call->data->policy.random) % MAX(all, 1) < latest;
+}
+
+static bool consider_page(scan_step *step, const page *p) {
+    int64_t earlier = step->found;
+    bool is_counted = count_page(step, p);
+    if (prefers_latest(step, earlier))
+        step->chosen_page = p;
+    return is_counted;
+}
+
+static void consider_item(scan_step *step, ordered_item next) {
+    int64_t earlier = step->found;
+    count_item(step, next);
+    if (prefers_latest(step, earlier)) {
+        step->chosen = next.item;
+        step->chosen_page = NULL;
+    }
+}
+
+static const item *choose_in_page(const scan_step *step, const page *p) {
+    uint32_t skipped = random_below(&step->call->data->policy.random, count_in_database(step, p));
+    for (uint32_t slot = 0;; slot++) {
+        const item *it = page_item(p, slot);
+        if (it && is_in_database(step, it) && skipped-- == 0)
+            return it;
+    }
+}
+
+void run_random_step(call *c) {
+    scan_step step = {.skip = consider_page, .visit = consider_item};
+    if (!take_cursor(c, &step) || !call_take_number(c, &step.found_before))
+        return;
+    int64_t next = take_step(&step);
+    const item *chosen = step.chosen_page ? choose_in_page(&step, step.chosen_page) : step.chosen;
+    value_put_array(c->reply, 3);
+    value_put_integer(c->reply, next);
+    value_put_integer(c->reply, step.found);
+    if (chosen)
+        value_put_bytes(c->reply, item_key(chosen));
+    else
+        value_put_nil(c->reply);
 }
 
 /* Items lie in memory in no order, so slabs empty late in a flush, and then one with nearly every

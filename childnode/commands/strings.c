@@ -1,6 +1,5 @@
 /* Redis's string commands. Where several things are wrong, the checks come in Redis's order. */
 #include "childnode/commands/handlers.h"
-#include "childnode/store/work.h"
 
 enum {
     OPTION_NX = 1 << 0,
@@ -204,18 +203,8 @@ void run_msetnx(call *c) {
 }
 
 static void write_at(call *c, uint64_t offset, slice bytes) {
-    if (offset + bytes.size > c->data->max_value) {
-        call_fail(c, ERROR_STRING_TOO_LARGE);
-        return;
-    }
-    if (!c->item && offset == 0) {
-        call_put_string(c, bytes, NO_DEADLINE);
-    } else {
-        if (!c->item)
-            call_put_string(c, SLICE(""), NO_DEADLINE);
-        call_commit(c, &(effect){.kind = EFFECT_PATCH, .offset = (uint32_t)offset, .bytes = bytes});
-    }
-    value_put_integer(c->reply, (int64_t)current_size(c));
+    if (call_patch(c, offset, bytes))
+        value_put_integer(c->reply, (int64_t)current_size(c));
 }
 
 void run_append(call *c) {
@@ -247,9 +236,6 @@ void forecast_getrange(forecast_tally *tally, call *c, forecast_key *key) {
 void forecast_setrange(forecast_tally *tally, call *c, forecast_key *key) {
     int64_t offset = call_take_integer_or(c, -1);
     size_t size = c->left > 0 ? call_take(c).size : 0;
-    if (offset < 0 || size == 0 || (uint64_t)offset + size > c->data->max_value)
-        return;
-    size_t end = MAX((size_t)offset + size, key->size);
-    tally->work += work_for_bytes(end - key->size);
-    forecast_resize(tally, c, key, end);
+    if (offset >= 0 && size > 0)
+        forecast_patch(tally, c, key, (uint64_t)offset + size);
 }

@@ -1,5 +1,6 @@
 #include "childnode/memory/policy.h"
 
+#include "childnode/heap/work.h"
 #include "childnode/replication/quorum.h"
 #include "childnode/replication/source.h"
 #include "common/base/alloc.h"
@@ -33,6 +34,10 @@ void memory_expect_relief(node *node, bool is_likely) {
 
 bool memory_is_full(const node *node) {
     return node->memory->full_since != 0;
+}
+
+static bool evicts_anything(const node *node) {
+    return ring_evicts(node->ring) == EVICT_ALL;
 }
 
 static uint64_t memory_in_use(const node *node) {
@@ -95,9 +100,11 @@ void memory_watch(node *node, size_t waiting) {
     bool over = used * 100 > limit * OVERLOAD_PERCENT;
     node->news |= over && !node->memory->over_threshold;
     node->memory->over_threshold = over;
+    node->chores_due |= dataset_has_garbage(node->data);
     if (used > limit) {
         note_full(node);
-        node->chores_due |= !awaits_room(node);
+        /* With less to choose from, the tick's attempts are enough: they may all be in vain. */
+        node->chores_due |= !awaits_room(node) && evicts_anything(node);
     } else if (node->memory->full_since && used * 100 < limit * ROOM_PERCENT &&
                excess_with(node, waiting) == 0) {
         node->memory->full_since = 0;
@@ -112,7 +119,7 @@ static uint64_t excess_for_write(const node *node, size_t growth) {
 }
 
 bool memory_holds_write(node *node, const replica *replica, size_t growth) {
-    if (source_has_full_follower(replica))
+    if (source_has_full_follower(replica) && !source_has_stuck_follower(replica))
         return true;
     if (excess_for_write(node, growth) == 0)
         return false;
@@ -121,19 +128,22 @@ bool memory_holds_write(node *node, const replica *replica, size_t growth) {
 }
 
 static uint64_t evict(node *node, replica *replica, uint64_t bytes) {
-    uint64_t freed = 0;
-    for (unsigned count = 0; freed < bytes && count < EVICTIONS_PER_SLICE; count++) {
+    uint64_t freed = 0, until = dataset_work(node->data) + WORK_SLICE;
+    for (unsigned count = 0;
+         freed < bytes && count < EVICTIONS_PER_SLICE && dataset_work(node->data) < until;
+         count++) {
         size_t size = dataset_evict(node->data, replica->entry->span, node->wall,
                                     source_effects(node, replica));
-        if (size == 0) {
-            replica->load = (arc_load){0};
+        replica->is_exhausted = size == 0;
+        if (size == 0)
             break;
-        }
         freed += size;
         replica->load.items -= replica->load.items > 0;
         node->turn_work += EVICTION_WORK;
     }
-    source_publish(node, replica, replica->entry->span.first, true);
+    if (replica->is_exhausted && evicts_anything(node))
+        replica->load = (arc_load){0};
+    source_publish(node, replica, true);
     return freed;
 }
 
@@ -141,9 +151,9 @@ static bool may_remove(const node *node, const replica *replica) {
     return replica_is_serving(node, replica) && quorum_allows_write(node, replica);
 }
 
-void memory_evict(node *node, replica *replica, uint64_t bytes) {
-    if (may_remove(node, replica))
-        evict(node, replica, bytes);
+bool memory_evict(node *node, replica *replica, uint64_t bytes) {
+    return bytes == 0 || !may_remove(node, replica) || evict(node, replica, bytes) > 0 ||
+           evicts_anything(node);
 }
 
 /* Drawn by item count, so that every item stands the same chance of being sampled. Nothing else of
@@ -154,7 +164,7 @@ static replica *pick_victim(node *node, const replica *target) {
     EACH_REPLICA (each, node) {
         bool allowed =
             each == target || (each->entry->phase != VNODE_MERGING && may_remove(node, each));
-        if (!allowed || each->load.items == 0)
+        if (!allowed || each->load.items == 0 || each->is_exhausted)
             continue;
         total += each->load.items;
         if (random_next(&node->random) % total < each->load.items)
@@ -163,19 +173,28 @@ static replica *pick_victim(node *node, const replica *target) {
     return picked;
 }
 
+static uint64_t work_so_far(const node *node) {
+    return node->turn_work + dataset_work(node->data);
+}
+
 /* A write pays for itself twice over at most. Any excess beyond that came in by a stream, and is
  * shared out among all the copies here, so that follower copies do not crowd out the primaries. */
-bool memory_make_room(node *node, replica *target, size_t growth) {
-    uint64_t excess = excess_for_write(node, growth);
-    uint64_t owed = MIN(excess, 2 * (uint64_t)growth);
-    size_t until = node->turn_work + (size_t)EVICTIONS_PER_SLICE * EVICTION_WORK;
+room_outcome memory_make_room(node *node, replica *target, size_t growth) {
+    if (growth > 0 && source_has_stuck_follower(target))
+        return ROOM_DENIED;
+    uint64_t owed = MIN(excess_for_write(node, growth), 2 * (uint64_t)growth);
+    if (owed == 0)
+        return ROOM_MADE;
+    EACH_REPLICA (each, node)
+        each->is_exhausted = false;
+    uint64_t until = work_so_far(node) + (size_t)EVICTIONS_PER_SLICE * EVICTION_WORK;
     for (replica *victim; owed > 0 && (victim = pick_victim(node, target));) {
-        if (node->turn_work >= until)
-            return false;
+        if (work_so_far(node) >= until)
+            return ROOM_UNFINISHED;
         uint64_t freed = evict(node, victim, owed);
         owed -= MIN(owed, freed);
     }
-    return true;
+    return owed == 0 || evicts_anything(node) ? ROOM_MADE : ROOM_DENIED;
 }
 
 static uint64_t excess_share(const node *node, const replica *replica) {
@@ -219,7 +238,7 @@ void memory_pass_on_watermarks(node *node) {
         if (!effects || replica->entry->phase != VNODE_SERVING || !may_remove(node, replica))
             continue;
         records_pass_on_marks(dataset_records(node->data), replica->entry->span, effects);
-        source_publish(node, replica, replica->entry->span.first, false);
+        source_publish(node, replica, false);
     }
 }
 
@@ -233,7 +252,7 @@ static bool expire(node *node, replica *replica) {
         dataset_expire(node->data, replica->entry->span, node->wall, source_effects(node, replica));
     uint64_t expired = before - dataset_count(node->data).items;
     replica->load.items -= MIN(replica->load.items, expired);
-    source_publish(node, replica, replica->entry->span.first, true);
+    source_publish(node, replica, true);
     return more;
 }
 

@@ -22,8 +22,15 @@ bool memory_holds_write(node *node, const replica *replica, size_t growth);
 /* Adds a held write to `load` if it waits for room, so that the master plans for it too. */
 void memory_count_waiting_write(const node *node, const replica *replica, uint32_t position,
                                 size_t growth, arc_load *load);
-/* Evicts for a write. False if one slice of that was not enough. */
-bool memory_make_room(node *node, replica *target, size_t growth);
+
+typedef enum {
+    ROOM_MADE,
+    ROOM_UNFINISHED, /* one slice of work was not enough */
+    ROOM_DENIED,     /* by --evict */
+} room_outcome;
+
+/* Evicts for a write. */
+room_outcome memory_make_room(node *node, replica *target, size_t growth);
 
 /* The most that hidden items may take. None is evicted, so past this no further one is made. */
 uint64_t memory_hidden_limit(const node *node);
@@ -34,7 +41,7 @@ bool memory_holds_for_records(node *node, write_id id);
 
 /* The two ends of a follower's excess: it reports it, and its primary evicts it. */
 sink_gauge memory_pressure;
-void memory_evict(node *node, replica *replica, uint64_t bytes);
+bool memory_evict(node *node, replica *replica, uint64_t bytes);
 
 /* Now and then: frees the reply records of followers that a balancer cannot reach. */
 void memory_pass_on_watermarks(node *node);

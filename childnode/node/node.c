@@ -1,5 +1,6 @@
 #include "childnode/node/node.h"
 
+#include "childnode/heap/work.h"
 #include "childnode/memory/policy.h"
 #include "childnode/replication/follow_ring.h"
 #include "childnode/replication/lease.h"
@@ -10,11 +11,15 @@
 #include "childnode/serving/write_order.h"
 #include "common/base/alloc.h"
 #include "common/base/text.h"
+#include "common/protocol/figures.h"
 
 #define IDLE_TICK 500
 #define BUSY_WINDOW 50
 /* A silent balancer keeps its reply records for this many request timeouts. */
 #define RECORD_PATIENCE 3
+/* A count of its keys is good for a millisecond for so many, which takes 1 % of its time at most.
+ */
+#define KEYS_PER_RESTING_MILLISECOND 30000
 
 typedef struct {
     node node;         /* first, so that a pointer to it is one to the whole */
@@ -25,6 +30,9 @@ typedef struct {
     bool is_busy;     /* it has lately served a request a millisecond, or more */
     uint64_t counted_requests;
     millis counted_at;
+
+    node_figures figures;
+    millis recount_at; /* its keys */
 } whole_node;
 
 /* Channels */
@@ -148,11 +156,23 @@ static void nudge_predecessor(node *node, const replica *replica) {
         channel_to(node, entry->predecessor, entry->version);
 }
 
+/* Commands that are one step cannot make way for a heartbeat, so they must end well before one is
+ * missed. A slice of work takes under a millisecond. */
+static dataset_settings settings_for_data(const node *node, const ring *ring) {
+    return (dataset_settings){
+        .hashing = hashing_of(&ring->settings),
+        .max_value = MIN(ring->settings.max_value, node->identity.memory_limit),
+        .most_work = (size_t)ring->settings.failure_timeout / 2 * WORK_SLICE,
+        .evict = ring_evicts(ring),
+        .list_is_one_value = ring->protocol < PROTOCOL_COLLECTIONS,
+    };
+}
+
 void node_install_ring(node *node, ring *ring) {
     if (!ring_supersedes(ring, node->ring))
         return;
-    dataset_configure(node->data, ring->settings.hash_seed,
-                      MIN(ring->settings.max_value, node->identity.memory_limit));
+    dataset_configure(node->data, settings_for_data(node, ring));
+    ((whole_node *)node)->recount_at = 0;
     holdings old = replicas_rebuild(node, ring);
     EACH_REPLICA (replica, node) {
         replies_attach(replica);
@@ -198,6 +218,30 @@ static void receive_watermark(node *node, const channel *channel, frame frame) {
     scheduler_wake(node);
 }
 
+static const node_figures *current_figures(node *node) {
+    whole_node *whole = (whole_node *)node;
+    dataset_totals totals = dataset_count(node->data);
+    if (node->now >= whole->recount_at) {
+        whole->recount_at = node->now + (millis)(totals.items / KEYS_PER_RESTING_MILLISECOND);
+        whole->figures = (node_figures){0};
+        EACH_REPLICA (replica, node)
+            if (vnode_primary(replica->entry) == node->id)
+                dataset_count_keys(node->data, replica->entry->span, whole->figures.databases);
+    }
+    whole->figures.memory_used = totals.memory_used - totals.garbage;
+    whole->figures.totals =
+        (key_totals){totals.hits, totals.misses, totals.evictions, totals.expiries};
+    return &whole->figures;
+}
+
+static void answer_ping(node *node, channel *channel) {
+    buffer *out = channel_output(node, channel);
+    size_t start = frame_begin(out, FRAME_PONG);
+    if (node->ring && node->ring->protocol >= PROTOCOL_COLLECTIONS)
+        figures_put(out, current_figures(node));
+    frame_end(out, start);
+}
+
 void node_receive(node *node, channel *channel, frame frame) {
     channel_heard(node, channel);
     channel->is_link |= frame.type == FRAME_REQUEST || frame.type == FRAME_PING;
@@ -206,7 +250,7 @@ void node_receive(node *node, channel *channel, frame frame) {
     } else if (frame.type >= FRAME_OFFER && frame.type <= FRAME_DETACH) {
         receive_message(node, channel, frame);
     } else if (frame.type == FRAME_PING) {
-        frame_put_empty(channel_output(node, channel), FRAME_PONG);
+        answer_ping(node, channel);
     } else if (frame.type == FRAME_ASK) {
         flow_take_ask(node, channel, frame_number(frame));
     } else if (frame.type == FRAME_RESUME) {
@@ -223,18 +267,18 @@ void node_receive(node *node, channel *channel, frame frame) {
     }
 }
 
-static slice key_of(frame frame) {
+static database_key key_of(frame frame) {
     request request;
     message message;
     if (frame.type == FRAME_REQUEST && request_parse(frame.payload, &request))
         return request_first_argument(&request);
     if (frame.type == FRAME_EFFECTS && message_parse(frame, &message))
         return dataset_first_key(message.body);
-    return SLICE("");
+    return (database_key){SLICE(""), 0};
 }
 
 size_t node_preview(const node *node, slice frames) {
-    slice keys[DATASET_PREFETCH_MOST];
+    database_key keys[DATASET_PREFETCH_MOST];
     size_t count = 0;
     for (frame next; count < COUNT_OF(keys) && frame_parse(frames, &next) == FRAME_WHOLE;) {
         keys[count++] = key_of(next);
@@ -315,6 +359,8 @@ millis node_work(node *node) {
         node->chores_due = memory_do_chores(node);
     millis snapshot =
         source_has_snapshots_due(node) ? source_send_snapshots(node, favours_requests(node)) : -1;
+    if (snapshot == 0)
+        scheduler_wake(node); /* for writes that wait behind a large collection */
     millis delay =
         node->chores_due || scheduler_has_round_due(node) ? 0 : node->tick_at - node->now;
     return snapshot >= 0 ? MIN(delay, snapshot) : delay;

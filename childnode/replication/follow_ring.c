@@ -129,8 +129,10 @@ holdings replicas_rebuild(node *node, ring *ring) {
 }
 
 void holdings_free(holdings *old) {
-    for (size_t i = 0; i < old->count; i++)
+    for (size_t i = 0; i < old->count; i++) {
+        source_stop(&old->replicas[i]);
         frame_queue_free(&old->replicas[i].backlog);
+    }
     free(old->replicas);
     ring_release(old->ring);
 }

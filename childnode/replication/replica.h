@@ -17,7 +17,7 @@ typedef struct feed {
     vnode_copy copy;
     feed_state state;
     channel *channel;
-    uint64_t cursor; /* while filling: the order that the snapshot goes on from */
+    snapshot *snapshot; /* while filling; else NULL */
 
     bool attested; /* it has said, on this stream, that it is complete up to `acked` */
     uint64_t acked;
@@ -26,6 +26,7 @@ typedef struct feed {
     bool required;
     bool marker_sent;
     bool is_full;             /* writes that need memory wait for it */
+    bool is_stuck;            /* they are refused: it has an excess, and nothing may be evicted */
     bool hidden_full;         /* writes that would add a hidden item are refused */
     uint64_t evicted_through; /* its excess is old news until it has acknowledged this */
 
@@ -58,6 +59,7 @@ typedef struct replica {
     uint64_t confirm_at; /* the entry's change is safe once the right copies have this much */
     bool confirmed;
     member_id stalled;
+    bool is_exhausted;      /* while room is being made: it has nothing more to evict */
     uint64_t wide_sequence; /* the last effects that may have touched any position */
     millis advanced_at;     /* when its writes last got nearer an answer */
 

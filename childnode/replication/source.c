@@ -16,6 +16,10 @@
 
 #define SPARE_BUFFER (256 * KIB)
 
+/* A snapshot's room: these units, and this part of the node's limit. */
+#define SNAPSHOT_UNITS 4
+#define SNAPSHOT_SHARE 8
+
 struct sources {
     source_evictor *evict;
     /* One counter numbers the effects of all its virtual nodes, so that two can be merged. */
@@ -64,6 +68,20 @@ bool source_has_full_follower(const replica *replica) {
     return false;
 }
 
+bool source_has_stuck_follower(const replica *replica) {
+    EACH_FEED (feed, replica)
+        if (feed->is_stuck)
+            return true;
+    return false;
+}
+
+bool source_holds_writes(replica *replica, uint32_t position) {
+    EACH_FEED (feed, replica)
+        if (feed->snapshot && snapshot_holds_writes(feed->snapshot, position))
+            return true;
+    return false;
+}
+
 bool source_awaits_retry(const replica *replica) {
     EACH_FEED (feed, replica)
         if (feed->state == FEED_IDLE)
@@ -98,17 +116,23 @@ static void send_with_body(node *node, const feed *feed, const message *head, ro
         node->io.send(feed->channel->handle, body, false);
 }
 
+static void set_state(feed *feed, feed_state state) {
+    snapshot_end(feed->snapshot);
+    feed->snapshot = NULL;
+    feed->state = state;
+}
+
 static void offer(node *node, const replica *replica, feed *feed) {
     feed->channel = channel_to(node, feed->copy.node, replica->entry->version);
-    feed->state = FEED_OFFERED;
+    set_state(feed, FEED_OFFERED);
     feed->marker_sent = false;
     send_empty(node, replica, feed, FRAME_OFFER);
 }
 
 static void disconnect(feed *feed, feed_state state) {
-    feed->state = state;
+    set_state(feed, state);
     feed->channel = NULL;
-    feed->is_full = feed->hidden_full = false;
+    feed->is_full = feed->is_stuck = feed->hidden_full = false;
 }
 
 static void go_live(node *node, const replica *replica, feed *feed) {
@@ -117,7 +141,7 @@ static void go_live(node *node, const replica *replica, feed *feed) {
     size_t start = message_begin(out, &advance);
     put_u64(out, dataset_version_clock(node->data));
     frame_end(out, start);
-    feed->state = FEED_LIVE;
+    set_state(feed, FEED_LIVE);
 }
 
 /* The marker follows the last reply, so the old primary never leaves a client in doubt. */
@@ -165,12 +189,22 @@ void source_start(node *node, replica *replica) {
 }
 
 void source_stop(replica *replica) {
+    EACH_FEED (feed, replica)
+        set_state(feed, FEED_IDLE);
     replica->is_source = replica->confirmed = false;
     replica->feed_count = 0;
     replica->stalled = 0;
 }
 
-void source_publish(node *node, replica *replica, uint32_t position, bool wide) {
+/* The second copy: what the snapshot has yet to reach, it will bring as it is then. */
+static void send_changes(node *node, const feed *feed, const message *head) {
+    rope *changes = snapshot_changes(feed->snapshot);
+    if (rope_size(changes) > 0)
+        send_with_body(node, feed, head, changes);
+    rope_clear(changes);
+}
+
+void source_publish(node *node, replica *replica, bool wide) {
     if (rope_size(&node->sources->effects) == 0)
         return;
     replica->sequence = ++node->sources->sequence;
@@ -178,9 +212,9 @@ void source_publish(node *node, replica *replica, uint32_t position, bool wide) 
         replica->wide_sequence = replica->sequence;
     message effects = compose(node, replica, FRAME_EFFECTS);
     EACH_FEED (feed, replica) {
-        /* The second copy: what the snapshot has yet to reach, it will bring as it is then. */
-        bool passed = feed->state == FEED_FILLING && position <= order_position(feed->cursor);
-        if (passed || feed->state == FEED_LIVE)
+        if (feed->state == FEED_FILLING)
+            send_changes(node, feed, &effects);
+        else if (feed->state == FEED_LIVE)
             send_with_body(node, feed, &effects, &node->sources->effects);
     }
     if (quorum_stable(replica) < replica->sequence)
@@ -228,7 +262,9 @@ static void attach(node *node, replica *replica, feed *feed, const message *mess
         take_progress(node, replica, feed, message);
     } else if (feed->copy.state == COPY_JOINING && !feed->required) {
         feed->state = FEED_FILLING;
-        feed->cursor = arc_first_order(replica->entry->span);
+        size_t room =
+            SNAPSHOT_UNITS * node->io.queue_unit + node->identity.memory_limit / SNAPSHOT_SHARE;
+        feed->snapshot = snapshot_begin(dataset_snapshots(node->data), replica->entry->span, room);
         send_empty(node, replica, feed, FRAME_BEGIN);
         node->sources->snapshots_due = true;
     } else {
@@ -241,9 +277,10 @@ static void take_excess(node *node, replica *replica, feed *feed, const message 
     bool awaits_room = ack->excess > 0 && (ack->flags & MESSAGE_AWAITS_ROOM);
     feed->is_full = awaits_room || ack->excess > EXCESS_LIMIT;
     feed->hidden_full = ack->flags & MESSAGE_HIDDEN_FULL;
+    feed->is_stuck &= ack->excess > 0 && !awaits_room;
     if (ack->excess == 0 || awaits_room || ack->sequence < feed->evicted_through)
         return;
-    node->sources->evict(node, replica, ack->excess);
+    feed->is_stuck = !node->sources->evict(node, replica, ack->excess);
     feed->evicted_through = replica->sequence;
 }
 
@@ -351,13 +388,15 @@ static void send_snapshot_part(void *context, rope *effects) {
         node->sources->snapshot_allowance -= (int64_t)size;
 }
 
-static void send_slice(node *node, const replica *replica, feed *feed, size_t budget, bool gently) {
+static void send_slice(node *node, replica *replica, feed *feed, size_t budget, bool gently) {
     if (gently)
         budget = MIN(budget, MAX(GENTLE_SLICE, replica->load.bytes / GENTLE_DURATION));
     snapshot_target target = {node, feed, compose(node, replica, FRAME_SNAPSHOT)};
     rope *effects = &node->sources->effects;
     arc span = replica->entry->span;
-    bool done = dataset_snapshot(node->data, span, &feed->cursor, budget, effects);
+    if (snapshot_is_urgent(feed->snapshot))
+        replica->advanced_at = node->now;
+    bool done = snapshot_continue(feed->snapshot, budget, effects);
     send_snapshot_part(&target, effects);
     if (!done)
         return;
@@ -379,12 +418,16 @@ millis source_send_snapshots(node *node, bool gently) {
             node->sources->snapshots_due = true;
             if (node->io.unsent(feed->channel->handle) > SNAPSHOT_UNSENT_LIMIT)
                 continue;
-            int64_t allowance = snapshot_allowance(node);
+            bool is_urgent = snapshot_is_urgent(feed->snapshot);
+            int64_t allowance = is_urgent ? (int64_t)SNAPSHOT_SLICE : snapshot_allowance(node);
             if (allowance <= 0) {
                 node->sources->snapshot_turn--;
                 return RATE_LIMIT_PAUSE;
             }
-            send_slice(node, turn, feed, (size_t)allowance, gently);
+            int64_t unspent = node->sources->snapshot_allowance;
+            send_slice(node, turn, feed, (size_t)allowance, gently && !is_urgent);
+            if (is_urgent)
+                node->sources->snapshot_allowance = unspent;
             return 0;
         }
     }

@@ -4,8 +4,9 @@
 #include "childnode/replication/message.h"
 #include "childnode/replication/replica.h"
 
-/* Removes about this many bytes, of which a follower has too many, and publishes that. */
-typedef void source_evictor(node *node, replica *replica, uint64_t bytes);
+/* Removes about this many bytes, of which a follower has too many, and publishes that. False if
+ * --evict leaves nothing to remove. */
+typedef bool source_evictor(node *node, replica *replica, uint64_t bytes);
 
 void sources_open(node *node, source_evictor *evict);
 void sources_close(node *node);
@@ -17,9 +18,8 @@ void source_stop(replica *replica);
 
 /* Where a change to this copy puts its effects; NULL if no other copy needs them. */
 rope *source_effects(node *node, const replica *replica);
-/* Numbers those effects, sends and clears them. They touch only `position`; or if they are `wide`,
- * any from there on. */
-void source_publish(node *node, replica *replica, uint32_t position, bool wide);
+/* Numbers those effects, sends and clears them. Unless they are `wide`, they touch one position. */
+void source_publish(node *node, replica *replica, bool wide);
 
 /* After either of these, release the replies that are committed: the first says whether there can
  * be any. */
@@ -30,6 +30,10 @@ void source_channel_closed(node *node, replica *replica, const channel *channel)
 bool source_awaits_retry(const replica *replica);
 /* Whether writes that need memory must wait for a follower. */
 bool source_has_full_follower(const replica *replica);
+/* Whether they must be refused for one. */
+bool source_has_stuck_follower(const replica *replica);
+/* Whether writes there must wait, for a large collection to reach a new copy. */
+bool source_holds_writes(replica *replica, uint32_t position);
 
 bool source_has_snapshots_due(const node *node);
 /* Sends a slice of one snapshot. Returns the delay until the next, or -1 if none can go. */

@@ -1,10 +1,10 @@
 #include "childnode/serving/scheduler.h"
 
+#include "childnode/heap/work.h"
 #include "childnode/serving/flow_control.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/serve.h"
 #include "childnode/serving/write_order.h"
-#include "childnode/store/work.h"
 #include "common/base/alloc.h"
 
 #define TURN_WORK WORK_SLICE

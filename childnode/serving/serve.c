@@ -10,7 +10,6 @@
 #include "childnode/serving/flow_control.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/write_order.h"
-#include "childnode/store/work.h"
 #include "common/protocol/command.h"
 
 /* A link with this much yet to send is given no further reply. */
@@ -24,12 +23,6 @@ static replica *owner_of(const node *node, const request *request) {
         request->version < owner->entry->epoch || request->version > node->ring->version)
         return NULL;
     return owner;
-}
-
-/* Commands that are one step cannot make way for a heartbeat, so they must end well before one is
- * missed. A slice of work takes under a millisecond. */
-static size_t most_work(const node *node) {
-    return (size_t)node->ring->settings.failure_timeout / 2 * WORK_SLICE;
 }
 
 static size_t reply_room(const node *node, const channel *channel, const request *request) {
@@ -59,11 +52,11 @@ static serve_verdict serve_read(node *node, replica *replica, channel *channel,
     bool settled = replies_read_is_settled(node, replica, request);
     if (!settled && !replies_have_room(node, replica))
         return held_behind(replica);
-    read_limits limits = {reply_room(node, channel, request), most_work(node)};
+    size_t room = reply_room(node, channel, request);
     rope *reply = replies_begin(node, request);
     read_result read =
-        dataset_read(node->data, request, replica->entry->span, node->wall, limits, reply);
-    if (read.size > limits.room) {
+        dataset_read(node->data, request, replica->entry->span, node->wall, room, reply);
+    if (read.size > room) {
         rope_clear(reply);
         return lacks_room(node, request, read.size);
     }
@@ -83,17 +76,19 @@ static serve_verdict hold_write(replica *replica, const request *write, size_t g
     return held_behind(replica);
 }
 
-/* SERVE_DONE once there is room for all that it needs. */
+/* SERVE_DONE once there is room for all that it needs, or it has been given a refusal. */
 static serve_verdict find_room(node *node, replica *replica, const channel *channel,
-                               const request *write, forecast needs) {
-    if (needs.reply > reply_room(node, channel, write))
-        return lacks_room(node, write, needs.reply);
-    if (write->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs.growth))
-        return hold_write(replica, write, needs.growth);
-    if (memory_make_room(node, replica, needs.growth))
+                               const request *write, forecast *needs) {
+    if (needs->reply > reply_room(node, channel, write))
+        return lacks_room(node, write, needs->reply);
+    if (write->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs->growth))
+        return hold_write(replica, write, needs->growth);
+    room_outcome room = memory_make_room(node, replica, needs->growth);
+    needs->refusal = room == ROOM_DENIED ? ERROR_OUT_OF_MEMORY : NULL;
+    if (room != ROOM_UNFINISHED)
         return (serve_verdict){.kind = SERVE_DONE};
     replica->advanced_at = node->now;
-    serve_verdict verdict = hold_write(replica, write, needs.growth);
+    serve_verdict verdict = hold_write(replica, write, needs->growth);
     verdict.is_making_room = true;
     return verdict;
 }
@@ -105,15 +100,14 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
     idempotency_key key = idempotency_unwrap(&write);
     if (key.name && idempotency_recall(node->data, key, node->wall, &values->own))
         return done;
-    forecast needs = dataset_forecast(node->data, &write, memory_spare(node), most_work(node));
+    forecast needs = dataset_forecast(node->data, &write, node->wall, memory_spare(node));
     if (key.name && !memory_takes_hidden(node, replica))
         needs.refusal = ERROR_TOO_MANY_NAMES;
-    if (needs.refusal) {
+    serve_verdict verdict =
+        needs.refusal ? done : find_room(node, replica, channel, &write, &needs);
+    if (needs.refusal)
         dataset_refuse(&write, needs.refusal, values);
-        return done;
-    }
-    serve_verdict verdict = find_room(node, replica, channel, &write, needs);
-    if (verdict.kind != SERVE_DONE)
+    if (needs.refusal || verdict.kind != SERVE_DONE)
         return verdict;
 
     uint64_t items = dataset_count(node->data).items;
@@ -134,6 +128,8 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
     if (write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
         memory_holds_for_records(node, id_of(channel, write)))
         return held_behind(replica);
+    if (source_holds_writes(replica, write->position))
+        return held_behind(replica);
     if (write_order_blocks(node, replica) || !replies_have_room(node, replica) ||
         !quorum_allows_write(node, replica))
         return hold_write(replica, write, 0);
@@ -145,7 +141,7 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
     if (write->counter)
         records_add(dataset_records(node->data), id_of(channel, write), values,
                     source_effects(node, replica));
-    source_publish(node, replica, write->position, request_scans(write));
+    source_publish(node, replica, request_scans(write));
     write_order_note_write(node, replica);
     replies_conclude_write(node, replica, channel, write);
     return verdict;

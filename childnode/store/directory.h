@@ -24,7 +24,7 @@ typedef struct {
     page *pages;
     size_t count, capacity;
     size_t recent; /* the page of the last lookup, which a write then needs again */
-    uint64_t hash_seed;
+    key_hashing hashing;
     bool keys_hold_order; /* each begins with it, as a u64, so nothing is hashed */
 } directory;
 
@@ -62,14 +62,14 @@ static inline page *directory_page(directory *index, uint64_t order) {
     return &index->pages[index->recent];
 }
 
-static inline uint64_t directory_order_of_key(const directory *index, slice key) {
+static inline uint64_t directory_order_of_key(const directory *index, uint8_t database, slice key) {
     return index->keys_hold_order ? take_u64(&(decoder){.rest = key})
-                                  : key_order(index->hash_seed, key);
+                                  : key_order(index->hashing, database, key);
 }
 
 /* Items do not store their order: hashing a key costs less than the memory would. */
 static inline uint64_t directory_order_of(const directory *index, const item *it) {
-    return directory_order_of_key(index, item_key(it));
+    return directory_order_of_key(index, it->database, item_key(it));
 }
 
 /* The items of a page that lie between two orders, both included. */

@@ -69,17 +69,24 @@ void eviction_admit(eviction *policy, uint64_t order, item *it) {
     }
 }
 
+static uint32_t candidates_in(const eviction *policy, const page *p) {
+    return policy->only_expiring ? p->expiring : p->count;
+}
+
 /* Adds up to `most` items of `span` from one page, starting at a random slot. */
 static void draw(eviction *policy, const directory *index, size_t at, arc span, size_t most,
                  sample *drawn) {
     const page *p = &index->pages[at];
     bool inside = directory_within(index, at, arc_first_order(span), arc_last_order(span));
-    size_t goal = MIN(drawn->count + most, SAMPLE_SIZE);
+    size_t goal = MIN(drawn->count + MIN(most, candidates_in(policy, p)), SAMPLE_SIZE);
     uint32_t slot = random_below(&policy->random, p->capacity);
     for (uint32_t left = p->capacity; left > 0 && drawn->count < goal; left--) {
         item *it = page_item(p, slot);
         slot = slot + 1 == p->capacity ? 0 : slot + 1;
-        if (it && (inside || arc_contains(span, order_position(directory_order_of(index, it))))) {
+        if (it && policy->only_expiring && it->deadline == NO_DEADLINE) {
+            policy->passed_over++;
+        } else if (it &&
+                   (inside || arc_contains(span, order_position(directory_order_of(index, it))))) {
             __builtin_prefetch(it);
             drawn->items[drawn->count++] = it;
         }
@@ -93,11 +100,17 @@ static sample take_sample(eviction *policy, const directory *index, arc span) {
     for (int i = 0; pages > 1 && i < MOST_DRAWS && drawn.count < SAMPLE_SIZE; i++) {
         size_t at = first + random_below(&policy->random, (uint32_t)pages);
         /* In proportion to its items, or those of a small page would be at greater risk. */
-        if (random_below(&policy->random, PAGE_SPLIT_COUNT) < index->pages[at].count)
+        if (random_below(&policy->random, PAGE_SPLIT_COUNT) <
+            candidates_in(policy, &index->pages[at]))
             draw(policy, index, at, span, SAMPLE_RUN, &drawn);
     }
-    for (size_t at = first; at < first + pages && drawn.count < SAMPLE_SIZE; at++)
-        draw(policy, index, at, span, SAMPLE_SIZE, &drawn);
+    size_t start =
+        drawn.count < SAMPLE_SIZE && pages > 1 ? random_below(&policy->random, (uint32_t)pages) : 0;
+    for (size_t i = 0; i < pages && drawn.count < SAMPLE_SIZE; i++) {
+        size_t at = first + (start + i) % pages;
+        if (candidates_in(policy, &index->pages[at]) > 0)
+            draw(policy, index, at, span, SAMPLE_SIZE, &drawn);
+    }
     return drawn;
 }
 
@@ -111,6 +124,7 @@ static uint64_t staleness(const eviction *policy, const item *it, millis wall) {
 
 ordered_item eviction_choose(eviction *policy, const store *items, arc span, millis wall) {
     policy->items = items->items;
+    policy->passed_over = 0;
     sample drawn = take_sample(policy, &items->index, span);
     if (drawn.count == 0)
         return (ordered_item){0};

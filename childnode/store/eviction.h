@@ -26,6 +26,8 @@ typedef struct {
     uint64_t random;
     uint16_t *ghosts; /* a fingerprint in each, or 0; NULL until something is evicted */
     size_t ghost_count, most_ghosts;
+    bool only_expiring;   /* no item without a deadline is chosen */
+    uint64_t passed_over; /* how many such the last choice had to look at */
 } eviction;
 
 void eviction_init(eviction *policy, uint64_t memory_limit, uint64_t random_seed);

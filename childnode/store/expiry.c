@@ -1,6 +1,6 @@
 #include "childnode/store/expiry.h"
 
-#include "childnode/store/work.h"
+#include "childnode/heap/work.h"
 #include "common/base/random.h"
 
 enum {

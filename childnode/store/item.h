@@ -1,9 +1,9 @@
-/* An item is one block of the heap: a header, the key, the value. A large value lies in a blob
- * instead, which the item shares with whatever is sending it, and the block says where. */
+/* An item is one block of the heap: a header, the key, the value. A large string lies in a blob
+ * instead, which the item shares with whatever is sending it, and the block says where. The value
+ * of a large collection is the roots of its trees. */
 #pragma once
 
-#include "childnode/store/heap.h"
-#include "common/base/blob.h"
+#include "childnode/trees/tree.h"
 #include "common/base/clock.h"
 #include "common/cluster/key.h"
 
@@ -11,15 +11,22 @@
 #define ITEM_CLOCK_BITS 36
 #define ITEM_MOST_HITS 3
 
-/* The first byte of every block of the heap. */
+#define ITEM_MOST_TREES 2
+
+/* In the first byte of every block of the heap. A type's number is on the wire, and its KEY_TYPE_
+ * bit is the one before it. */
 typedef enum {
     BLOCK_STRING = 1,
-    BLOCK_LIST, /* its value is laid out by list.h */
+    BLOCK_LIST,
+    BLOCK_HASH,
+    BLOCK_SET,
+    BLOCK_SORTED_SET,
     BLOCK_SLOTS,
 } block_kind;
 
 typedef struct {
-    uint8_t kind;
+    uint8_t kind : 7;
+    uint8_t has_trees : 1; /* set through store_set_trees() */
     uint64_t database : 4;
     uint64_t key_size : 14;
     uint64_t hits : 2;                  /* for eviction, */
@@ -91,10 +98,27 @@ static inline size_t item_large_cost(const item *it) {
     return item_is_large(it) ? extent_cost(it->value_size) : 0;
 }
 
+static inline size_t item_tree_count(const item *it) {
+    return it->has_trees ? it->value_size / sizeof(subtree) : 0;
+}
+
+static inline subtree item_tree(const item *it, size_t index) {
+    subtree root;
+    memcpy(&root, it->bytes + it->key_size + index * sizeof root, sizeof root);
+    return root;
+}
+
+static inline size_t item_trees_cost(const item *it) {
+    size_t cost = 0;
+    for (size_t i = 0; i < item_tree_count(it); i++)
+        cost += item_tree(it, i).cost;
+    return cost;
+}
+
 /* All the memory that it takes, with its slot in the index. */
 static inline size_t item_cost(const item *it) {
     return heap_cost(item_block_size(it->key_size, it->value_size)) + item_large_cost(it) +
-           sizeof(uint64_t);
+           item_trees_cost(it) + sizeof(uint64_t);
 }
 
 static inline bool item_expired(const item *it, millis wall) {

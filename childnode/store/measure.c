@@ -69,3 +69,25 @@ arc_load measure_arc(const directory *index, arc span, bool with_cuts) {
     }
     return load;
 }
+
+void count_keys(const directory *index, arc span, key_counts counts[DATABASE_COUNT]) {
+    uint64_t from = arc_first_order(span), to = arc_last_order(span);
+    size_t last = directory_search(index, to);
+    for (size_t at = directory_search(index, from); at <= last; at++) {
+        const page_table *table = index->pages[at].table;
+        if (table && directory_within(index, at, from, to)) {
+            for (unsigned database = 0; database < DATABASE_COUNT; database++) {
+                counts[database].keys += table->in_database[database].items;
+                counts[database].expiring += table->in_database[database].expiring;
+            }
+            continue;
+        }
+        item_run found = directory_gather(index, at, from, to);
+        for (size_t i = 0; i < found.count; i++) {
+            const item *it = found.items[i].item;
+            counts[it->database].keys++;
+            counts[it->database].expiring += it->deadline != NO_DEADLINE;
+        }
+        free(found.items);
+    }
+}

@@ -5,3 +5,6 @@
 #include "childnode/store/directory.h"
 
 arc_load measure_arc(const directory *index, arc span, bool with_cuts);
+
+/* Adds the keys of `span` to each database's counts. */
+void count_keys(const directory *index, arc span, key_counts counts[DATABASE_COUNT]);

@@ -81,8 +81,10 @@ static void copy_slots(page *to, const page *from) {
         if (slot)
             to->table->slots[probe(to, slot, 0)] = slot;
     }
-    for (unsigned i = 0; i < DATABASE_COUNT; i++)
-        to->table->in_database[i] += from->table->in_database[i];
+    for (unsigned i = 0; i < DATABASE_COUNT; i++) {
+        to->table->in_database[i].items += from->table->in_database[i].items;
+        to->table->in_database[i].expiring += from->table->in_database[i].expiring;
+    }
 }
 
 void page_clear(page *p, heap *memory) {
@@ -105,7 +107,8 @@ void page_reserve(page *p, heap *memory, uint64_t order, uint32_t count) {
 void page_add(page *p, uint64_t order, item *added) {
     uint64_t slot = slot_for(order, added);
     p->table->slots[probe(p, slot, 0)] = slot;
-    p->table->in_database[added->database]++;
+    p->table->in_database[added->database].items++;
+    page_count_expiring(p, added, added->deadline != NO_DEADLINE);
     p->count++;
     p->bytes += item_cost(added);
     page_note_deadline(p, added->deadline);
@@ -128,7 +131,8 @@ static void close_gap(page *p, uint32_t gap) {
 void page_remove(page *p, heap *memory, uint64_t order, const item *removed) {
     uint64_t slot = slot_for(order, removed);
     close_gap(p, probe(p, slot, slot));
-    p->table->in_database[removed->database]--;
+    p->table->in_database[removed->database].items--;
+    page_count_expiring(p, removed, -(removed->deadline != NO_DEADLINE));
     p->count--;
     p->bytes -= item_cost(removed);
     if (p->count == 0)
@@ -148,6 +152,7 @@ void page_absorb(page *p, heap *memory, page *other) {
     page_reserve(p, memory, other->table->order, p->count + other->count);
     copy_slots(p, other);
     p->count += other->count;
+    p->expiring += other->expiring;
     p->bytes += other->bytes;
     page_note_deadline(p, other->earliest);
     page_clear(other, memory);

@@ -8,18 +8,21 @@
 #include "childnode/store/item.h"
 
 typedef struct {
-    uint8_t kind;   /* BLOCK_SLOTS */
-    uint64_t order; /* any that the page covers, to find the page by when this block moves */
-    uint32_t in_database[DATABASE_COUNT];
+    uint8_t kind : 7; /* BLOCK_SLOTS */
+    uint64_t order;   /* any that the page covers, to find the page by when this block moves */
+    struct {
+        uint32_t items, expiring;
+    } in_database[DATABASE_COUNT];
     uint64_t slots[]; /* 0 if free; probed linearly */
 } page_table;
 
 typedef struct {
     page_table *table; /* NULL while there is no item */
     uint32_t capacity, count;
-    uint64_t bytes;  /* the sum of item_cost() */
-    millis earliest; /* no deadline here is earlier */
-    millis sweep_at; /* when to look for expired items */
+    uint32_t expiring; /* how many of them have a deadline */
+    uint64_t bytes;    /* the sum of item_cost() */
+    millis earliest;   /* no deadline here is earlier */
+    millis sweep_at;   /* when to look for expired items */
 } page;
 
 #define EMPTY_PAGE ((page){.earliest = NO_DEADLINE, .sweep_at = NO_DEADLINE})
@@ -39,6 +42,12 @@ static inline bool page_is_full(const page *p) {
 static inline void page_note_deadline(page *p, millis deadline) {
     p->earliest = MIN(p->earliest, deadline);
     p->sweep_at = MIN(p->sweep_at, deadline);
+}
+
+/* One of its items has gained a deadline (1), or lost it (-1). */
+static inline void page_count_expiring(page *p, const item *it, int change) {
+    p->expiring += (uint32_t)change;
+    p->table->in_database[it->database].expiring += (uint32_t)change;
 }
 
 item *page_find(const page *p, const item_name *name);

@@ -1,14 +1,12 @@
 #include "childnode/store/store.h"
 
-#include "childnode/store/work.h"
+#include "childnode/heap/work.h"
 
 enum {
     /* Holes may reach an eighth of the memory in use. Closing one then means moving about eight
      * blocks, which this much work outruns. */
     WASTE_SHARE = 8,
     SETTLE_WORK = 64,
-    /* What else a blob may hold, for a value to be left in it. */
-    TOLERATED_COMPANY = 128 * KIB,
 };
 
 void store_init(store *items) {
@@ -22,7 +20,11 @@ static size_t block_size(const item *it) {
 
 static void release_item(store *items, item *it) {
     items->large_values -= item_large_cost(it);
+    items->trees -= item_trees_cost(it);
     blob_release(item_source(it));
+    for (size_t i = 0; i < item_tree_count(it); i++)
+        if (item_tree(it, i).piece)
+            piece_release(&items->pieces, item_tree(it, i).piece);
     heap_release(&items->memory, it, block_size(it));
 }
 
@@ -33,13 +35,15 @@ static item *draft_block(store *items, const item_name *name, const item *old, s
                   .key_size = name->key.size,
                   .deadline = NO_DEADLINE};
     memcpy(draft, old ? old : &blank, ITEM_HEADER_SIZE);
+    draft->has_trees = false;
     draft->value_size = (uint32_t)value_size;
     memcpy(draft->bytes, name->key.data, name->key.size);
     items->large_values += item_large_cost(draft);
     return draft;
 }
 
-item *store_draft(store *items, const item_name *name, const item *old, size_t value_size) {
+/* An item that is not in the store yet. Its value is the caller's to fill. */
+static item *draft_item(store *items, const item_name *name, const item *old, size_t value_size) {
     item *draft = draft_block(items, name, old, value_size);
     if (item_is_large(draft)) {
         buffer bytes = {0};
@@ -50,7 +54,8 @@ item *store_draft(store *items, const item_name *name, const item *old, size_t v
     return draft;
 }
 
-void store_install(store *items, uint64_t order, item *old, item *draft) {
+/* Puts a draft in the place of `old`, which may be NULL, and is freed. */
+static void install(store *items, uint64_t order, item *old, item *draft) {
     if (!old) {
         directory_add(&items->index, &items->memory, order, draft);
         items->items++;
@@ -94,29 +99,56 @@ static bool resize_in_place(store *items, uint64_t order, item *it, size_t value
 }
 
 item *store_resize(store *items, const item_name *name, item *old, size_t value_size, size_t keep) {
-    if (old && resize_in_place(items, name->order, old, value_size))
+    if (old && !old->has_trees && resize_in_place(items, name->order, old, value_size))
         return old;
-    item *draft = store_draft(items, name, old, value_size);
+    item *draft = draft_item(items, name, old, value_size);
     if (old)
         memcpy(item_value_bytes(draft), item_value_bytes(old), keep);
-    store_install(items, name->order, old, draft);
+    install(items, name->order, old, draft);
     return draft;
 }
 
 item *store_put(store *items, const item_name *name, item *old, slice value, blob *source) {
-    if (value.size < LARGE_SIZE || !blob_holds(source, value) ||
-        source->bytes.end - value.size > TOLERATED_COMPANY) {
+    if (value.size < LARGE_SIZE) {
         item *it = store_resize(items, name, old, value.size, 0);
         memcpy(item_value_bytes(it), value.data, value.size);
         return it;
     }
     item *draft = draft_block(items, name, old, value.size);
-    *item_large_value(draft) = (large_value){blob_retain(source), (char *)value.data};
-    store_install(items, name->order, old, draft);
+    blob *holder = blob_for_storing(&value, source);
+    *item_large_value(draft) = (large_value){holder, (char *)value.data};
+    install(items, name->order, old, draft);
     return draft;
 }
 
+item *store_set_trees(store *items, const item_name *name, item *it, const subtree *roots,
+                      size_t count) {
+    size_t before = item_trees_cost(it);
+    if (!it->has_trees)
+        it = store_resize(items, name, it, count * sizeof *roots, 0);
+    it->has_trees = true;
+    memcpy(item_value_bytes(it), roots, count * sizeof *roots);
+    items->trees += item_trees_cost(it) - before;
+    directory_page(&items->index, name->order)->bytes += item_trees_cost(it) - before;
+    return it;
+}
+
+item *store_copy(store *items, const item_name *name, item *old, const item *origin) {
+    item *it = store_put(items, name, old, item_value(origin), item_source(origin));
+    it->kind = origin->kind;
+    subtree roots[ITEM_MOST_TREES];
+    for (size_t i = 0; i < item_tree_count(origin); i++) {
+        roots[i] = item_tree(origin, i);
+        piece_retain(&items->pieces, roots[i].piece);
+    }
+    return origin->has_trees ? store_set_trees(items, name, it, roots, item_tree_count(origin))
+                             : it;
+}
+
 void store_set_deadline(store *items, uint64_t order, item *it, millis deadline) {
+    if ((deadline == NO_DEADLINE) != (it->deadline == NO_DEADLINE))
+        page_count_expiring(directory_page(&items->index, order), it,
+                            deadline == NO_DEADLINE ? -1 : 1);
     if (deadline < it->deadline) {
         page_note_deadline(directory_page(&items->index, order), deadline);
         items->sweep_at = MIN(items->sweep_at, deadline);
@@ -167,7 +199,7 @@ static void free_dropped_page(store *items, size_t *work) {
 
 static void follow_block(void *context, const void *from, void *to) {
     directory *index = context;
-    if (*(const uint8_t *)to == BLOCK_SLOTS) {
+    if (((const item *)to)->kind == BLOCK_SLOTS) {
         page_table *table = to;
         directory_page(index, table->order)->table = table;
     } else {
@@ -179,15 +211,23 @@ static void follow_block(void *context, const void *from, void *to) {
 bool store_tidy(store *items, size_t work) {
     while (items->garbage > 0 && work > 0)
         free_dropped_page(items, &work);
+    tree_reclaim(&items->pieces, &work);
     /* With work left, no dropped item is: the directory could not follow one that moved. */
     heap_compact(&items->memory, work, follow_block, &items->index);
-    return items->garbage > 0 || heap_is_sparse(&items->memory);
+    pieces_compact(&items->pieces, work);
+    return store_has_garbage(items) || heap_is_sparse(&items->memory) ||
+           heap_is_sparse(&items->pieces.memory);
+}
+
+static bool is_wasteful(const heap *memory) {
+    return heap_is_sparse(memory) && heap_waste(memory) > memory->used / WASTE_SHARE + MIB;
 }
 
 void store_settle(store *items) {
-    const heap *memory = &items->memory;
-    if (heap_is_sparse(memory) && heap_waste(memory) > memory->used / WASTE_SHARE + MIB)
+    if (is_wasteful(&items->memory) || is_wasteful(&items->pieces.memory))
         store_tidy(items, SETTLE_WORK);
+    else if (buffer_size(&items->pieces.doomed) > 0)
+        tree_reclaim(&items->pieces, &(size_t){SETTLE_WORK});
 }
 
 void store_free(store *items) {
@@ -198,5 +238,6 @@ void store_free(store *items) {
         free_dropped_page(items, &work);
     buffer_free(&items->dropped);
     directory_free(&items->index);
+    pieces_free(&items->pieces);
     heap_free(&items->memory);
 }

@@ -8,44 +8,47 @@
 
 typedef struct {
     heap memory;
+    piece_pool pieces;
     directory index;
     uint64_t items;
     uint64_t large_values; /* the memory that they take */
-    millis sweep_at;       /* no page is to be swept earlier */
-    buffer dropped;        /* pages whose items are yet to be freed */
-    uint32_t freed;        /* the slots of the first of those that have been passed */
-    uint64_t garbage;      /* the memory that they hold */
+    uint64_t trees;   /* the same. A tree counts while an item has it, and for each that does */
+    millis sweep_at;  /* no page is to be swept earlier */
+    buffer dropped;   /* pages whose items are yet to be freed */
+    uint32_t freed;   /* the slots of the first of those that have been passed */
+    uint64_t garbage; /* the memory that they hold */
 } store;
 
 void store_init(store *items);
 void store_free(store *items);
 
 static inline uint64_t store_memory_used(const store *items) {
-    return items->memory.used + items->large_values + directory_cost(&items->index);
+    return items->memory.used + items->large_values + items->trees + directory_cost(&items->index);
 }
 
 /* What it has from the system for items, holes included. */
 static inline uint64_t store_memory_held(const store *items) {
-    return items->memory.extents.used + items->large_values;
+    return items->memory.extents.used + items->pieces.memory.extents.used + items->large_values;
 }
 
 static inline item *store_find(store *items, const item_name *name) {
     return page_find(directory_page(&items->index, name->order), name);
 }
 
-/* An item that is not in the store yet. It has the header of `old`, or if that is NULL is a string
- * with no version and no deadline. Its value is the caller's to fill. */
-item *store_draft(store *items, const item_name *name, const item *old, size_t value_size);
-
-/* Puts a draft in the place of `old`, which may be NULL, and is freed. */
-void store_install(store *items, uint64_t order, item *old, item *draft);
-
-/* Gives `old` a value of another size, in place if it can, keeping the first `keep` bytes. If `old`
- * is NULL it adds an item, as store_draft() describes. */
+/* Gives `old` a value of another size, in place if it can, keeping the first `keep` bytes. Any
+ * trees of its are released. If `old` is NULL it adds a string, with no version and no deadline. */
 item *store_resize(store *items, const item_name *name, item *old, size_t value_size, size_t keep);
 
 /* Like that, but with this value. A large one that has its blob nearly to itself is not copied. */
 item *store_put(store *items, const item_name *name, item *old, slice value, blob *source);
+
+/* Makes these roots the item's value. It takes them over, and any that it had are not released:
+ * they are what these were made from. */
+item *store_set_trees(store *items, const item_name *name, item *it, const subtree *roots,
+                      size_t count);
+
+/* Gives `old`, as above, the type and value of another item, and shares whatever is large. */
+item *store_copy(store *items, const item_name *name, item *old, const item *origin);
 
 void store_set_deadline(store *items, uint64_t order, item *it, millis deadline);
 void store_remove(store *items, uint64_t order, item *it);
@@ -53,9 +56,14 @@ void store_remove(store *items, uint64_t order, item *it);
 /* Removes every item of `span`, in time that depends on pages, not items. */
 void store_drop(store *items, arc span);
 
-/* Frees dropped items, then compacts, for about `work` units. True if there is more to do. */
+static inline bool store_has_garbage(const store *items) {
+    return items->garbage > 0 || buffer_size(&items->pieces.doomed) > 0;
+}
+
+/* Frees dropped items and pieces, then compacts, for about `work` units. True if there is more to
+ * do. */
 bool store_tidy(store *items, size_t work);
 
-/* Called after each change, this tidies a little if holes have come to take too much memory. So
- * the process's size stays bounded even when it is never idle. */
+/* Called after each change, this tidies a little if there are doomed pieces, or holes have come to
+ * take too much memory. So the process's size stays bounded even when it is never idle. */
 void store_settle(store *items);

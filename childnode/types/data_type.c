@@ -1,17 +1,19 @@
 #include "childnode/types/data_type.h"
 
-static const data_type *const by_block_kind[] = {
-    [BLOCK_STRING] = &string_type,
-    [BLOCK_LIST] = &list_type,
-};
+#include "common/protocol/command.h"
 
-const data_type *data_type_of(const item *it) {
-    return by_block_kind[it->kind];
-}
+_Static_assert(KEY_TYPE_STRING == 1 << (BLOCK_STRING - 1) &&
+                   KEY_TYPE_LIST == 1 << (BLOCK_LIST - 1) &&
+                   KEY_TYPE_HASH == 1 << (BLOCK_HASH - 1) && KEY_TYPE_SET == 1 << (BLOCK_SET - 1) &&
+                   KEY_TYPE_SORTED_SET == 1 << (BLOCK_SORTED_SET - 1),
+               "a type's bit follows from its kind");
 
-bool data_type_fits(const effect *change, const item *it, uint64_t max_value) {
-    block_kind kind = effect_forms[change->kind].applies_to;
-    return !kind || (it->kind == kind && data_type_of(it)->fits(change, it, max_value));
+bool data_type_fits(store *items, const effect *change, const item *it, uint64_t max_value) {
+    const effect_form *form = &effect_forms[change->kind];
+    if (form->makes)
+        return data_type_of(form->makes)->fits(items, change, NULL, max_value);
+    return !form->applies_to || (item_key_type(it) & form->applies_to &&
+                                 data_type_of(it->kind)->fits(items, change, it, max_value));
 }
 
 item *data_type_apply(store *items, const effect *change, item *old) {
@@ -20,11 +22,26 @@ item *data_type_apply(store *items, const effect *change, item *old) {
             store_remove(items, change->name.order, old);
         return NULL;
     }
-    effect_form form = effect_forms[change->kind];
-    item *it = form.applies_to ? by_block_kind[form.applies_to]->apply(items, change, old) : old;
-    if (form.fields & FIELD_VERSION)
+    const effect_form *form = &effect_forms[change->kind];
+    item *it = old;
+    if (change->kind == EFFECT_COPY) {
+        it = store_copy(items, &change->name, old, change->origin_item);
+        store_set_deadline(items, change->name.order, it, change->origin_item->deadline);
+    } else if (form->makes || form->applies_to) {
+        it = data_type_of(form->makes ? form->makes : old->kind)->apply(items, change, old);
+    }
+    if (it && form->fields & FIELD_VERSION)
         it->version = change->version;
-    if (form.fields & FIELD_DEADLINE)
+    if (it && form->fields & FIELD_DEADLINE)
         store_set_deadline(items, change->name.order, it, change->deadline);
     return it;
+}
+
+uint32_t texts_put_element(rope *to, element_shape shape, const element *put) {
+    texts_put(to, put->member);
+    if (shape == MEMBERS_WITH_VALUES)
+        texts_put(to, put->value);
+    else if (shape == MEMBERS_WITH_SCORES)
+        texts_put_score(to, put->score);
+    return shape == MEMBERS_ALONE ? 1 : 2;
 }

@@ -1,1 +1,9 @@
-childnode_sources += files('data_type.c', 'effect.c', 'list_type.c', 'string_type.c')
+childnode_sources += files(
+  'collection.c',
+  'collection_edit.c',
+  'collection_type.c',
+  'data_type.c',
+  'effect.c',
+  'snapshot.c',
+  'string_type.c',
+)

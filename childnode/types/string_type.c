@@ -1,17 +1,11 @@
 /* The operations of data_type.h, for a string. */
 #include "childnode/types/data_type.h"
-#include "common/protocol/command.h"
+/* Redis keeps a string of up to this size beside its header. */
+#define LONGEST_EMBEDDED 44
 
-static void put_snapshot(rope *to, const item *it) {
-    effect whole = effect_for_item(EFFECT_STRING, it);
-    whole.bytes = item_value(it);
-    whole.source = item_source(it);
-    effect_put(to, &whole);
-}
-
-static bool fits(const effect *patch, const item *it, uint64_t max_value) {
-    (void)it;
-    return (uint64_t)patch->offset + patch->bytes.size <= max_value;
+static bool fits(store *items, const effect *change, const item *it, uint64_t max_value) {
+    (void)items;
+    return !it || (uint64_t)change->offset + change->bytes.size <= max_value;
 }
 
 /* Appending is amortised constant, since the heap's sizes grow geometrically. */
@@ -32,4 +26,11 @@ static item *apply(store *items, const effect *change, item *old) {
     return it;
 }
 
-const data_type string_type = {KEY_TYPE_STRING, put_snapshot, fits, apply};
+static const char *encoding(store *items, const item *it) {
+    (void)items;
+    if (parse_redis_integer(item_value(it), &(int64_t){0}))
+        return "int";
+    return it->value_size <= LONGEST_EMBEDDED ? "embstr" : "raw";
+}
+
+const data_type string_type = {fits, apply, encoding};

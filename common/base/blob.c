@@ -2,6 +2,9 @@
 
 #include "common/base/alloc.h"
 
+/* What else a blob may hold, for a value to be left in it. */
+#define TOLERATED_COMPANY (128 * KIB)
+
 blob *blob_adopt(buffer *bytes) {
     blob *made = xmalloc(sizeof *made);
     *made = (blob){1, *bytes};
@@ -20,6 +23,15 @@ void blob_release(blob *shared) {
         return;
     buffer_free(&shared->bytes);
     free(shared);
+}
+
+blob *blob_for_storing(slice *bytes, blob *source) {
+    if (blob_holds(source, *bytes) && source->bytes.end - bytes->size <= TOLERATED_COMPANY)
+        return blob_retain(source);
+    buffer copy = {0};
+    buffer_append_slice(&copy, *bytes);
+    *bytes = buffer_slice(&copy);
+    return blob_adopt(&copy);
 }
 
 kept_bytes bytes_keep(slice bytes, blob *source) {

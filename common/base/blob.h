@@ -36,6 +36,10 @@ static inline bool blob_is_worth_sharing(const blob *shared, size_t part) {
     return shared && part >= shared->bytes.end / 2;
 }
 
+/* For bytes that will be stored: a reference to `source` if it holds little else, or to a copy of
+ * them, at which `*bytes` then points. */
+blob *blob_for_storing(slice *bytes, blob *source);
+
 /* Bytes that are kept for later: shared if they can be, and else copied. All zeros is empty. */
 typedef struct {
     slice bytes;

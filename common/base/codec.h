@@ -30,6 +30,11 @@ static inline void patch_u32(buffer *out, size_t offset, uint32_t value) {
     memcpy(out->memory + out->start + offset, &value, sizeof value);
 }
 
+static inline void patch_u64(buffer *out, size_t offset, uint64_t value) {
+    value = htole64(value);
+    memcpy(out->memory + out->start + offset, &value, sizeof value);
+}
+
 /* Reading past the end gives zeros and sets `failed`, so a caller checks once, after the last. */
 typedef struct {
     slice rest;

@@ -13,11 +13,14 @@ static slice key_tag(slice key) {
     return (slice){tag, close ? (size_t)(close - tag) : 0};
 }
 
-uint64_t key_order(uint64_t seed, slice key) {
-    uint64_t hash = XXH3_64bits_withSeed(key.data, key.size, seed);
-    slice tag = key_tag(key);
+uint64_t key_order(key_hashing hashing, uint8_t database, slice key) {
+    uint64_t hash = XXH3_64bits_withSeed(key.data, key.size, hashing.seed);
+    bool is_whole = database < DATABASE_COUNT && hashing.whole_databases >> database & 1;
+    /* No tag holds a "}", so none shares a database's position but by chance. */
+    const char database_tag[] = {'}', (char)database};
+    slice tag = is_whole ? (slice){database_tag, sizeof database_tag} : key_tag(key);
     if (tag.size == 0)
         return hash;
-    uint64_t tag_hash = XXH3_64bits_withSeed(tag.data, tag.size, seed);
+    uint64_t tag_hash = XXH3_64bits_withSeed(tag.data, tag.size, hashing.seed);
     return (tag_hash & ~(uint64_t)UINT32_MAX) | (hash & UINT32_MAX);
 }

@@ -14,9 +14,20 @@ typedef struct {
 
 #define WHOLE_RING ((arc){0, UINT32_MAX})
 
-/* The top 32 bits are the key's position: those of the hash of its {tag}, if it has one, and else
- * of the key. The rest always come from the whole key. The database plays no part. */
-uint64_t key_order(uint64_t seed, slice key);
+typedef struct {
+    slice key;
+    uint8_t database;
+} database_key;
+
+/* Fixed when a cluster is made. */
+typedef struct {
+    uint64_t seed;
+    uint16_t whole_databases; /* a bit for each that lies at one position */
+} key_hashing;
+
+/* The top 32 bits are the key's position: those of the hash of its database, if that is whole; else
+ * of its {tag}, if it has one; else of the key. The rest always come from the whole key. */
+uint64_t key_order(key_hashing hashing, uint8_t database, slice key);
 
 static inline uint32_t order_position(uint64_t order) {
     return (uint32_t)(order >> 32);
@@ -41,6 +52,10 @@ static inline uint64_t arc_width(arc span) {
 /* A scan cursor is the top 53 bits of an order, which JavaScript holds exactly. */
 #define CURSOR_SHIFT 11
 #define CURSOR_MAX (UINT64_MAX >> CURSOR_SHIFT)
+
+typedef struct {
+    uint64_t keys, expiring;
+} key_counts;
 
 /* How much lies in an arc, and where it could be cut. A cut at `position` leaves that position in
  * the first part. A cut with no `items` does not exist. */

@@ -13,7 +13,7 @@ void json_add_holders(cJSON *object, const vnode *entry) {
 }
 
 cJSON *location_to_json(const ring *ring, slice key) {
-    uint32_t position = order_position(key_order(ring->settings.hash_seed, key));
+    uint32_t position = order_position(key_order(hashing_of(&ring->settings), 0, key));
     const vnode *entry = ring_owner(ring, position);
     cJSON *json = cJSON_CreateObject();
     json_add_number(json, "position", position);

@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 
+const char *const evict_names[] = {"all", "expiring", "none", NULL};
 const char *const write_ack_names[3] = {"primary", "majority", "all"};
 
 ring *ring_new(uint64_t cluster, ring_settings settings) {

@@ -22,6 +22,15 @@ typedef enum {
 
 extern const char *const write_ack_names[3];
 
+typedef enum {
+    EVICT_ALL,
+    EVICT_EXPIRING,
+    EVICT_NONE,
+} evict_mode;
+
+/* Ends with NULL. */
+extern const char *const evict_names[4];
+
 /* What balancers and nodes learn from the master. */
 typedef struct {
     uint64_t hash_seed;
@@ -31,7 +40,13 @@ typedef struct {
     uint64_t max_value;
     uint64_t max_items;      /* 0: no limit */
     uint64_t migration_rate; /* bytes a second; 0: no limit */
+    uint16_t whole_databases;
+    evict_mode evict; /* as it was asked for: see ring_evicts() */
 } ring_settings;
+
+static inline key_hashing hashing_of(const ring_settings *settings) {
+    return (key_hashing){settings->hash_seed, settings->whole_databases};
+}
 
 typedef enum {
     COPY_COMPLETE,
@@ -118,3 +133,8 @@ unsigned vnode_count_copies(const vnode *vnode, copy_state state);
 
 /* How many of `copies` copies, the primary's included, must hold a write before it is answered. */
 unsigned write_quorum(write_ack mode, unsigned copies);
+
+/* An older node would evict whatever it was told. */
+static inline evict_mode ring_evicts(const ring *ring) {
+    return ring->protocol >= PROTOCOL_COLLECTIONS ? ring->settings.evict : EVICT_ALL;
+}

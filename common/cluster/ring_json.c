@@ -57,6 +57,9 @@ static void write_settings(const ring_settings *settings, cJSON *object) {
     json_add_number(object, "max_value", settings->max_value);
     json_add_number(object, "max_items", settings->max_items);
     json_add_number(object, "migration_rate", settings->migration_rate);
+    json_add_count(object, "whole_databases", settings->whole_databases);
+    if (settings->evict != EVICT_ALL)
+        cJSON_AddStringToObject(object, "evict", evict_names[settings->evict]);
 }
 
 static void write_members(const member_table *table, char kind, cJSON *array) {
@@ -145,6 +148,9 @@ static ring_settings read_settings(json_reader in) {
         .max_value = json_number(in, "max_value", 512 * MIB),
         .max_items = json_number(in, "max_items", JSON_LARGEST),
         .migration_rate = json_number(in, "migration_rate", JSON_LARGEST),
+        .whole_databases = (uint16_t)json_optional_number(in, "whole_databases", UINT16_MAX),
+        .evict = json_has(in, "evict") ? json_choice(in, "evict", evict_names, EVICT_NONE + 1)
+                                       : EVICT_ALL,
     };
     return settings;
 }

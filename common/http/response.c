@@ -41,6 +41,7 @@ static const struct {
     STATUS(500, "Internal Server Error"),
     STATUS(503, "Service Unavailable"),
     STATUS(504, "Gateway Timeout"),
+    STATUS(507, "Insufficient Storage"),
 };
 
 static void append_status_line(buffer *out, int status) {

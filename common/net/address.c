@@ -130,6 +130,13 @@ bool address_of_socket(int fd, address *out) {
            from_socket_address((struct sockaddr *)&number, size, out);
 }
 
+bool address_of_peer(int fd, address *out) {
+    struct sockaddr_storage number;
+    socklen_t size = sizeof number;
+    return getpeername(fd, (struct sockaddr *)&number, &size) == 0 &&
+           from_socket_address((struct sockaddr *)&number, size, out);
+}
+
 static bool can_bind(const struct addrinfo *number) {
     int fd = socket(number->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (fd < 0)

@@ -30,6 +30,7 @@ bool address_names_loopback(const address *where);
 
 /* The local end of a socket. */
 bool address_of_socket(int fd, address *out);
+bool address_of_peer(int fd, address *out);
 
 /* The rest may block on a name look-up, so they are for start-up or a helper thread. */
 

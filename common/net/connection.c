@@ -546,6 +546,10 @@ void connection_allow_read_ahead(connection *c) {
         c->metering->may_read_ahead = true;
 }
 
+int connection_socket(const connection *c) {
+    return c->fd;
+}
+
 size_t connection_unsent(const connection *c) {
     return rope_size(&c->output);
 }

@@ -50,6 +50,8 @@ rope *connection_rope(connection *c);
  */
 void connection_write(connection *c, slice bytes, blob *source);
 size_t connection_unsent(const connection *c);
+/* Only to ask it for its addresses. */
+int connection_socket(const connection *c);
 
 /* From `received`: the bytes that it leaves begin a message of at least this size. */
 void connection_expect_message(connection *c, size_t size);

@@ -25,6 +25,11 @@ _Static_assert(COMMAND_ID_COUNT <= NAME_INDEX_CAPACITY, "the index holds every n
 /* The words of the keys column. Any other initializer of `keys` may stand there too. */
 #define KEY .keys = {1, 1, 1}
 #define KEYS(step, how) .keys = {1, -1, (step)}, .combine = COMBINE_##how
+#define TWO_KEYS .keys = {1, 2, 1}
+#define SECOND_KEY .keys = {2, 2, 1}
+#define KEYS_FROM(first) .keys = {(first), -1, 1}
+#define COUNTED_KEYS .keys = {.count_at = 1}
+#define KEY_AND_COUNTED .keys = {1, 1, 1, .count_at = 2}
 #define STEPS(id) .step = COMMAND_##id
 #define CURSOR .step = COMMAND_NONE
 
@@ -39,16 +44,16 @@ static const struct {
     unsigned type;
     const char *name;
 } key_types[] = {
-    {KEY_TYPE_STRING, "string"},
-    {KEY_TYPE_LIST, "list"},
+    {KEY_TYPE_STRING, "string"}, {KEY_TYPE_LIST, "list"},       {KEY_TYPE_HASH, "hash"},
+    {KEY_TYPE_SET, "set"},       {KEY_TYPE_SORTED_SET, "zset"},
 };
 
-static name_index by_name;
+static name_index by_name, subcommands;
 
 __attribute__((constructor)) static void index_names(void) {
     for (const command *row = &commands[1]; row < commands + COMMAND_ID_COUNT; row++)
         if (!(row->flags & COMMAND_INTERNAL))
-            name_index_add(&by_name, row->name, row);
+            name_index_add(strchr(row->name, '|') ? &subcommands : &by_name, row->name, row);
 }
 
 const command *command_by_id(unsigned id) {
@@ -57,6 +62,10 @@ const command *command_by_id(unsigned id) {
 
 const command *command_find(slice name) {
     return name_index_find(&by_name, name);
+}
+
+const command *command_find_subcommand(slice name) {
+    return name_index_find(&subcommands, name);
 }
 
 bool command_accepts(const command *command, size_t count) {
@@ -68,13 +77,14 @@ bool command_keys_complete(const command *command, size_t count) {
     return command->keys.step < 2 || count % (size_t)command->keys.step == 0;
 }
 
-/* A count that is no number names no keys, and is left for the handler to refuse. */
+/* A count that is no number, or too high, names no keys, and is left for the handler to refuse. */
 static size_t last_counted_key(const key_places *keys, const slice *arguments, size_t count) {
     size_t at = (size_t)keys->count_at;
     uint64_t counted = 0;
-    if (at == 0 || at > count || !parse_unsigned(arguments[at - 1], &counted))
+    if (at == 0 || at > count || !parse_unsigned(arguments[at - 1], &counted) ||
+        counted > count - at)
         return at;
-    return at + MIN(counted, count - at);
+    return at + counted;
 }
 
 size_t command_next_key(const command *command, const slice *arguments, size_t count,
@@ -96,7 +106,7 @@ size_t command_next_key(const command *command, const slice *arguments, size_t c
 }
 
 unsigned command_protocol(const command *command) {
-    return command->id <= LAST_COMMAND_OF_FIRST_PROTOCOL ? PROTOCOL_FIRST : PROTOCOL_FLOW_CONTROL;
+    return command->id <= LAST_COMMAND_OF_FIRST_PROTOCOL ? PROTOCOL_FIRST : PROTOCOL_COLLECTIONS;
 }
 
 const char *key_type_name(unsigned types) {

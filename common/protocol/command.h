@@ -38,7 +38,10 @@ typedef enum {
 enum {
     KEY_TYPE_STRING = 1,
     KEY_TYPE_LIST = 2,
-    KEY_TYPE_ANY = KEY_TYPE_STRING | KEY_TYPE_LIST,
+    KEY_TYPE_HASH = 4,
+    KEY_TYPE_SET = 8,
+    KEY_TYPE_SORTED_SET = 16,
+    KEY_TYPE_ANY = 31,
 };
 
 /* As TYPE answers; "generic" for a set of several. */
@@ -55,6 +58,12 @@ unsigned key_type_named(slice name);
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
 #define ERROR_OVERFLOW "ERR increment or decrement would overflow"
 #define ERROR_SYNTAX "ERR syntax error"
+#define ERROR_CROSSES_POSITIONS                                                                    \
+    "CROSSSLOT Keys in request don't hash to the same position: give them one {tag}, or put them " \
+    "in one of the --whole-databases"
+#define ERROR_OUT_OF_MEMORY                                                                        \
+    "OOM command not allowed when used memory > 'maxmemory'. The cluster is full, and --evict "    \
+    "leaves nothing to evict"
 #define ERROR_NAME_REUSED "ERR that idempotency key was used for another request"
 #define ERROR_TOO_MANY_NAMES "OOM no room for a further idempotency key"
 
@@ -89,7 +98,7 @@ typedef struct {
 
 typedef struct {
     command_id id;
-    const char *name; /* lower case */
+    const char *name; /* lower case; "object|encoding" for a subcommand */
     int arity;        /* as Redis counts: with the name, and -n for "n or more" */
     unsigned types, flags;
     key_places keys;
@@ -102,6 +111,8 @@ const command *command_by_id(unsigned id);
 
 /* By name, in any case. NULL if there is none, or it is internal. */
 const command *command_find(slice name);
+/* By a name such as "object|encoding", which command_find() does not know. */
+const command *command_find_subcommand(slice name);
 
 /* Whether `count` arguments, not counting the name, fit the arity. Redis checks only that much
  * when it queues a command; that MSET's come in pairs is command_keys_complete()'s to say. */

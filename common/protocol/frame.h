@@ -17,9 +17,9 @@
 typedef enum {
     FRAME_RING = 1, /* u64 version, then the ring's text. Either way, on links and streams */
     FRAME_PING,     /* empty; a node answers with FRAME_PONG */
-    FRAME_PONG,
-    FRAME_REQUEST, /* request.h */
-    FRAME_REPLY,   /* reply.h */
+    FRAME_PONG,     /* figures.h */
+    FRAME_REQUEST,  /* request.h */
+    FRAME_REPLY,    /* reply.h */
 
     /* childnode/replication/message.h */
     FRAME_OFFER,

@@ -36,14 +36,8 @@ void value_put_bytes(buffer *out, slice bytes) {
     put_bytes(out, bytes);
 }
 
-void value_put_bytes_head(buffer *out, size_t size) {
-    put_u8(out, VALUE_BYTES);
-    put_u32(out, (uint32_t)size);
-}
-
 void value_put_array(buffer *out, uint32_t count) {
-    put_u8(out, VALUE_ARRAY);
-    put_u32(out, count);
+    value_put_head(out, VALUE_ARRAY, count);
 }
 
 value value_take(decoder *in) {
@@ -55,12 +49,17 @@ value value_take(decoder *in) {
     case VALUE_STATUS:
     case VALUE_ERROR:
     case VALUE_BYTES:
+    case VALUE_DOUBLE:
         taken.bytes = take_bytes(in);
         break;
     case VALUE_INTEGER:
+    case VALUE_CURSOR:
         taken.integer = (int64_t)take_u64(in);
         break;
     case VALUE_ARRAY:
+    case VALUE_SET:
+    case VALUE_MAP:
+    case VALUE_PAIRS:
         taken.integer = take_u32(in);
         break;
     default:

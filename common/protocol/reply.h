@@ -32,6 +32,13 @@ typedef enum {
     VALUE_INTEGER, /* u64, two's complement */
     VALUE_BYTES,   /* bytes */
     VALUE_ARRAY,   /* u32 count; that many values follow */
+
+    /* From PROTOCOL_COLLECTIONS on: */
+    VALUE_CURSOR, /* u64, which a client gets as text */
+    VALUE_DOUBLE, /* bytes */
+    VALUE_SET,    /* as an array */
+    VALUE_MAP,    /* as an array, of names and values in turn */
+    VALUE_PAIRS,  /* the same, but none is an array. RESP3 makes an array of each two */
 } value_type;
 
 /* What comes before a value's bytes. */
@@ -42,6 +49,11 @@ typedef struct {
     int64_t integer; /* or an array's count */
     slice bytes;
 } value;
+
+/* How many further values belong to it. */
+static inline int64_t value_elements(value head) {
+    return head.type == VALUE_ARRAY || head.type >= VALUE_SET ? head.integer : 0;
+}
 
 /* Starts a FRAME_REPLY. Put its values, then call frame_end() with what this returns. */
 static inline size_t reply_begin(buffer *out, uint32_t id, outcome outcome) {
@@ -65,10 +77,16 @@ void value_put_status(buffer *out, const char *status);
 void value_put_error(buffer *out, const char *message);
 void value_put_integer(buffer *out, int64_t integer);
 void value_put_bytes(buffer *out, slice bytes);
-/* For a caller that sends the bytes themselves. */
-void value_put_bytes_head(buffer *out, size_t size);
 /* The count is the last four bytes put, for a caller that must patch_u32() it afterwards. */
 void value_put_array(buffer *out, uint32_t count);
+
+/* The head of any value that has a size or a count. */
+static inline void value_put_head(buffer *out, value_type type, size_t count) {
+    buffer head = buffer_window(out, VALUE_HEAD_SIZE);
+    put_u8(&head, (uint8_t)type);
+    put_u32(&head, (uint32_t)count);
+    buffer_commit(out, VALUE_HEAD_SIZE);
+}
 
 /* The next value, or an array's head. Sets `in->failed` if there is none. */
 value value_take(decoder *in);

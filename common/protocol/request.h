@@ -65,8 +65,8 @@ static inline command_head request_take_command(decoder *in) {
 }
 
 /* The first argument of its first command, which for most commands is the key. */
-static inline slice request_first_argument(const request *request) {
+static inline database_key request_first_argument(const request *request) {
     decoder in = {.rest = request->commands};
-    request_take_command(&in);
-    return take_bytes(&in);
+    uint8_t database = request_take_command(&in).database;
+    return (database_key){take_bytes(&in), database};
 }

@@ -1,6 +1,8 @@
 #include "master/config/config.h"
 
 #include "common/base/random.h"
+#include "common/base/text.h"
+#include "common/base/units.h"
 #include "master/events/webhook.h"
 #include "master/state/etcd_client.h"
 
@@ -67,8 +69,14 @@ static const option options[] = {
      .help = "time at low use before a spawned node is retired; 0 for never"},
     {"migration-rate", OPTION_SIZE, SETTING(migration_rate), "0",
      "snapshot bytes a second from each node; 0 for no limit", .most = JSON_LARGEST},
-    {"max-value", OPTION_SIZE, SETTING(max_value), "16M", "largest value or list", .least = 1,
-     .most = 512 * MIB},
+    {"evict", OPTION_CHOICE, SETTING(evict), "all",
+     "what a full cluster may evict; with nothing to evict, it refuses writes that need memory",
+     .choices = evict_names},
+    {"whole-databases", OPTION_LIST, FIELD(whole_databases), .placeholder = "N[,N]",
+     .help = "databases of a new cluster whose keys all share one position, and so are atomic "
+             "together (default: none)"},
+    {"max-value", OPTION_SIZE, SETTING(max_value), "16M",
+     "largest string, or element of a collection", .least = 1, .most = 512 * MIB},
     {"hash-seed", OPTION_COUNT, SETTING(hash_seed),
      .help = "seed of a new cluster's key hash, for repeatable placement (default: random)"},
     {"state-dir", OPTION_PATH, FIELD(state_dir), .placeholder = "DIR",
@@ -118,6 +126,36 @@ static bool check_shape(const config *c, failure *why) {
     if (c->spawn_command && c->spawn == SPAWN_NONE)
         return fail(why, "--spawn none and --spawn-command contradict each other");
     return true;
+}
+
+static bool read_whole_databases(config *c, failure *why) {
+    slice rest = slice_of(c->whole_databases ? c->whole_databases : "none");
+    for (rest.size *= !slice_is_word(rest, "none"); rest.size > 0;) {
+        slice next = slice_take_until(&rest, ',');
+        uint64_t database;
+        if (!parse_unsigned(next, &database) || database >= DATABASE_COUNT)
+            return fail(why, "--whole-databases takes numbers from 0 to %d, and \"%.*s\" is none",
+                        DATABASE_COUNT - 1, SLICE_QUOTE(next));
+        c->policy.settings.whole_databases |= (uint16_t)(1U << database);
+    }
+    return true;
+}
+
+bool config_fits_cluster(const config *c, const ring *stored, failure *why) {
+    uint16_t made_with = stored->settings.whole_databases;
+    if (!c->whole_databases || c->policy.settings.whole_databases == made_with)
+        return true;
+    buffer list = {0};
+    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        if (made_with >> database & 1)
+            buffer_printf(&list, "%s%u", buffer_size(&list) ? "," : "", database);
+    slice text = made_with ? buffer_slice(&list) : SLICE("none");
+    fail(why,
+         "this cluster was made with --whole-databases %.*s, which cannot be changed; leave the "
+         "flag out, or start a new cluster",
+         SLICE_QUOTE(text));
+    buffer_free(&list);
+    return false;
 }
 
 static bool check_ports(const config *c, failure *why) {
@@ -202,6 +240,6 @@ bool config_complete(config *c, const program *program, failure *why) {
     if (c->spawn_command && c->spawn == SPAWN_LOCAL)
         c->spawn = SPAWN_COMMAND;
     judge_balancers(c);
-    return check_shape(c, why) && check_ports(c, why) && check_etcd(c, why) &&
-           check_addresses(c, why) && check_access(c, why);
+    return read_whole_databases(c, why) && check_shape(c, why) && check_ports(c, why) &&
+           check_etcd(c, why) && check_addresses(c, why) && check_access(c, why);
 }

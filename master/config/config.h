@@ -19,6 +19,7 @@ typedef struct {
     address listen;
     const char *advertise;
     cluster_policy policy;
+    const char *whole_databases; /* as given; NULL if it was not */
 
     unsigned balancers;
     int balancer_port, redis_port; /* the first of each; redis_port may be PORT_OFF */
@@ -48,6 +49,9 @@ extern const program_spec master_program;
 /* After program_start(): fills in the defaults that depend on other flags, and refuses flags that
  * do not go together. */
 bool config_complete(config *config, const program *program, failure *why);
+
+/* False if a flag would change what was fixed when that cluster was made. */
+bool config_fits_cluster(const config *config, const ring *stored, failure *why);
 
 /* Who may use the master's own listener. */
 access_policy config_access(const config *config);

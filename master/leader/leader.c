@@ -242,6 +242,13 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
         return NULL;
     loop *loop = options->loop;
     const config *config = options->config;
+    if (state.ring && !config_fits_cluster(config, state.ring, why)) {
+        record_free(&state);
+        return NULL;
+    }
+    if (state.ring && state.ring->protocol < PROTOCOL_COLLECTIONS &&
+        config->policy.settings.evict != EVICT_ALL)
+        log_warn("--evict takes effect only once every process is upgraded");
     leader *l = xmalloc(sizeof *l);
     *l = (leader){
         .options = *options,

@@ -41,6 +41,7 @@ typedef struct planner {
     struct changes *changes;
     struct growth *growth;
     struct failover *failover;
+    struct repairs *repairs;
     struct rebalance *rebalance;
     struct overload *overload;
     struct shrinking *shrinking;

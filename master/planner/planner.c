@@ -34,6 +34,10 @@ planner *planner_new(const cluster_policy *policy, ring *stored, uint64_t identi
         .entries = {.count = draft->vnode_count},
     };
     p->policy.settings.hash_seed = draft->settings.hash_seed;
+    p->policy.settings.whole_databases = draft->settings.whole_databases;
+    /* An older process would ignore these. */
+    if (!stored && (policy->settings.whole_databases || policy->settings.evict != EVICT_ALL))
+        draft->protocol = PROTOCOL_COLLECTIONS;
     EACH_VNODE (entry, draft)
         entry->mixed_acks |= draft->settings.write_ack != policy->settings.write_ack;
     draft->settings = p->policy.settings;
@@ -46,6 +50,7 @@ planner *planner_new(const cluster_policy *policy, ring *stored, uint64_t identi
     changes_open(p);
     growth_open(p);
     failover_open(p);
+    repairs_open(p);
     rebalance_open(p);
     overload_open(p);
     shrinking_open(p);
@@ -61,7 +66,7 @@ void planner_free(planner *p) {
     notes_free(&p->entries);
     void *parts[] = {p->membership, p->reachability, p->timekeeping, p->usage,
                      p->placement,  p->changes,      p->growth,      p->failover,
-                     p->rebalance,  p->overload,     p->shrinking};
+                     p->rebalance,  p->overload,     p->shrinking,   p->repairs};
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         free(parts[i]);
     ring_release(p->draft);

@@ -7,6 +7,14 @@
 
 #define MOVES_PER_TAKER 8
 
+struct repairs {
+    bool waited, waits; /* for room that only eviction could make: in the last plan, and in this */
+};
+
+void repairs_open(planner *p) {
+    p->repairs = xcalloc(1, sizeof *p->repairs);
+}
+
 static bool has_candidate(const planner *p, const vnode *entry) {
     unsigned holders = 0;
     EACH_COPY (copy, entry)
@@ -67,7 +75,16 @@ static bool place(planner *p, vnode *entry, member_id giver, bool may_grow) {
 }
 
 static void place_by_evicting(planner *p, vnode *entry, member_id giver) {
-    start_move(p, entry, choose_taker(p, entry, giver, 0, 100), giver);
+    if (ring_evicts(p->draft) == EVICT_ALL) {
+        start_move(p, entry, choose_taker(p, entry, giver, 0, 100), giver);
+        return;
+    }
+    const char *reason =
+        giver ? "a node's drain waits: no node has room, and --evict forbids making any"
+              : "a repair waits: no node has room, and --evict forbids making any";
+    if (!p->repairs->waited && !p->repairs->waits)
+        planner_announce(p, (cluster_event){EVENT_AT_CAPACITY, .reason = reason});
+    p->repairs->waits = true;
 }
 
 static member *draining_holder(const planner *p, const vnode *entry) {
@@ -123,6 +140,7 @@ static unsigned reachable_copies(const planner *p, const vnode *entry) {
 }
 
 void plan_repairs_and_drains(planner *p) {
+    *p->repairs = (struct repairs){.waited = p->repairs->waits};
     for (size_t i = 0; i < p->draft->vnode_count; i++) {
         vnode *entry = &p->draft->vnodes[i];
         if (!vnode_is_idle(p, entry))

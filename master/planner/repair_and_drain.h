@@ -3,4 +3,5 @@
 
 #include "master/planner/context.h"
 
+void repairs_open(planner *p);
 void plan_repairs_and_drains(planner *p);

@@ -1,4 +1,5 @@
 /* A settled cluster has all its copies, they are equal, and no node holds anything else. */
+#include "tests/contents.h"
 #include "tests/sim/world.h"
 
 #include <inttypes.h>
@@ -8,35 +9,23 @@ static const process *process_of(const world *w, member_id node) {
     return process_by_token(w, member_find(&w->stored->nodes, node)->identity.token);
 }
 
-static void take_contents(const process *holder, arc span, buffer *out) {
-    buffer_clear(out);
-    uint64_t cursor = arc_first_order(span);
-    rope items = {0};
-    while (!dataset_snapshot(holder->data, span, &cursor, MIB, &items))
-        continue;
-    rope_flatten(&items, out);
-    rope_free(&items);
-}
-
 static void audit_copies(world *w, const vnode *entry, unsigned expected) {
     if (entry->copy_count != expected)
         world_fail(w, "position %" PRIu32 " has %u copies, not %u", entry->span.last,
                    entry->copy_count, expected);
-    buffer original = {0};
-    buffer copy = {0};
+    uint64_t original = 0;
     for (unsigned i = 0; i < entry->copy_count; i++) {
         const process *holder = process_of(w, entry->copies[i].node);
         if (holder->exited) {
             world_fail(w, "position %" PRIu32 " has a copy on a dead node", entry->span.last);
             break;
         }
-        take_contents(holder, entry->span, i ? &copy : &original);
-        if (i > 0 && !slice_equal(buffer_slice(&original), buffer_slice(&copy)))
+        uint64_t contents = digest_contents(holder->data, entry->span);
+        original = i == 0 ? contents : original;
+        if (contents != original)
             world_fail(w, "n%u's copy of position %" PRIu32 " differs from the primary's",
                        entry->copies[i].node, entry->span.last);
     }
-    buffer_free(&original);
-    buffer_free(&copy);
 }
 
 /* A few processes have a wrong time of day, and must not let that show. */

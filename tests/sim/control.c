@@ -178,7 +178,7 @@ void control_start_master(world *w) {
     w->master_has_news = true;
 }
 
-static void store(world *w) {
+static void store_draft(world *w) {
     ring_release(w->stored);
     w->stored = w->storing;
     w->storing = NULL;
@@ -193,7 +193,7 @@ static void store(world *w) {
 
 void control_crash_master(world *w) {
     if (w->storing && world_below(w, 2))
-        store(w);
+        store_draft(w);
     ring_release(w->storing);
     w->storing = NULL;
     planner_free(w->planner);
@@ -240,7 +240,7 @@ static void plan(world *w) {
 
 static void run_master(world *w) {
     if (w->storing && w->now >= w->stored_at) {
-        store(w);
+        store_draft(w);
         planner_published(w->planner, w->stored);
         world_note(w, "ring %.*s", (int)(w->verbose ? ring_text(w->stored).size : 0),
                    w->verbose ? ring_text(w->stored).data : "");

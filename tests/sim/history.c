@@ -68,7 +68,7 @@ history *history_new(world *w, unsigned keys, size_t value_size) {
             snprintf(k->names[half], sizeof k->names[half], "{%u}%u.%u",
                      i % 50 > 46 ? i / 50 * 50 : i, i, half);
         k->position =
-            order_position(key_order(w->policy.settings.hash_seed, slice_of(k->names[0])));
+            order_position(key_order(hashing_of(&w->policy.settings), 0, slice_of(k->names[0])));
     }
     return h;
 }

@@ -4,8 +4,9 @@ import os
 
 import pytest
 
-from harness import RespClient, encode_command, wait_until
-from redis_commands import Commands
+from harness import RespClient, encode_command, kill, wait_until
+from redis_commands import CROWDS, LONG, Commands, command_names
+from redis_replies import TypedClient, differences
 
 SEEDS = os.environ.get("DIFFERENTIAL_SEEDS", "1 2").split()
 
@@ -28,7 +29,18 @@ TRANSCRIPTS = {
              "SET k w; DISCARD; MULTI; SET k w; nothing; EXEC; MULTI; SET k w; EXEC now; GET k",
     "inside_multi": "MULTI; SET k 0; SELECT 1; SET k 1; PING; MSET a 1 b 2 c; DBSIZE; FLUSHDB; "
                     "GET k; CLIENT SETNAME me; SCAN x; EXEC; GET k; MULTI; SET k 2; RESET; GET k",
-    "config": "CONFIG GET save; CONFIG GET appendonly; CONFIG GET nothing; INFO nothing",
+    "config": "CONFIG GET save; CONFIG GET appendonly; CONFIG GET nothing; INFO nothing; "
+              "CONFIG SET hash-max-ziplist-entries 512; CONFIG SET nothing 1; CONFIG SET save; "
+              "CONFIG SET save '' timeout; CONFIG SET maxmemory-policy allkeys-lru; FUNCTION FLUSH",
+    "client_list": "CLIENT LIST TYPE pubsub; CLIENT LIST TYPE x; CLIENT LIST ID x; CLIENT LIST x; "
+                   "CLIENT LIST ID 999999; CLIENT INFO x",
+    "subcommands": "OBJECT; OBJECT ENCODING; OBJECT ENCODING a b; OBJECT x; MEMORY; MEMORY USAGE; "
+                   "object|encoding a b; MULTI; OBJECT ENCODING k; EXEC",
+    "integers": "SADD {t}a 5 -3 70000 1; SADD {t}b 9 1 2 -3; SUNION {t}a {t}b; SINTER {t}a {t}b; "
+                "SDIFF {t}a {t}b; SRANDMEMBER {t}a 9",
+    "turned": "RPUSH l a; EXPIREAT l 4000000000; LMOVE l l LEFT RIGHT; EXPIRETIME l",
+    "huge_counts": "HSET h a 1; HRANDFIELD h -9223372036854775807 WITHVALUES; "
+                   "SRANDMEMBER absent -9223372036854775807",
 }
 LOGIN = ("GET k; PING; MULTI; EXEC; nothing; GET; HELLO 3; AUTH wrong; HELLO 3 AUTH default wrong; "
          "AUTH someone {0}; AUTH {0}; GET k; AUTH wrong; GET k; RESET; GET k; AUTH default {0}")
@@ -81,50 +93,74 @@ def test_command_table_matches(shared, redis):
         theirs = client.call("COMMAND", "INFO", *[row[0] for row in ours])
 
     def facts(row):
-        return row[:2], "write" in row[2], row[3:6]
+        return row[:2], "write" in row[2], "movablekeys" in row[2], row[3:6]
 
     assert list(map(facts, ours)) == list(map(facts, theirs))
 
 
-def comparable(commands, replies):
-    """Pairs each command with its reply, less what the two servers are free to differ in."""
-    def settle(words, reply):
-        if words[0] == "HELLO" and isinstance(reply, (list, dict)):
-            return type(reply)
-        return sorted(reply) if words[0] == "KEYS" and isinstance(reply, list) else reply
-
-    queued = []
-    for words, reply in zip(commands, replies):
-        if reply == "QUEUED":
-            queued.append(words)
-        elif words == ("MULTI",):
-            queued = []
-        elif words == ("EXEC",) and isinstance(reply, list):
-            reply = list(comparable(queued, reply))
-        yield words, settle(words, reply)
+def test_random_commands_are_all_that_a_node_runs(shared):
+    rows = shared.resp().call("COMMAND")
+    on_nodes = {row[0].decode().upper() for row in rows if row[2]}
+    assert on_nodes - command_names() == {"FLUSHALL"}  # which each transcript begins with
 
 
+def test_encodings_change_at_the_same_sizes(shared, redis):
+    commands = [("FLUSHALL",)]
+    for members in [*([*range(count)] for count in CROWDS), *([text] for text in LONG), ["a", 1]]:
+        for name, words in ("HSET", [[each, 1] for each in members]), (
+            "HSET", [[1, each] for each in members]
+        ), ("ZADD", [[1, each] for each in members]), ("SADD", [members]), ("RPUSH", [members]):
+            commands += [(name, "k", *sum(words, [])), ("OBJECT", "ENCODING", "k"), ("DEL", "k")]
+    for value in 12, "012", "x" * 44, "x" * 45:
+        commands += [("SET", "k", value), ("OBJECT", "ENCODING", "k")]
+    with RespClient(redis) as theirs:
+        assert shared.resp().pipeline(commands) == theirs.pipeline(commands)
+
+
+def test_comparison_notices_another_order_type_or_value():
+    a, b = ("$", b"a"), ("$", b"b")
+    commands = [("OBJECT", "ENCODING", "k"), ("HKEYS", "k")]
+    for encoding, got, differs in [
+        (b"hashtable", ("*", [b, a]), False), (b"listpack", ("*", [b, a]), True),
+        (b"hashtable", ("~", [a, b]), True), (b"hashtable", ("*", [a, a]), True),
+    ]:
+        told = "$", encoding
+        assert any(differences(commands, [told, got], [told, ("*", [a, b])])) == differs
+
+
+@pytest.mark.heavy
 @pytest.mark.parametrize("seed", SEEDS)
-def test_random_commands_match_while_the_cluster_splits(sandbox, seed):
-    cluster = sandbox.cluster(nodes=1, max_nodes=8, balancers=1, hash_seed=seed)
-    ours, theirs = cluster.resp(), sandbox.own(RespClient(start_redis(sandbox)))
-    source = Commands(seed)
+def test_random_commands_match_while_the_cluster_splits_and_loses_nodes(sandbox, seed):
+    whole = int(seed) % 3 == 2
+    cluster = sandbox.cluster(nodes=2, balancers=1, hash_seed=seed,
+                              whole_databases="0,1,15" if whole else "none")
+    ours = sandbox.own(TypedClient(cluster.balancers()[0]["redis"]))
+    theirs = sandbox.own(TypedClient(start_redis(sandbox)))
+    source = Commands(seed, whole)
 
     def compare():
-        commands = source.take(400)
-        expected = comparable(commands, theirs.pipeline(commands))
-        for got, wanted in zip(comparable(commands, ours.pipeline(commands)), expected):
-            assert got == wanted
-
-    # Ballast, in a database that the commands leave alone, gives every virtual node a median.
-    ballast = cluster.resp()
-    ballast.pipeline([("SELECT", 9)] + [("SET", n, "v") for n in range(2000)])
+        commands = [("HELLO", 2 + compare.rounds % 2), *source.take(400)]
+        compare.rounds += 1
+        for words, got, wanted in differences(commands, ours.pipeline(commands),
+                                              theirs.pipeline(commands)):
+            pytest.fail(f"{str(words)[:500]}\nours: {str(got)[:500]}\nRedis: {str(wanted)[:500]}")
 
     def compare_until(condition):
-        cluster.wait_for(lambda view: compare() or condition(view), "a split", interval=0)
+        cluster.wait_for(lambda view: compare() or condition(view), "a change", interval=0)
 
-    for _ in range(4):
+    # Ballast, in a database that the commands leave alone, gives every virtual node a median.
+    ballast, compare.rounds = cluster.resp(), 0
+    ballast.pipeline([("SELECT", 9)] + [("SET", n, "v") for n in range(2000)])
+    for _ in range(3):
         compare_until(lambda view: any(entry["items"] > 100 for entry in view["virtual_nodes"]))
         cluster.split()
         compare_until(lambda view: view["settled"])
-    assert len(cluster.nodes()) > 1 and ballast.call("DBSIZE") == 2000
+        victim = cluster.primary_of("{t}")
+        kill(victim["pid"])
+        compare_until(lambda view: view["settled"] and all(
+            victim["id"] not in (entry["primary"], *entry["followers"])
+            for entry in view["virtual_nodes"]
+        ))
+    while compare.rounds < 50:
+        compare()
+    assert ballast.call("DBSIZE") == 2000

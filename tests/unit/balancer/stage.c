@@ -88,7 +88,7 @@ static operation *prepare(scripted_client *c, command_id id, const char *name) {
     unsigned suffix = 0;
     do
         snprintf(key, sizeof key, "%s%u", name, suffix++);
-    while ((key_order(0, slice_of(key)) >> 63) != (name[0] == 'h'));
+    while ((key_order((key_hashing){.seed = 0}, 0, slice_of(key)) >> 63) != (name[0] == 'h'));
     operation *op = session_prepare(&c->session);
     operation_put_command(op, command_by_id(id), 0, id == COMMAND_GET ? 1 : 2);
     put_bytes(&op->commands.own, slice_of(key));

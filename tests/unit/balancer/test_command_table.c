@@ -13,7 +13,7 @@ static const struct {
     {{.first = 2, -2, 1}, "and a b 0", "a b"},
     {{.count_at = 1}, "2 a b weights", "a b"},
     {{.count_at = 2}, "script 0 argument", ""},
-    {{.count_at = 1}, "9 a b", "a b"},
+    {{.count_at = 1}, "9 a b", ""},
     {{.count_at = 1}, "-1 a b", ""},
     {{.first = 1, 1, 1, .count_at = 2}, "to 2 a b weights", "to a b"},
     {{.first = 1, 1, 1, .keyword = "store"}, "store by x STORE to", "store to"},

@@ -4,7 +4,7 @@
 #include "common/protocol/reply.h"
 
 static uint64_t cursor_of(const char *key) {
-    return key_order(0, slice_of(key)) >> CURSOR_SHIFT;
+    return key_order((key_hashing){.seed = 0}, 0, slice_of(key)) >> CURSOR_SHIFT;
 }
 
 /* `keys` ends with NULL. */
@@ -18,7 +18,7 @@ static void step(ring_scan *w, uint64_t next, const char *const *keys) {
     value_put_array(&values, count);
     for (uint32_t i = 0; i < count; i++)
         value_put_bytes(&values, slice_of(keys[i]));
-    ring_scan_take_step(w, FATE_ANSWERED, buffer_slice(&values), 0);
+    ring_scan_take_step(w, FATE_ANSWERED, buffer_slice(&values), (key_hashing){0});
     buffer_free(&values);
 }
 
@@ -63,8 +63,8 @@ START_TEST(flush_that_stops_halfway_is_not_called_unapplied) {
     value_put_array(&values, 2);
     value_put_integer(&values, 77);
     value_put_integer(&values, 3);
-    ring_scan_take_step(w, FATE_ANSWERED, buffer_slice(&values), 0);
-    ring_scan_take_step(w, FATE_NOT_APPLIED, SLICE(""), 0);
+    ring_scan_take_step(w, FATE_ANSWERED, buffer_slice(&values), (key_hashing){0});
+    ring_scan_take_step(w, FATE_NOT_APPLIED, SLICE(""), (key_hashing){0});
     ck_assert(w->finished);
     ck_assert_int_eq(w->fate, FATE_UNKNOWN);
     buffer_free(&values);

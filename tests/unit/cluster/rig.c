@@ -123,7 +123,7 @@ void send_command(rig *r, const vnode *entry, request head, command_id id, unsig
     char key[16];
     for (unsigned attempt = 0, found = 0; found <= nth; attempt++) {
         snprintf(key, sizeof key, "key%u", attempt);
-        head.position = order_position(key_order(SEED, slice_of(key)));
+        head.position = order_position(key_order((key_hashing){.seed = SEED}, 0, slice_of(key)));
         found += arc_contains(entry->span, head.position);
     }
     buffer commands = {0};

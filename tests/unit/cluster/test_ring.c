@@ -8,8 +8,8 @@
 
 /* `count` entries, 1000 wide but for the last, all on two nodes. */
 static ring *sample_ring(size_t count) {
-    ring *made =
-        ring_new(7, (ring_settings){UINT64_MAX - 1, WRITE_ACK_ALL, 2000, 10000, MIB, 5, 0});
+    ring *made = ring_new(7, (ring_settings){UINT64_MAX - 1, WRITE_ACK_ALL, 2000, 10000, MIB, 5,
+                                             .migration_rate = 0});
     made->version = 9;
     member_add(&made->nodes, &(member_identity){1, .url = "http://a:1"}, MEMBER_ACTIVE);
     member_add(&made->nodes, &(member_identity){2, .url = "http://[::1]:2"}, MEMBER_DRAINING);
@@ -38,7 +38,7 @@ START_TEST(an_entry_owns_its_own_position_and_those_after_its_predecessor) {
 END_TEST
 
 static uint32_t position_of(const char *key) {
-    return order_position(key_order(42, slice_of(key)));
+    return order_position(key_order((key_hashing){.seed = 42}, 0, slice_of(key)));
 }
 
 static uint32_t hash_of(const char *text) {
@@ -51,7 +51,8 @@ START_TEST(a_position_is_the_top_of_the_hash_of_the_tag_or_key) {
     ck_assert_uint_eq(position_of("a{{user}}"), hash_of("{user"));
     ck_assert_uint_eq(position_of("a{}{user}"), hash_of("a{}{user}"));
     ck_assert_uint_eq(position_of("a{open"), hash_of("a{open"));
-    ck_assert(key_order(42, SLICE("{t}1")) != key_order(42, SLICE("{t}2")));
+    ck_assert(key_order((key_hashing){.seed = 42}, 0, SLICE("{t}1")) !=
+              key_order((key_hashing){.seed = 42}, 0, SLICE("{t}2")));
 }
 END_TEST
 

@@ -1,8 +1,8 @@
 #include "tests/unit/store/fixture.h"
 #include "childnode/commands/execute.h"
 
-#include "childnode/types/effect.h"
 #include "common/base/text.h"
+#include "tests/contents.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -10,7 +10,7 @@
 
 fixture fixture_new(void) {
     fixture f = {.data = dataset_new(64 * MIB, 1), .span = WHOLE_RING, .wall = 1000000};
-    dataset_configure(f.data, TEST_HASH_SEED, TEST_MAX_VALUE);
+    dataset_configure(f.data, TEST_SETTINGS);
     return f;
 }
 
@@ -57,9 +57,9 @@ static void print_value(decoder *in, buffer *out) {
     const char *quote = next.type == VALUE_BYTES ? "\"" : "";
     if (next.type == VALUE_NIL || next.type == VALUE_NIL_ARRAY) {
         buffer_printf(out, next.type == VALUE_NIL ? "nil" : "nil[]");
-    } else if (next.type == VALUE_INTEGER) {
+    } else if (next.type == VALUE_INTEGER || next.type == VALUE_CURSOR) {
         buffer_printf(out, ":%lld", (long long)next.integer);
-    } else if (next.type == VALUE_ARRAY) {
+    } else if (next.type == VALUE_ARRAY || next.type >= VALUE_SET) {
         buffer_printf(out, "[");
         for (int64_t i = 0; i < next.integer; i++) {
             buffer_append(out, " ", i > 0);
@@ -113,7 +113,7 @@ const char *ask(fixture *f, const char *format, ...) {
 int64_t reply_integer(const fixture *f, unsigned nth) {
     for (decoder in = {.rest = buffer_slice(&f->values)}; !in.failed;) {
         value next = value_take(&in);
-        if (next.type == VALUE_INTEGER && nth-- == 0)
+        if ((next.type == VALUE_INTEGER || next.type == VALUE_CURSOR) && nth-- == 0)
             return next.integer;
     }
     ck_abort_msg("too few integers in %s", buffer_data(&f->text));
@@ -139,24 +139,15 @@ void pass_effects(fixture *from, fixture *to, bool filling) {
     rope_clear(&from->effects);
 }
 
-/* A sum over the items, since one key's items in several databases come in no fixed order. */
-static uint64_t digest(fixture *f, arc span) {
-    buffer all = {0};
-    uint64_t cursor = 0, sum = 0;
-    rope items = {0};
-    ck_assert(dataset_snapshot(f->data, span, &cursor, SIZE_MAX, &items));
-    rope_flatten(&items, &all);
-    rope_free(&items);
-    for (decoder in = {.rest = buffer_slice(&all)}; in.rest.size > 0;) {
-        slice start = in.rest;
-        if (!effect_take(&in, &(effect){0}))
-            ck_abort_msg("the snapshot is malformed");
-        sum += key_order(0, (slice){start.data, start.size - in.rest.size});
-    }
-    buffer_free(&all);
-    return sum;
+bool pass_snapshot(snapshot *taken, size_t budget, fixture *from, fixture *to) {
+    rope_clear(&from->effects);
+    rope_append_rope(&from->effects, snapshot_changes(taken));
+    rope_clear(snapshot_changes(taken));
+    bool done = snapshot_continue(taken, budget, &from->effects);
+    pass_effects(from, to, false);
+    return done;
 }
 
 bool same_items(fixture *a, fixture *b, arc span) {
-    return digest(a, span) == digest(b, span);
+    return digest_contents(a->data, span) == digest_contents(b->data, span);
 }

@@ -7,8 +7,9 @@
 #include "common/protocol/reply.h"
 #include "tests/unit/unit.h"
 
-#define TEST_HASH_SEED 7
+#define TEST_HASHING ((key_hashing){.seed = 7})
 #define TEST_MAX_VALUE (4 * MIB)
+#define TEST_SETTINGS ((dataset_settings){TEST_HASHING, TEST_MAX_VALUE, .most_work = 1000000})
 
 typedef struct {
     dataset *data;
@@ -46,6 +47,9 @@ void tidy_fully(fixture *f);
 
 /* Gives `to` the effects that `from` has gathered, and clears them. */
 void pass_effects(fixture *from, fixture *to, bool filling);
+
+/* Gives it the snapshot's changes and next slice instead. True if that was the last. */
+bool pass_snapshot(snapshot *taken, size_t budget, fixture *from, fixture *to);
 
 /* The same items in `span`, with the same values, versions and deadlines. */
 bool same_items(fixture *a, fixture *b, arc span);

@@ -54,7 +54,7 @@ START_TEST(one_tag_is_never_cut) {
     ck_assert_uint_eq(load.balance.items, 0);
 
     fill(&f, "k", 100, 10);
-    uint32_t tag = order_position(key_order(TEST_HASH_SEED, SLICE("big")));
+    uint32_t tag = order_position(key_order(TEST_HASHING, 0, SLICE("big")));
     ck_assert_uint_eq(dataset_measure(f.data, WHOLE_RING, true).median.position, tag);
 
     load = dataset_measure(f.data, (arc){0, tag}, true);

@@ -25,8 +25,9 @@ START_TEST(names_are_found_in_any_case_but_internal_ones_are_not) {
     for (unsigned id = 1; id < COMMAND_ID_COUNT; id++) {
         const command *row = command_by_id(id);
         ck_assert_uint_eq(row->id, id);
-        ck_assert_ptr_eq(command_find(slice_of(row->name)),
-                         row->flags & COMMAND_INTERNAL ? NULL : row);
+        ck_assert_ptr_eq(
+            (strchr(row->name, '|') ? command_find_subcommand : command_find)(slice_of(row->name)),
+            row->flags & COMMAND_INTERNAL ? NULL : row);
     }
     ck_assert_int_eq(command_find(SLICE("gEt"))->id, COMMAND_GET);
     ck_assert_ptr_null(command_find(SLICE("ge")));
@@ -118,7 +119,7 @@ START_TEST(a_list_vanishes_with_its_last_element) {
 }
 
 START_TEST(nothing_grows_past_the_largest_value) {
-    dataset_configure(f.data, TEST_HASH_SEED, 4);
+    dataset_configure(f.data, (dataset_settings){TEST_HASHING, 4, 1000, .list_is_one_value = true});
     PLAY(&f,
          "SET k @4", "OK",
          "SET k @5", ERROR_TOO_LARGE,
@@ -172,7 +173,7 @@ START_TEST(an_expired_item_reads_as_absent_but_only_a_write_removes_it) {
 }
 
 START_TEST(a_key_outside_the_arc_is_refused) {
-    uint32_t position = order_position(key_order(TEST_HASH_SEED, SLICE("a")));
+    uint32_t position = order_position(key_order(TEST_HASHING, 0, SLICE("a")));
     f.span = (arc){position, position};
     ck_assert_ptr_nonnull(strstr(ask(&f, "MSETNX a 1 b 2"), "CROSSSLOT"));
     ck_assert_uint_eq(dataset_count(f.data).items, 0);

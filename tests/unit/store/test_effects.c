@@ -26,19 +26,20 @@ static void change_something(uint64_t *random) {
 }
 
 START_TEST(a_snapshot_taken_under_writes_gives_an_equal_copy) {
-    uint64_t random = 1, cursor = 0;
+    uint64_t random = 1;
     for (int i = 0; i < 20000; i++)
         change_something(&random);
     rope_clear(&source.effects);
 
     copy.span = (arc){0x20000000, 0xc0000000};
     int parts = 0;
+    snapshot *taken = snapshot_begin(dataset_snapshots(source.data), copy.span, SIZE_MAX);
     for (bool done = false; !done; parts++) {
-        done = dataset_snapshot(source.data, copy.span, &cursor, 200, &source.effects);
         for (int i = 0; i < 20; i++)
             change_something(&random);
-        pass_effects(&source, &copy, true);
+        done = pass_snapshot(taken, 200, &source, &copy);
     }
+    snapshot_end(taken);
     ck_assert_int_gt(parts, 100);
     ck_assert(same_items(&source, &copy, copy.span));
     ck_assert_uint_eq(dataset_count(copy.data).items,

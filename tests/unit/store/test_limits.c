@@ -35,13 +35,13 @@ static request repeated(const char *format, unsigned count) {
 
 static forecast foresee(const char *format, unsigned count) {
     request write = repeated(format, count);
-    return dataset_forecast(f.data, &write, 0, 1000000);
+    return dataset_forecast(f.data, &write, f.wall, 0);
 }
 
 static read_result read_with_room(const char *format, unsigned count, size_t room) {
     request read = repeated(format, count);
     rope_clear(&values);
-    return dataset_read(f.data, &read, f.span, f.wall, (read_limits){room, SIZE_MAX / 2}, &values);
+    return dataset_read(f.data, &read, f.span, f.wall, room, &values);
 }
 
 START_TEST(forecast_counts_what_a_small_command_makes) {
@@ -62,7 +62,7 @@ START_TEST(forecast_allows_for_a_write_that_does_not_apply) {
     request both = repeated(lines[_i][1], 1);
     put_line(&f, &commands, lines[_i][2]);
     both.commands = buffer_slice(&commands);
-    ck_assert_uint_ge(dataset_forecast(f.data, &both, SIZE_MAX, SIZE_MAX).reply, 1000000);
+    ck_assert_uint_ge(dataset_forecast(f.data, &both, f.wall, SIZE_MAX).reply, 1000000);
 }
 
 START_TEST(forecast_counts_the_values_that_writes_return) {

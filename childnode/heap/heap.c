@@ -1,6 +1,6 @@
-#include "childnode/store/heap.h"
+#include "childnode/heap/heap.h"
 
-#include "childnode/store/work.h"
+#include "childnode/heap/work.h"
 
 #if __has_include(<sanitizer/asan_interface.h>)
 #include <sanitizer/asan_interface.h>

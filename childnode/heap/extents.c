@@ -1,4 +1,4 @@
-#include "childnode/store/extents.h"
+#include "childnode/heap/extents.h"
 
 #include "common/log/log.h"
 

@@ -8,7 +8,7 @@
  * is how compaction tells a block from a hole. */
 #pragma once
 
-#include "childnode/store/extents.h"
+#include "childnode/heap/extents.h"
 
 enum {
     HEAP_CLASS_COUNT = 80,

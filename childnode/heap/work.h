@@ -14,14 +14,9 @@ static inline size_t work_for_bytes(size_t size) {
     return 1 + size / 1024;
 }
 
-/* To step over this many elements of a list, which lie side by side. */
+/* To step over this many elements of a collection, which lie side by side. */
 static inline size_t work_for_elements(size_t count) {
     return count / 32;
-}
-
-/* To search a list that takes `size` bytes, and close the gaps. Its elements may all be tiny. */
-static inline size_t work_to_search(size_t size) {
-    return work_for_elements(size / 8);
 }
 
 static inline void work_spend(size_t *left, size_t units) {

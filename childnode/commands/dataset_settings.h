@@ -1,0 +1,12 @@
+/* What a dataset takes from its cluster's settings. */
+#pragma once
+
+#include "common/cluster/ring.h"
+
+typedef struct {
+    key_hashing hashing; /* may change only while the dataset is empty */
+    uint64_t max_value;
+    size_t most_work; /* of one request (heap/work.h), which cannot be interrupted */
+    evict_mode evict;
+    bool list_is_one_value; /* so --max-value limits it whole, as nodes of PROTOCOL_FIRST expect */
+} dataset_settings;

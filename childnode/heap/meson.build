@@ -1,0 +1,1 @@
+childnode_sources += files('extents.c', 'heap.c')

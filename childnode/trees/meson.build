@@ -1,0 +1,1 @@
+childnode_sources += files('atom.c', 'pieces.c', 'run.c', 'tree.c', 'tree_edit.c')

@@ -1,0 +1,121 @@
+#include "childnode/trees/pieces.h"
+
+#include "common/base/alloc.h"
+
+static size_t block_size(size_t size) {
+    return sizeof(piece) + size;
+}
+
+static piece_id take_id(piece_pool *pool) {
+    pool->live++;
+    piece_id id = pool->vacant;
+    if (id) {
+        pool->vacant = (piece_id)(pool->table[id].next_vacant >> 1);
+        return id;
+    }
+    if (++pool->used >= pool->capacity) {
+        pool->capacity = 2 * pool->used;
+        pool->table = xrealloc(pool->table, pool->capacity * sizeof *pool->table);
+    }
+    return pool->used;
+}
+
+static void return_id(piece_pool *pool, piece_id id) {
+    pool->table[id].next_vacant = (uintptr_t)pool->vacant << 1 | 1;
+    pool->vacant = id;
+    if (--pool->live > 0)
+        return;
+    free(pool->table);
+    pool->table = NULL;
+    pool->used = pool->capacity = pool->vacant = 0;
+}
+
+piece *piece_new(piece_pool *pool, piece_kind kind, slice bytes) {
+    piece *made = heap_allocate(&pool->memory, block_size(bytes.size));
+    *made = (piece){(uint8_t)kind, take_id(pool), 1, (uint32_t)bytes.size};
+    memcpy(made->bytes, bytes.data, bytes.size);
+    pool->table[made->id].address = made;
+    return made;
+}
+
+piece *piece_splice(piece_pool *pool, piece *p, size_t offset, size_t removed, slice added) {
+    size_t old_size = p->size, size = old_size - removed + added.size;
+    piece *to = p;
+    if (!heap_resize(&pool->memory, p, block_size(old_size), block_size(size))) {
+        to = heap_allocate(&pool->memory, block_size(size));
+        memcpy(to, p, block_size(offset));
+        pool->table[to->id].address = to;
+    }
+    if (to != p || removed != added.size)
+        memmove(to->bytes + offset + added.size, p->bytes + offset + removed,
+                old_size - offset - removed);
+    memcpy(to->bytes + offset, added.data, added.size);
+    to->size = (uint32_t)size;
+    if (to != p)
+        heap_release(&pool->memory, p, block_size(old_size));
+    return to;
+}
+
+size_t piece_cost(const piece *p) {
+    size_t outside = p->kind == PIECE_LARGE_TEXT ? extent_cost(piece_text(p).bytes.size) : 0;
+    return heap_cost(block_size(p->size)) + sizeof(piece_slot) + outside;
+}
+
+void piece_release(piece_pool *pool, piece_id id) {
+    if (--piece_at(pool, id)->references == 0)
+        buffer_append(&pool->doomed, &id, sizeof id);
+}
+
+/* The newest first, which keeps the queue as short as a tree is deep. */
+piece *pieces_take_doomed(piece_pool *pool) {
+    piece_id id;
+    if (buffer_size(&pool->doomed) == 0)
+        return NULL;
+    size_t rest = buffer_size(&pool->doomed) - sizeof id;
+    memcpy(&id, pool->doomed.memory + rest, sizeof id);
+    buffer_truncate(&pool->doomed, rest);
+    buffer_trim(&pool->doomed, 4 * KIB);
+    return piece_at(pool, id);
+}
+
+void piece_free(piece_pool *pool, piece *p) {
+    if (p->kind == PIECE_LARGE_TEXT)
+        blob_release(piece_text(p).source);
+    return_id(pool, p->id);
+    heap_release(&pool->memory, p, block_size(p->size));
+}
+
+piece_id piece_new_text(piece_pool *pool, slice text, blob *source) {
+    if (text.size < LARGE_SIZE)
+        return piece_new(pool, PIECE_TEXT, text)->id;
+    rope_run large = {.bytes = text};
+    large.source = blob_for_storing(&large.bytes, source);
+    return piece_new(pool, PIECE_LARGE_TEXT, (slice){(const char *)&large, sizeof large})->id;
+}
+
+rope_run piece_text(const piece *p) {
+    rope_run text = {.bytes = piece_bytes(p)};
+    if (p->kind == PIECE_LARGE_TEXT)
+        memcpy(&text, p->bytes, sizeof text);
+    return text;
+}
+
+static void follow_piece(void *context, const void *from, void *to) {
+    (void)from;
+    piece_pool *pool = context;
+    piece *moved = to;
+    pool->table[moved->id].address = moved;
+}
+
+void pieces_compact(piece_pool *pool, size_t work) {
+    heap_compact(&pool->memory, work, follow_piece, pool);
+}
+
+void pieces_free(piece_pool *pool) {
+    for (piece_id id = 1; id <= pool->used; id++)
+        if (!(pool->table[id].next_vacant & 1) && piece_at(pool, id)->kind == PIECE_LARGE_TEXT)
+            blob_release(piece_text(piece_at(pool, id)).source);
+    free(pool->table);
+    buffer_free(&pool->doomed);
+    heap_free(&pool->memory);
+}
