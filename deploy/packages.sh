@@ -20,7 +20,7 @@ packages_of() {
             etcd-server etcd-client iproute2 nftables \
             redis-server redis-tools python3-redis python3-django-redis python3-flask-caching \
             nodejs:node npm:npm chromium chromium-driver python3-selenium fonts-dejavu-core \
-            prometheus python3-jsonschema python3-yaml systemd libfaketime
+            prometheus prometheus-redis-exporter python3-jsonschema python3-yaml systemd libfaketime
         packages_of deb
         ;;
     deb)

@@ -19,6 +19,7 @@
 /* A snapshot's room: these units, and this part of the node's limit. */
 #define SNAPSHOT_UNITS 4
 #define SNAPSHOT_SHARE 8
+#define SNAPSHOT_PARTS_PER_UNIT 16
 
 struct sources {
     source_evictor *evict;
@@ -264,7 +265,8 @@ static void attach(node *node, replica *replica, feed *feed, const message *mess
         feed->state = FEED_FILLING;
         size_t room =
             SNAPSHOT_UNITS * node->io.queue_unit + node->identity.memory_limit / SNAPSHOT_SHARE;
-        feed->snapshot = snapshot_begin(dataset_snapshots(node->data), replica->entry->span, room);
+        feed->snapshot = snapshot_begin(dataset_snapshots(node->data), replica->entry->span,
+                                        node->io.queue_unit / SNAPSHOT_PARTS_PER_UNIT, room);
         send_empty(node, replica, feed, FRAME_BEGIN);
         node->sources->snapshots_due = true;
     } else {

@@ -6,7 +6,6 @@
 
 #include <sys/queue.h>
 
-#define PART_SIZE (64 * KIB)
 /* A byte of a collection's elements costs its sink this many times what one of an item does. */
 #define COST_OF_ELEMENTS 4
 /* More than this in the queue, and a client that kept renaming could keep it from ever emptying. */
@@ -25,6 +24,7 @@ struct snapshot {
     snapshot *next;
     arc span;
     uint64_t cursor; /* the first order that it has not passed */
+    size_t part_size, room;
     bool passed_all;
     rope changes;
 
@@ -32,15 +32,15 @@ struct snapshot {
     STAILQ_HEAD(, part) parts;
     part *last;
     uint32_t position;
-    size_t room, queued_bytes;
+    size_t queued_bytes;
     uint64_t copied_before;
     unsigned frozen_count;
     bool is_urgent, is_closed;
 };
 
-snapshot *snapshot_begin(snapshot_source *from, arc span, size_t room) {
+snapshot *snapshot_begin(snapshot_source *from, arc span, size_t part_size, size_t room) {
     snapshot *s = xmalloc(sizeof *s);
-    *s = (snapshot){from, from->first, span, arc_first_order(span), .room = room};
+    *s = (snapshot){from, from->first, span, arc_first_order(span), part_size, .room = room};
     STAILQ_INIT(&s->parts);
     from->first = s;
     return s;
@@ -112,7 +112,7 @@ static void put_item(snapshot *s, rope *to, const item *it, item_name name, uint
         return;
     }
     collection all = collection_of(s->from->items, it->kind, it);
-    if (!all.is_large || all.ranked.root.cost <= PART_SIZE / COST_OF_ELEMENTS) {
+    if (!all.is_large || all.ranked.root.cost <= s->part_size / COST_OF_ELEMENTS) {
         put_elements(to, &head, &all, SIZE_MAX);
         return;
     }
@@ -132,7 +132,7 @@ static bool has_passed(const snapshot *s, uint64_t order) {
 
 static void note_change(snapshot *s, const effect *change) {
     bool queues = s->last && order_position(change->name.order) == s->position;
-    if (queues && rope_size(&s->last->changes) >= PART_SIZE)
+    if (queues && rope_size(&s->last->changes) >= s->part_size)
         add_part(s, &change->name);
     rope *to = queues ? &s->last->changes : &s->changes;
     size_t before = rope_size(to);
@@ -185,7 +185,7 @@ static void continue_queue(snapshot *s, size_t budget, rope *effects) {
         remove_first_part(s);
         return;
     }
-    size_t goal = rope_size(effects) + budget / COST_OF_ELEMENTS;
+    size_t goal = rope_size(effects) + MIN(budget, s->part_size) / COST_OF_ELEMENTS;
     tree_cut(&rest->ranked, 0, put_elements(effects, &first->head, rest, goal));
     rest->count = rest->ranked.root.count;
     first->head.kind = rest->kind == BLOCK_LIST ? EFFECT_PUSH : EFFECT_PUT;

@@ -24,8 +24,8 @@ typedef struct {
 /* Call it before an effect is applied. */
 void snapshots_note(snapshot_source *from, const effect *change, bool is_hidden);
 
-/* `room` is the memory that it may take beside the items. */
-snapshot *snapshot_begin(snapshot_source *from, arc span, size_t room);
+/* Its queue goes out in parts of about `part_size`, and may take `room` beside the items. */
+snapshot *snapshot_begin(snapshot_source *from, arc span, size_t part_size, size_t room);
 void snapshot_end(snapshot *s); /* takes NULL */
 
 /* Appends about `budget` bytes of effects. True once that was all. */

@@ -62,15 +62,18 @@ def wrk(sandbox, service, method, seconds, keys=KEYS, size=SIZE):
 
 
 def _redis_benchmark(sandbox, service, command, pipeline, keys, requests):
-    """It stops at an error reply, but takes a miss for a success: the servers' counts tell."""
+    """It stops at an error reply, but takes a miss for a success: the servers' counts tell.
+    `command` is one of its tests, or the words of any command."""
     host, port = service.redis.split(":")
     cpu, hits = service.cpu_seconds(), service.hits()
     output = sandbox.run([
         "redis-benchmark", "-h", host, "-p", port, "-c", CONNECTIONS, "-P", pipeline,
-        "-n", requests, "-r", keys, "-d", SIZE, "-t", command, "--csv",
+        "-n", requests, "-r", keys, "-d", SIZE, "--csv",
+        *(command.split() if " " in command else ["-t", command]),
     ], timeout=600).stdout
     cpu, hits = service.cpu_seconds() - cpu, service.hits() - hits
-    assert command != "GET" or hits >= requests, f"{service.name}: {hits} hits of {requests}"
+    is_read = command.split()[0] in ("GET", "HGET", "ZRANGE")
+    assert not is_read or hits >= requests, f"{service.name}: {hits} hits of {requests}"
     row = next(csv.DictReader(line for line in output.splitlines() if line.startswith('"')))
     return Run(float(row["rps"]), float(row["p99_latency_ms"]), cpu / requests * 1e6)
 

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import chart
 from report import Report
-from scenarios import eviction, failover, growth, heavy, memory, moves, release, throughput
+from scenarios import (
+    data_types, eviction, failover, growth, heavy, memory, moves, release, throughput,
+)
 from session import Session
 
 SCENARIOS = {
@@ -18,6 +20,10 @@ SCENARIOS = {
     "resp": throughput.resp,
     "copies": throughput.copies,
     "large": throughput.large_values,
+    "types": data_types.rates,
+    "types-memory": data_types.footprint,
+    "types-waits": data_types.waits,
+    "types-growth": data_types.growth,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,

@@ -13,6 +13,7 @@ REPLIES = "childnode/serving/replies.c"
 SERVE = "childnode/serving/serve.c"
 FOLLOW_RING = "childnode/replication/follow_ring.c"
 DATASET = "childnode/commands/dataset.c"
+SNAPSHOT = "childnode/types/snapshot.c"
 FAILOVER = "master/planner/failover.c"
 
 OLD_ENTRY = "ring_owner(old->ring, entry->span.first)"
@@ -62,8 +63,14 @@ BUGS = [
     Bug("records: a repeat is answered before the copies have the write", SERVE,
         "replies_count_repeat(node);",
         "replies_count_repeat(node); replica->committed = replica->sequence;"),
-    Bug("idempotency: its keys are left out of a snapshot", DATASET,
-        "hidden_snapshot(data, *cursor, passed, effects);", ""),
+    Bug("idempotency: its keys are left out of a snapshot", SNAPSHOT,
+        "s->from->hidden->items > 0", "false"),
+    Bug("collections: changes pass the frozen one that they apply to", SNAPSHOT,
+        "bool queues = s->last &&", "bool queues = false &&"),
+    Bug("collections: a snapshot sends a copy whose origin its sink lacks", SNAPSHOT,
+        "!has_passed(s, change->origin.order)", "false", unit="store_collections"),
+    Bug("collections: a write changes a piece that is shared", "childnode/trees/tree_edit.c",
+        "if (shared->references == 1)", "if (true)"),
     Bug("retry: a former primary sends back a write that it has run", REPLIES,
         "entry->writes ? OUTCOME_UNKNOWN : OUTCOME_MOVED", "OUTCOME_MOVED", unit="streams"),
     Bug("commit: a read does not wait for the writes that it has seen", REPLIES,
@@ -71,7 +78,7 @@ BUGS = [
     Bug("join: writes do not wait for a joining copy that has caught up", QUORUM,
         "if (feed->required)\n", "if (false)\n"),
     Bug("join: changes to what the snapshot has passed are not sent", SOURCE,
-        "if (passed || feed->state == FEED_LIVE)", "if (feed->state == FEED_LIVE)"),
+        "if (rope_size(changes) > 0)", "if (false)"),
     Bug("handover: the new primary serves before the marker", SERVE,
         "!owner->is_source || ", ""),
     Bug("handover: the marker does not wait for the last reply", SOURCE,

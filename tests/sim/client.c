@@ -134,7 +134,7 @@ static void read_replies(client *c) {
     rope_clear(&c->output);
     session_drained(&c->session);
     for (slice text = buffer_slice(&c->input); text.size > 0;) {
-        value results[2] = {0};
+        value results[MOST_ACCESS_COMMANDS] = {0};
         for (unsigned i = 0; i < oldest(c)->command_count; i++)
             results[i] = take_reply(&text);
         history_end(w->history, oldest(c), fate_of(results[0]), results);

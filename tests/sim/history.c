@@ -17,6 +17,9 @@ typedef enum {
     KEY_COUNTER,
     KEY_LIST,
     KEY_PAIR, /* two counters under one tag, which transactions keep equal */
+    KEY_HASH,
+    KEY_SORTED_SET,
+    KEY_RENAMED_SET, /* each write copies it, adds to the copy, and renames that back */
 } key_kind;
 
 /* What is known of one state of a key. */
@@ -45,13 +48,18 @@ struct history {
     millis *timed_out;  /* by client: when a request last ended that had had all its time */
     char *text;         /* of the value being written */
     size_t value_size;
+    char member[80];
+    uint64_t serial;
     client_mode mode;
     history_totals totals;
 };
 
+static const char long_element[130];
+
 history *history_new(world *w, unsigned keys, size_t value_size) {
-    static const key_kind kinds[] = {KEY_REGISTER, KEY_EXPIRING, KEY_REGISTER, KEY_COUNTER,
-                                     KEY_REGISTER, KEY_LIST,     KEY_PAIR};
+    static const key_kind kinds[] = {KEY_REGISTER, KEY_EXPIRING,   KEY_REGISTER,   KEY_COUNTER,
+                                     KEY_REGISTER, KEY_LIST,       KEY_PAIR,       KEY_HASH,
+                                     KEY_REGISTER, KEY_SORTED_SET, KEY_RENAMED_SET};
     /* An evicted counter would start again, so that its states would form no line. */
     size_t kind_count = w->evicts ? 3 : COUNT_OF(kinds);
     history *h = xmalloc(sizeof *h);
@@ -156,7 +164,9 @@ bool history_begin(history *h, unsigned client, key_access *access) {
         h->mode = h->next < h->key_count ? h->mode : CLIENTS_REST;
     }
     key *k = &h->keys[access->key];
-    access->command_count = k->kind == KEY_PAIR ? 2 : 1;
+    unsigned to_write = k->kind == KEY_RENAMED_SET ? 4 : k->kind >= KEY_PAIR ? 2 : 1;
+    access->command_count = access->writes || k->kind == KEY_PAIR ? to_write : 1;
+    access->serial = ++h->serial;
     access->floor = k->known;
     access->vanished = k->vanished;
     if (is_register(k) && writer_of(h, access->key) == client)
@@ -179,14 +189,47 @@ static bool returns_previous(const key *k, const key_access *write) {
     return k->kind == KEY_REGISTER && write->number % 2 == 0;
 }
 
+/* Every fourth is too long for a packed collection, so that snapshots have large ones to freeze. */
+static slice member_of(history *h, const key_access *write) {
+    int width = write->serial % 4 ? 1 : 70;
+    return (slice){h->member, (size_t)snprintf(h->member, sizeof h->member, "%0*" PRIu64, width,
+                                               write->serial)};
+}
+
+static access_command collection_command(history *h, const key_access *access, unsigned index) {
+    const key *k = &h->keys[access->key];
+    slice name = slice_of(k->names[0]), other = slice_of(k->names[1]),
+          member = member_of(h, access);
+    if (index + 1 == access->command_count) {
+        command_id length = k->kind == KEY_HASH         ? COMMAND_HLEN
+                            : k->kind == KEY_SORTED_SET ? COMMAND_ZCARD
+                                                        : COMMAND_SCARD;
+        return (access_command){command_by_id(length), {name}, 1};
+    }
+    if (k->kind == KEY_HASH)
+        return (access_command){command_by_id(COMMAND_HSET), {name, member, SLICE("v")}, 3};
+    if (k->kind == KEY_SORTED_SET)
+        return (access_command){command_by_id(COMMAND_ZADD), {name, SLICE("1.5"), member}, 3};
+    if (index == 0)
+        return (access_command){command_by_id(COMMAND_COPY), {name, other}, 2};
+    if (index == 1)
+        return (access_command){command_by_id(COMMAND_SADD), {other, member}, 2};
+    return (access_command){command_by_id(COMMAND_RENAME), {other, name}, 2};
+}
+
 access_command history_command(history *h, const key_access *access, unsigned index) {
     const key *k = &h->keys[access->key];
+    if (k->kind >= KEY_HASH)
+        return collection_command(h, access, index);
     slice name = slice_of(k->names[index]);
     if (!access->writes)
         return (access_command){
             command_by_id(k->kind == KEY_LIST ? COMMAND_LLEN : COMMAND_GET), {name}, 1};
-    if (k->kind == KEY_LIST)
-        return (access_command){command_by_id(COMMAND_RPUSH), {name, SLICE("e")}, 2};
+    if (k->kind == KEY_LIST) {
+        slice element =
+            access->serial % 8 ? SLICE("e") : (slice){long_element, sizeof long_element};
+        return (access_command){command_by_id(COMMAND_RPUSH), {name, element}, 2};
+    }
     if (!is_register(k))
         return (access_command){command_by_id(COMMAND_INCR), {name}, 1};
     bool returns = returns_previous(k, access);
@@ -324,6 +367,7 @@ void history_end(history *h, const key_access *access, operation_fate fate, cons
         note_refusal(h, access, k);
     if (fate != FATE_ANSWERED)
         return;
+    results += k->kind >= KEY_HASH ? access->command_count - 1 : 0;
     check_reply(h, access, k, results);
     h->totals.excused += k->excused;
     if (k->excused || h->world->failed)

@@ -1,8 +1,8 @@
 /* What the clients ask, and the check that each key is linearizable and keeps each client's order.
  *
  * Keys are used so that this needs no search. A register has one writer, whose writes are numbered;
- * a counter or a list only grows. Either way a key's states form one line. No access may see a
- * state from before one that was seen by an access that had ended when it began, or by an earlier
+ * a counter or a collection only grows. Either way a key's states form one line. No access may see
+ * a state from before one that was seen by an access that had ended when it began, or by an earlier
  * one of its own client. */
 #pragma once
 
@@ -10,13 +10,16 @@
 #include "common/protocol/reply.h"
 #include "tests/sim/world.h"
 
+#define MOST_ACCESS_COMMANDS 4
+
 typedef struct history history;
 
 /* One read or write of one key. */
 typedef struct {
     unsigned key, client;
     bool writes;
-    unsigned command_count; /* two are one transaction */
+    unsigned command_count; /* several are one transaction, and the last tells the state */
+    uint64_t serial;        /* makes a new member */
     int64_t number;         /* of a register's write */
     int64_t floor;          /* the newest state that was known when it began */
     int64_t ceiling;        /* the newest that it may see */

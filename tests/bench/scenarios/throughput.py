@@ -5,10 +5,10 @@ import services
 from harness import MIB
 
 
-def compare(session, report, title, contenders, measure, targets):
+def compare(session, report, title, contenders, measure, targets, charted=True):
     """The first contender is ours. `targets` maps a peer's name to bounds on our ratio to it."""
     results = session.alternate(contenders, measure)
-    report.throughput(title, contenders, results)
+    report.throughput(title, contenders, results, charted)
     for peer, theirs in zip(contenders[1:], results[1:]):
         for field, target in {"rate": {}, **targets.get(peer.name, {})}.items():
             label = {"rate": "rate", "p99_ms": "p99", "cpu_us": "server CPU"}[field]

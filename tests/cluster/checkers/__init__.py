@@ -9,17 +9,19 @@ workload.py         runs groups of clients against every balancer, and sorts out
 registers.py        the clients that set, delete, compare-and-set and read
 counters.py         the clients that would notice a write applied twice, or not at all
 pipelines.py        the clients that check each reply of long pipelines of such writes
+large_collections.py  the client that checks each reply on large hashes, sets and lists
 contents.py         bulk loads, and checks of what a cluster at rest holds
 """
 
 from .contents import assert_holds, load, make_items, wait_tidy
 from .counters import CasCounter, Clock, Counter, PushedList
+from .large_collections import LargeCollections
 from .pipelines import IdempotentCounter, Pipelines, SharedQueue
 from .registers import Registers
 from .workload import CUT_OFF, REFUSED, UNKNOWN, Workload
 
 __all__ = [
     "CUT_OFF", "REFUSED", "UNKNOWN", "CasCounter", "Clock", "Counter", "IdempotentCounter",
-    "Pipelines", "PushedList", "Registers", "SharedQueue", "Workload", "assert_holds", "load",
-    "make_items", "wait_tidy",
+    "LargeCollections", "Pipelines", "PushedList", "Registers", "SharedQueue", "Workload",
+    "assert_holds", "load", "make_items", "wait_tidy",
 ]

@@ -8,7 +8,7 @@ from harness import encode_command
 
 pytestmark = pytest.mark.unsanitized
 
-BENCHMARKS = "ping set get incr mset lpush rpush lpop rpop lrange_100".split()
+BENCHMARKS = "ping set get incr mset lpush rpush lpop rpop sadd hset spop zadd zpopmin lrange_600"
 
 
 def test_redis_cli_runs_commands_pipes_and_scans(sandbox, server):
@@ -33,15 +33,15 @@ def test_redis_cli_runs_commands_pipes_and_scans(sandbox, server):
     assert cli("-n", "1", input="RPUSH queue a b\nLRANGE queue 0 -1\nDBSIZE\n") == "2\na\nb\n1\n"
 
 
-def test_redis_benchmark_runs_its_string_counter_and_list_tests(sandbox, server):
+def test_redis_benchmark_finishes_its_default_run(sandbox, server):
     login = ["-a", server.password] if server.password else []
     done = sandbox.run([
         "redis-benchmark", "-h", server.host, "-p", server.port, *login,
-        "-t", ",".join(BENCHMARKS), "-n", "2000", "-r", "500", "--csv",
+        "-n", "2000", "-r", "500", "--csv",
     ])
     assert done.stderr == ""
     finished = [row["test"].lower() for row in csv.DictReader(done.stdout.splitlines())]
-    assert all(any(name.startswith(test) for name in finished) for test in BENCHMARKS)
+    assert all(any(name.startswith(test) for name in finished) for test in BENCHMARKS.split())
 
     client = server.cluster.resp(1)
 

@@ -12,8 +12,8 @@ import time
 import pytest
 
 from checkers import (
-    CUT_OFF, CasCounter, Clock, Counter, IdempotentCounter, Pipelines, PushedList, Registers,
-    SharedQueue, Workload, assert_holds, load, make_items, wait_tidy,
+    CUT_OFF, CasCounter, Clock, Counter, IdempotentCounter, LargeCollections, Pipelines, PushedList,
+    Registers, SharedQueue, Workload, assert_holds, load, make_items, wait_tidy,
 )
 from harness import kill, paused, wait_until
 
@@ -138,7 +138,8 @@ def test_guarantees_hold_under_random_faults(sandbox):
     items = make_items(2000, 200)
     load(cluster, items)
     groups = (Registers(), CasCounter("cas"), Counter("incr"), PushedList("list"), Clock("clock"),
-              Pipelines(), SharedQueue("queue"), IdempotentCounter("idempotent"))
+              Pipelines(), SharedQueue("queue"), IdempotentCounter("idempotent"),
+              LargeCollections())
     with Workload(cluster, *groups, tolerate=[CUT_OFF], seed=SEED, pause=0.005) as workload:
         nemesis, deadline = Nemesis(cluster, workload), time.monotonic() + SECONDS
         while time.monotonic() < deadline:

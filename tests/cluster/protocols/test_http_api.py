@@ -125,9 +125,10 @@ def test_list_grows_and_loses_equal_elements(http):
     assert http.request("DELETE", f"{path}?value={quote(elements[0])}").expect(200).text == "2"
     assert http.request("DELETE", f"{path}?value=").text == "1"
     assert refusal(http.get("l")) == (409, "wrong_type")
-    assert refusal(http.request("POST", path, b"x" * MIB)) == (413, "too_large")
+    assert http.request("POST", path, b"x" * MIB).text == "2"  # --max-value limits each element
     http.put("l", b"a value now").expect(204)
     assert refusal(http.request("GET", path)) == (409, "wrong_type")
+    assert refusal(http.request("POST", "/v1/lists/m", b"x" * (MIB + 1))) == (413, "too_large")
 
 
 def test_locate_agrees_with_the_ring_and_honours_tags(shared, http):
@@ -183,3 +184,13 @@ def test_old_client_and_one_that_half_closes_are_answered(shared, http):
     old = shared.http()
     old.send(b"GET /v1/keys/k HTTP/1.0\r\n\r\n")
     assert old.read_to_end().endswith(b"\r\n\r\nv")
+
+
+@pytest.mark.parametrize("words", [("HSET", "f", "v"), ("SADD", "m"), ("ZADD", 1, "m")])
+def test_key_of_a_type_that_only_redis_has_is_listed_and_deleted_but_not_read(http, resp, words):
+    assert resp.call(words[0], "other", *words[1:]) == 1
+    assert http.request("GET", "/v1/keys").json()["keys"] == ["other"]
+    for method, route in ("GET", "keys"), ("GET", "lists"), ("POST", "lists"), ("POST", "counters"):
+        http.request(method, f"/v1/{route}/other").expect(409)
+    http.delete("other").expect(204)
+    assert resp.call("EXISTS", "other") == 0

@@ -54,7 +54,7 @@ static void put_word(buffer *out, slice word) {
 
 static void print_value(decoder *in, buffer *out) {
     value next = value_take(in);
-    const char *quote = next.type == VALUE_BYTES ? "\"" : "";
+    const char *quote = next.type == VALUE_BYTES || next.type == VALUE_DOUBLE ? "\"" : "";
     if (next.type == VALUE_NIL || next.type == VALUE_NIL_ARRAY) {
         buffer_printf(out, next.type == VALUE_NIL ? "nil" : "nil[]");
     } else if (next.type == VALUE_INTEGER || next.type == VALUE_CURSOR) {
