@@ -27,7 +27,8 @@ static inline uint64_t digest_effect(const effect *put, block_kind *kind, uint64
 
 /* Of the items of `span`, hidden ones too: their names, versions, deadlines and values. */
 static inline uint64_t digest_contents(dataset *data, arc span) {
-    snapshot *all = snapshot_begin(dataset_snapshots(data), span, 64 * KIB, SIZE_MAX);
+    snapshot *all =
+        snapshot_begin(dataset_snapshots(data), span, (snapshot_limits){.part = 64 * KIB});
     rope effects = {0};
     while (!snapshot_continue(all, MIB, &effects))
         continue;

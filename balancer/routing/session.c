@@ -121,7 +121,7 @@ static void give_up(session *s, operation *op, operation_fate fate) {
 }
 
 static bool follows(const session *s, const operation *op, operation_state state, bool reads_only) {
-    for (const operation *earlier = s->oldest; earlier != op; earlier = earlier->next)
+    for (const operation *earlier = s->oldest; earlier && earlier != op; earlier = earlier->next)
         if (earlier->state == state && earlier->position == op->position &&
             !(reads_only && operation_writes(earlier)))
             return true;

@@ -131,6 +131,11 @@ static void run_step(call *c, const field_step *step) {
         write_field(c, step, result);
 }
 
+/* Each write is an effect, which names the key again. */
+static uint64_t work_for(const call *c, const field_plan *plan) {
+    return plan->count + (uint64_t)plan->writes * (c->name.key.size / 16);
+}
+
 void run_bitfield(call *c) {
     field_plan plan;
     if (!make_plan(*c, &plan))
@@ -139,9 +144,7 @@ void run_bitfield(call *c) {
         call_fail(c, "ERR BITFIELD_RO only supports the GET subcommand");
         return;
     }
-    /* Each write is an effect, which names the key again. */
-    uint64_t work = plan.count + (uint64_t)plan.writes * (c->name.key.size / 16);
-    if (!call_expect(c, BLOCK_STRING) || !call_afford(c, work) ||
+    if (!call_expect(c, BLOCK_STRING) || !call_afford(c, work_for(c, &plan)) ||
         (plan.end > call_bits(c).size && !call_patch(c, plan.end - 1, SLICE("\0"))))
         return;
     value_put_array(c->reply, plan.count);
@@ -152,6 +155,9 @@ void run_bitfield(call *c) {
 
 void forecast_bitfield(forecast_tally *tally, call *c, forecast_key *key) {
     field_plan plan;
-    if (make_plan(*c, &plan) && plan.writes > 0)
+    if (!make_plan(*c, &plan))
+        return;
+    tally->work += work_for(c, &plan);
+    if (plan.writes > 0)
         forecast_patch(tally, c, key, plan.end);
 }

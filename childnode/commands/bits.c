@@ -138,6 +138,11 @@ void run_bitpos(call *c) {
     value_put_integer(c->reply, is_found ? (int64_t)range.from : -1);
 }
 
+void forecast_bit_search(forecast_tally *tally, call *c, forecast_key *key) {
+    (void)c;
+    tally->work += key->type & KEY_TYPE_STRING ? key->size / KIB : 0;
+}
+
 typedef enum {
     BITS_AND,
     BITS_OR,
@@ -212,6 +217,7 @@ void forecast_bitop(forecast_tally *tally, call *c, forecast_key *key) {
         size = MAX(size, key->type & KEY_TYPE_STRING ? key->size : 0);
     }
     tally->work += (count + 1) * work_for_bytes(size);
+    tally->effects += size;
     forecast_replace(tally, c, forecast_select(tally, c, destination), 0, size,
                      (forecast_elements){0});
     forecast_need_beside(tally, c, size, size);

@@ -141,7 +141,8 @@ void call_commit(call *c, effect *change) {
     change->name = c->name;
     change->source = change->source ? change->source : c->source;
     /* A value that is on loan is copied before it changes. */
-    bool is_copied = change->kind == EFFECT_PATCH && blob_is_shared(item_source(c->item));
+    bool is_copied =
+        change->kind == EFFECT_PATCH && c->item && blob_is_shared(item_source(c->item));
     size_t size = c->item && !is_copied ? c->item->value_size : 0;
     const item *base = change->origin_item ? change->origin_item : c->item;
     change->base = base ? base->version : 0;

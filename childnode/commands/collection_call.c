@@ -99,7 +99,7 @@ bool call_may_add(call *c, const collection *to, const text_list *texts) {
         !each_fits(texts, settings->max_value) ||
         (is_value && !stays_one_value(to, texts, settings->max_value)))
         return call_fail(c, ERROR_TOO_LARGE);
-    return call_afford(c, work_to_edit(to->kind, count));
+    return call_afford(c, work_to_edit(to->kind, count, texts_size(texts)));
 }
 
 void call_add(call *c, effect *change) {
@@ -124,11 +124,16 @@ void call_store(call *c, text_list elements) {
     value_put_integer(c->reply, call_length(c));
 }
 
+static uint64_t most_bytes(const collection *of, uint64_t count) {
+    return MIN(count * of->ranked.root.widest, of->ranked.root.bytes);
+}
+
 bool call_cut(call *c, const collection *from, index_range range) {
     bool is_list = from->kind == BLOCK_LIST;
     if (range.count == from->count)
         call_delete(c);
-    else if (!is_list && !call_afford(c, 2 * (uint64_t)range.count))
+    else if (!is_list &&
+             !call_afford(c, 2 * (uint64_t)range.count + most_bytes(from, range.count) / (2 * KIB)))
         return false;
     else if (range.count > 0 && is_list)
         call_commit(c, &(effect){.kind = EFFECT_TRIM,

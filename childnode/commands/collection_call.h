@@ -25,9 +25,12 @@ static inline block_kind call_kind(const call *c) {
     return kind_of_key_type(c->command->types);
 }
 
-/* To add or remove this many elements. */
-static inline uint64_t work_to_edit(block_kind kind, uint64_t count) {
-    return kind == BLOCK_LIST ? count / 4 : kind == BLOCK_SORTED_SET ? 3 * count : count;
+/* To add or remove this many elements, with this many bytes. A sorted set may have to compare a
+ * member with some dozens of others. */
+static inline uint64_t work_to_edit(block_kind kind, uint64_t count, uint64_t bytes) {
+    if (kind == BLOCK_SORTED_SET)
+        return 3 * (count + bytes / KIB);
+    return (kind == BLOCK_LIST ? count / 4 : count) + bytes / (2 * KIB);
 }
 
 /* The call's item, which may be absent. For a read, that counts as a hit or a miss. */

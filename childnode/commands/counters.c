@@ -62,7 +62,7 @@ void run_incrbyfloat(call *c) {
     }
     char text[FLOAT_TEXT_SIZE];
     slice sum = format_float(number + by, text);
-    if (!call_value_fits(c, sum.size))
+    if (!call_value_fits(c, sum.size) || !call_afford(c, work_for_float(sum)))
         return;
     call_put_string(c, sum, call_current_deadline(c));
     value_put_bytes(c->reply, sum);

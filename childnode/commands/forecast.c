@@ -43,11 +43,13 @@ void forecast_by_flags(forecast_tally *tally, call *c, forecast_key *key) {
     } else if (flags & COMMAND_GROWS) {
         forecast_resize(tally, c, key, key->size + given);
     } else if (flags & COMMAND_DELETES && !(key->type & ~c->command->types)) {
-        tally->growth -= (int64_t)key->size;
+        tally->growth -= (int64_t)key->paid;
         *key = (forecast_key){key->identity, .changed = true};
-    } else if (flags & COMMAND_WRITES) {
-        key->changed = true;
+    } else if (is_for_collections(c->command)) {
+        tally->work +=
+            flags & COMMAND_WRITES ? work_to_edit(call_kind(c), c->left, given) : c->left;
     }
+    key->changed |= flags & COMMAND_WRITES;
 }
 
 static bool would_run(const call *c) {
@@ -76,11 +78,11 @@ static bool is_plain(call c, size_t size, size_t spare) {
     if (returns_value(c) ||
         (size > spare && (flags & COMMAND_REPLACES || is_for_collections(c.command))))
         return false;
-    return !(flags & COMMAND_GROWS && command_functions_by_id[c.command->id].forecast);
+    return !(flags & COMMAND_WRITES && command_functions_by_id[c.command->id].forecast);
 }
 
 static const char *refusal_of(const dataset *data, const forecast_tally *tally) {
-    if ((uint64_t)tally->peak > data->memory_limit)
+    if ((uint64_t)tally->peak > data->memory_limit || tally->effects > data->memory_limit / 2)
         return ERROR_TOO_MUCH_GROWTH;
     if (tally->strings > keyspace_reply_limit(data))
         return ERROR_REPLY_TOO_LARGE;

@@ -9,6 +9,7 @@ static void return_with_repeats(forecast_tally *tally, call *c, forecast_key *ke
 }
 
 void forecast_look_up(forecast_tally *tally, call *c, forecast_key *key) {
+    tally->work += c->left;
     return_with_repeats(tally, c, key, c->left);
 }
 
@@ -18,6 +19,8 @@ void forecast_all(forecast_tally *tally, call *c, forecast_key *key) {
 
 void forecast_random(forecast_tally *tally, call *c, forecast_key *key) {
     int64_t wanted = call_take_integer_or(c, 1);
+    tally->work += 3 * (wanted >= 0 ? forecast_some(c, key, (uint64_t)wanted).count
+                                    : MIN(-(uint64_t)wanted, UINT32_MAX));
     if (wanted >= 0)
         forecast_return(tally, c, forecast_some(c, key, (uint64_t)wanted));
     else if (-(uint64_t)wanted <= c->data->settings.most_work) /* or it fails by itself */
@@ -30,8 +33,10 @@ void forecast_lrange(forecast_tally *tally, call *c, forecast_key *key) {
 }
 
 void forecast_search(forecast_tally *tally, call *c, forecast_key *key) {
-    uint64_t length = forecast_some(c, key, UINT64_MAX).count;
-    tally->work += work_for_elements(length);
+    forecast_elements all = forecast_some(c, key, UINT64_MAX);
+    uint64_t length = all.count;
+    tally->work +=
+        work_for_elements(length) + MIN(length * (c->arguments.rest.size / KIB), all.bytes / KIB);
     if (c->command->id == COMMAND_LPOS && c->left > 1)
         tally->elements += length * (1 + sizeof(int64_t));
     forecast_by_flags(tally, c, key);

@@ -42,7 +42,7 @@ forecast_key *forecast_select(forecast_tally *tally, call *c, slice key) {
     const item *it = store_find(&c->data->items, &c->name);
     *found = (forecast_key){identity, .item = it};
     if (it) {
-        found->size = it->value_size + item_trees_cost(it);
+        found->size = found->paid = it->value_size + item_trees_cost(it);
         found->type = item_key_type(it);
     }
     return found;
@@ -75,14 +75,16 @@ void forecast_return(forecast_tally *tally, const call *c, forecast_elements ret
                                                  : 0;
     tally->elements += returned.bytes + returned.count * (VALUE_HEAD_SIZE + beside);
     tally->elements = MIN(tally->elements, UINT32_MAX);
-    tally->work += work_for_elements(returned.count);
+    tally->work += types == KEY_TYPE_SORTED_SET
+                       ? returned.count
+                       : (types == KEY_TYPE_HASH ? 4 : 2) * work_for_elements(returned.count);
 }
 
 void forecast_resize(forecast_tally *tally, const call *c, forecast_key *key, size_t size) {
-    tally->growth += (int64_t)size - (int64_t)key->size;
+    tally->growth += (int64_t)size - (int64_t)key->paid;
     tally->growth += key->type ? 0 : (int64_t)(c->name.key.size + ITEM_OVERHEAD);
     tally->peak = MAX(tally->peak, tally->growth);
-    key->size = size;
+    key->size = key->paid = size;
     /* A pop may have emptied it, for another type to take its place. */
     key->type |= c->command->types == KEY_TYPE_ANY ? 0 : c->command->types;
     key->changed = true;
@@ -111,7 +113,7 @@ static size_t memory_for(const call *c, forecast_elements elements) {
 /* No room is made for what the command will refuse, or the collection would be evicted for it. */
 void forecast_add(forecast_tally *tally, const call *c, forecast_key *key,
                   forecast_elements added) {
-    tally->work += work_to_edit(call_kind(c), added.count);
+    tally->work += work_to_edit(call_kind(c), added.count, added.bytes);
     include(&key->added, added);
     bool fits = key->size + added.bytes <= keyspace_collection_limit(c->data);
     forecast_resize(tally, c, key, key->size + (fits || tally->keys ? memory_for(c, added) : 0));
@@ -127,7 +129,8 @@ void forecast_replace(forecast_tally *tally, const call *c, forecast_key *key, u
 void forecast_store(forecast_tally *tally, call *c, slice destination, forecast_elements elements,
                     size_t sources) {
     size_t size = memory_for(c, elements);
-    tally->work += work_to_edit(call_kind(c), elements.count);
+    tally->work += work_to_edit(call_kind(c), elements.count, size);
+    tally->effects += size;
     forecast_replace(tally, c, forecast_select(tally, c, destination), 0, size, elements);
     forecast_need_beside(tally, c, size, sources);
 }

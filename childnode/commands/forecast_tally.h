@@ -14,6 +14,7 @@ typedef struct {
     uint64_t identity; /* 0 in a free slot */
     const item *item;  /* as it is now */
     size_t size;       /* of its value, or the memory of its collection; at most this */
+    size_t paid;       /* the part of that which is in memory now, or counted in the growth */
     unsigned type;     /* those that it may have; 0 if it does not exist */
     bool changed;      /* so its item is not exact */
     bool is_measured;
@@ -25,6 +26,8 @@ typedef struct {
     int64_t growth, peak;
     size_t strings, elements; /* returned: the first is nearly exact, the second an upper bound */
     size_t work;
+    size_t effects; /* the bytes of those that did not come in the request, and are kept till its
+                       end */
     const char *refusal; /* even for a sole command */
 
     forecast_key *keys; /* a table of those named so far; NULL for a sole command, */

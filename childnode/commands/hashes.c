@@ -90,6 +90,6 @@ void run_hincrbyfloat(call *c) {
     }
     char text[FLOAT_TEXT_SIZE];
     slice sum = format_float(number + by, text);
-    if (put_field(c, &hash, field, sum))
+    if (call_afford(c, work_for_float(sum)) && put_field(c, &hash, field, sum))
         value_put_bytes(c->reply, sum);
 }

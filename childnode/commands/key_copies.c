@@ -1,5 +1,6 @@
 /* COPY and RENAME. A large value is shared, so neither takes longer for it. */
 #include "childnode/commands/handlers.h"
+#include "childnode/heap/work.h"
 
 static void copy_item(call *target, const call *source) {
     call_commit(target,
@@ -63,18 +64,27 @@ void run_copy(call *c) {
 void forecast_copy(forecast_tally *tally, call *c, forecast_key *key) {
     slice destination = call_take(c);
     bool is_copy = c->command->id == COMMAND_COPY, replaces;
+    size_t name_size = c->name.key.size;
     if (!key->type || (is_copy && !take_copy_options(c, &c->name.database, &replaces)))
         return;
     forecast_key source = *key;
     forecast_elements all = forecast_some(c, key, UINT64_MAX);
     key->changed |= !is_copy;
+    key->paid = is_copy ? key->paid : 0;
+    /* What is not shared is copied, and a snapshot may have to send it. */
+    size_t copied = MIN(source.size, source.type & KEY_TYPE_STRING ? LARGE_SIZE : 64 * KIB);
+    tally->work += work_for_bytes(copied);
+    tally->effects += copied;
+
     int64_t growth = tally->growth, peak = tally->peak;
-    forecast_replace(tally, c, forecast_select(tally, c, destination), source.type, source.size,
-                     all);
+    key = forecast_select(tally, c, destination);
+    forecast_replace(tally, c, key, source.type, source.size, all);
     if (is_copy) {
         forecast_need_beside(tally, c, source.size, source.size);
-    } else {
-        tally->growth = growth;
-        tally->peak = peak;
+        return;
     }
+    /* RENAMENX may leave the value under either name, so to delete neither is sure to free it. */
+    key->paid = c->command->id == COMMAND_RENAME ? source.paid : 0;
+    tally->growth = growth + (int64_t)(destination.size - MIN(destination.size, name_size));
+    tally->peak = MAX(peak, tally->growth);
 }

@@ -104,7 +104,7 @@ typedef struct {
 
 static void start_search(search *s, call *c, const collection *list, slice text, bool backward) {
     s->call = c;
-    probe_for(&s->probe, text);
+    probe_for(&s->probe, list->ranked.hash_seed, text);
     cursor_open(&s->cursor, list, backward ? list->count - 1 : 0, backward);
     s->left = list->count;
     s->failed = false;
@@ -124,7 +124,8 @@ static bool next_match(search *s) {
         if (probe_matches(s->cursor.leaf.pieces, &s->probe, atom)) {
             s->index = s->cursor.backward ? s->cursor.rank : s->cursor.rank - 1;
             s->left--;
-            return true;
+            s->failed = !call_afford(s->call, s->probe.text.size / KIB);
+            return !s->failed;
         }
     }
     return false;

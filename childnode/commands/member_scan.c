@@ -94,13 +94,12 @@ static bool scan_leaf(member_scan *scan, const tree *hashed, const element_run *
                       bool *is_full) {
     hashed_member *sorted = xmalloc(leaf->count * sizeof *sorted);
     for (run_place at = {0}; at.index < leaf->count; run_advance(leaf, &at)) {
-        digits room;
-        slice member = atom_text(leaf->pieces, run_element(leaf, at), &room).bytes;
+        const char *packed = run_element(leaf, at);
         sorted[at.index] =
-            (hashed_member){member_hash(hashed->hash_seed, member), run_element(leaf, at)};
+            (hashed_member){element_hash(leaf->pieces, hashed->hash_seed, packed), packed};
     }
     qsort(sorted, leaf->count, sizeof *sorted, by_hash);
-    bool is_sound = true;
+    bool is_sound = call_afford(scan->call, leaf->count / 4);
     for (uint32_t i = 0; i < leaf->count && is_sound && !*is_full; i++) {
         if (sorted[i].hash < scan->cursor)
             continue;
@@ -148,4 +147,14 @@ void run_scan_members(call *c) {
         patch_u32(c->reply, count_at, scan.texts);
     }
     glob_free(scan.matcher);
+}
+
+void forecast_scan_members(forecast_tally *tally, call *c, forecast_key *key) {
+    member_scan scan = {.left = DEFAULT_COUNT};
+    call_take(c);
+    if (!take_options(c, &scan))
+        return;
+    forecast_elements page = forecast_some(c, key, (uint64_t)MAX(scan.left + 1, MOST_PACKED));
+    forecast_return(tally, c, page);
+    tally->work += 2 * page.count + page.bytes * (2 + scan.pattern.size / 64) / GLOB_STEPS_PER_WORK;
 }

@@ -53,7 +53,8 @@ void run_all_members(call *c) {
 
 void run_remove_members(call *c) {
     collection all;
-    if (!call_open(c, &all) || !call_afford(c, work_to_edit(all.kind, c->left)))
+    if (!call_open(c, &all) ||
+        !call_afford(c, work_to_edit(all.kind, c->left, c->arguments.rest.size)))
         return;
     /* So that removing nothing changes no version. */
     while (c->left > 0 && !collection_find(&all, call_peek(c), NULL))

@@ -19,6 +19,11 @@ bool parse_score_loosely(slice text, double *score);
 
 slice format_float(long double number, char text[FLOAT_TEXT_SIZE]);
 
+/* That it took to read and write such a number. Thousands of digits take a millisecond. */
+static inline size_t work_for_float(slice text) {
+    return text.size < 64 ? 0 : text.size / 2;
+}
+
 /* If so, it is quick to format. */
 static inline bool score_is_integer(double score) {
     return score > -1e17 && score < 1e17 && (double)(int64_t)score == score;

@@ -143,6 +143,12 @@ void run_lmove(call *c) {
 
 /* Forecasts */
 
+static void count_popped(forecast_tally *tally, const call *c, forecast_elements popped) {
+    forecast_return(tally, c, popped);
+    if (call_kind(c) != BLOCK_LIST)
+        tally->work += 3 * popped.count + popped.bytes / (2 * KIB);
+}
+
 /* Exact if it can be: one wide element would otherwise make every pop ask for room. */
 static forecast_elements most_popped(call *c, forecast_key *key, list_end end, int64_t wanted) {
     if (!(key->type & c->command->types) || wanted <= 0)
@@ -171,7 +177,7 @@ static forecast_elements most_popped(call *c, forecast_key *key, list_end end, i
 void forecast_pop(forecast_tally *tally, call *c, forecast_key *key) {
     command_id id = c->command->id;
     list_end end = id == COMMAND_LPOP || id == COMMAND_ZPOPMIN ? LIST_FRONT : LIST_BACK;
-    forecast_return(tally, c, most_popped(c, key, end, call_take_integer_or(c, 1)));
+    count_popped(tally, c, most_popped(c, key, end, call_take_integer_or(c, 1)));
     key->changed = true;
 }
 
@@ -180,7 +186,7 @@ void forecast_multi_pop(forecast_tally *tally, call *c, forecast_key *key) {
     bool is_certain = !take_multi_pop(c, &asked);
     for (uint32_t i = 0; !is_certain && i < asked.keys; i++) {
         key = forecast_select(tally, c, call_take(c));
-        forecast_return(tally, c, most_popped(c, key, asked.end, asked.count));
+        count_popped(tally, c, most_popped(c, key, asked.end, asked.count));
         is_certain = key->item && !key->changed && !item_expired(key->item, c->wall);
         key->changed = true;
     }
@@ -194,6 +200,7 @@ void forecast_move(forecast_tally *tally, call *c, forecast_key *key) {
     if (call_kind(c) == BLOCK_LIST && take_ends(c, &from, &to)) {
         moved = most_popped(c, key, from, 1);
         forecast_return(tally, c, moved);
+        tally->effects += moved.bytes;
     }
     key->changed = true;
     forecast_add(tally, c, forecast_select(tally, c, destination), moved);

@@ -118,7 +118,7 @@ void run_spop(call *c) {
     if (count == set.count) {
         if (call_reply_range(c, &set, (index_range){0, count}, false, PART_MEMBER))
             call_delete(c);
-    } else if (count > 0 && call_afford(c, work_to_edit(BLOCK_SET, count)) &&
+    } else if (count > 0 && call_afford(c, work_to_edit(BLOCK_SET, count, 0)) &&
                reply_distinct(c, &set, count, PART_MEMBER, &drop.texts)) {
         call_commit(c, &drop);
     }

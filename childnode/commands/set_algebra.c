@@ -50,12 +50,13 @@ static void add_member(algebra_result *result, const element *found, double scor
     if ((uintptr_t)member.bytes.data - (uintptr_t)found->room < sizeof found->room)
         member.bytes.data =
             memcpy(result->spelt[result->count].bytes, member.bytes.data, member.bytes.size);
+    result->bytes += member.bytes.size;
     result->members[result->count++] = (algebra_member){member, score};
 }
 
 static algebra_result room_for(uint64_t count) {
-    return (algebra_result){xmalloc((count + 1) * sizeof(algebra_member)), 0,
-                            xmalloc((count + 1) * sizeof(digits))};
+    return (algebra_result){xmalloc((count + 1) * sizeof(algebra_member)),
+                            .spelt = xmalloc((count + 1) * sizeof(digits))};
 }
 
 static algebra_result unite(const algebra *job) {

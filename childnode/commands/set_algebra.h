@@ -41,6 +41,7 @@ typedef struct {
     algebra_member *members;
     uint32_t count;
     digits *spelt;
+    uint64_t bytes;
 } algebra_result;
 
 /* Measures the sources, and puts them in the order in which Redis adds their scores up. Returns the

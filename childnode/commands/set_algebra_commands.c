@@ -28,6 +28,11 @@ static bool starts_selected(const call *c) {
     return c->command->keys.first == 1 && !stores(c);
 }
 
+/* A reply that finds too little room at first is computed twice. */
+static unsigned passes_of(const call *c) {
+    return c->command->flags & COMMAND_RETURNS_VALUE ? 2 : 1;
+}
+
 static bool take_source_count(call *c, uint32_t *count) {
     *count = c->left + starts_selected(c);
     if (!c->command->keys.count_at)
@@ -109,7 +114,8 @@ static bool take_arguments(call *c, algebra *job, element_parts *parts) {
 
 static void reply_with(call *c, algebra_result *result, element_parts parts) {
     bool is_set = call_kind(c) == BLOCK_SET;
-    if (!call_afford(c, is_set ? 2 * work_for_elements(result->count) : result->count))
+    if (!call_afford(c, is_set ? 2 * work_for_elements(result->count)
+                               : result->count + 2 * result->bytes / KIB))
         return;
     (is_set ? algebra_sort_integers : algebra_sort)(result);
     if (is_set)
@@ -140,9 +146,8 @@ void run_algebra(call *c) {
     if (!take_source_count(&reader, &job.source_count))
         return;
     job.sources = xcalloc(job.source_count, sizeof *job.sources);
-    /* A reply that finds too little room at first is computed twice. */
-    unsigned passes = c->command->flags & COMMAND_RETURNS_VALUE ? 2 : 1;
-    if (take_arguments(&reader, &job, &parts) && call_afford(c, passes * algebra_arrange(&job))) {
+    if (take_arguments(&reader, &job, &parts) &&
+        call_afford(c, passes_of(c) * algebra_arrange(&job))) {
         algebra_result result = algebra_compute(&job);
         if (stores(c))
             store_result(c, &result);
@@ -174,9 +179,10 @@ void forecast_algebra(forecast_tally *tally, call *c, forecast_key *key) {
         else if (i == 0 || (operation == ALGEBRA_INTERSECTION && all.bytes < most.bytes))
             most = all;
     }
-    uint64_t work = most.count * (operation == ALGEBRA_UNION ? 1 : MAX(count - 1, 1));
+    uint64_t work = passes_of(c) * (most.count + work_for_bytes(most.bytes)) *
+                    (operation == ALGEBRA_UNION ? 1 : MAX(count - 1, 1));
     tally->work += work;
-    if (work > c->data->settings.most_work)
+    if (work > 2 * c->data->settings.most_work)
         return; /* it fails before it needs anything */
     if (stores(c))
         forecast_store(tally, c, destination, most, sources);

@@ -182,10 +182,17 @@ void forecast_zrange(forecast_tally *tally, call *c, forecast_key *key) {
     forecast_return(tally, c, forecast_some(c, key, most_in_range(c, key)));
 }
 
+void forecast_zremrange(forecast_tally *tally, call *c, forecast_key *key) {
+    forecast_elements removed = forecast_some(c, key, most_in_range(c, key));
+    tally->work += 2 * removed.count + removed.bytes / (2 * KIB);
+    key->changed = true;
+}
+
 void forecast_zrangestore(forecast_tally *tally, call *c, forecast_key *key) {
     (void)key;
     item_name destination = c->name;
     forecast_key *source = forecast_select(tally, c, call_take(c));
     forecast_elements taken = forecast_some(c, source, most_in_range(c, source));
+    tally->work += taken.count / 4;
     forecast_store(tally, c, destination.key, taken, source->size);
 }

@@ -76,13 +76,6 @@ bool source_has_stuck_follower(const replica *replica) {
     return false;
 }
 
-bool source_holds_writes(replica *replica, uint32_t position) {
-    EACH_FEED (feed, replica)
-        if (feed->snapshot && snapshot_holds_writes(feed->snapshot, position))
-            return true;
-    return false;
-}
-
 bool source_awaits_retry(const replica *replica) {
     EACH_FEED (feed, replica)
         if (feed->state == FEED_IDLE)
@@ -255,6 +248,12 @@ static void take_progress(node *node, replica *replica, feed *feed, const messag
     lease_renew_by_follower(node, feed, message->stamp);
 }
 
+static snapshot_limits limits_of_snapshot(const node *node) {
+    size_t unit = node->io.queue_unit, limit = node->identity.memory_limit;
+    size_t room = SNAPSHOT_UNITS * unit + limit / SNAPSHOT_SHARE;
+    return (snapshot_limits){unit / SNAPSHOT_PARTS_PER_UNIT, room, limit + room};
+}
+
 static void attach(node *node, replica *replica, feed *feed, const message *message) {
     if ((message->flags & MESSAGE_COMPLETE) && message->sequence >= replica->backlog_floor &&
         message->sequence <= replica->sequence) {
@@ -263,10 +262,8 @@ static void attach(node *node, replica *replica, feed *feed, const message *mess
         take_progress(node, replica, feed, message);
     } else if (feed->copy.state == COPY_JOINING && !feed->required) {
         feed->state = FEED_FILLING;
-        size_t room =
-            SNAPSHOT_UNITS * node->io.queue_unit + node->identity.memory_limit / SNAPSHOT_SHARE;
         feed->snapshot = snapshot_begin(dataset_snapshots(node->data), replica->entry->span,
-                                        node->io.queue_unit / SNAPSHOT_PARTS_PER_UNIT, room);
+                                        limits_of_snapshot(node));
         send_empty(node, replica, feed, FRAME_BEGIN);
         node->sources->snapshots_due = true;
     } else {

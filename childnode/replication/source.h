@@ -32,8 +32,6 @@ bool source_awaits_retry(const replica *replica);
 bool source_has_full_follower(const replica *replica);
 /* Whether they must be refused for one. */
 bool source_has_stuck_follower(const replica *replica);
-/* Whether writes there must wait, for a large collection to reach a new copy. */
-bool source_holds_writes(replica *replica, uint32_t position);
 
 bool source_has_snapshots_due(const node *node);
 /* Sends a slice of one snapshot. Returns the delay until the next, or -1 if none can go. */

@@ -81,7 +81,8 @@ static serve_verdict find_room(node *node, replica *replica, const channel *chan
                                const request *write, forecast *needs) {
     if (needs->reply > reply_room(node, channel, write))
         return lacks_room(node, write, needs->reply);
-    if (write->flags & REQUEST_GROWS && memory_holds_write(node, replica, needs->growth))
+    if ((write->flags & REQUEST_GROWS || needs->growth > 0) &&
+        memory_holds_write(node, replica, needs->growth))
         return hold_write(replica, write, needs->growth);
     room_outcome room = memory_make_room(node, replica, needs->growth);
     needs->refusal = room == ROOM_DENIED ? ERROR_OUT_OF_MEMORY : NULL;
@@ -128,7 +129,7 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
     if (write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
         memory_holds_for_records(node, id_of(channel, write)))
         return held_behind(replica);
-    if (source_holds_writes(replica, write->position))
+    if (snapshots_hold_writes(dataset_snapshots(node->data), write->position))
         return held_behind(replica);
     if (write_order_blocks(node, replica) || !replies_have_room(node, replica) ||
         !quorum_allows_write(node, replica))

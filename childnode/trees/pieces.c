@@ -30,11 +30,16 @@ static void return_id(piece_pool *pool, piece_id id) {
     pool->used = pool->capacity = pool->vacant = 0;
 }
 
-piece *piece_new(piece_pool *pool, piece_kind kind, slice bytes) {
-    piece *made = heap_allocate(&pool->memory, block_size(bytes.size));
-    *made = (piece){(uint8_t)kind, take_id(pool), 1, (uint32_t)bytes.size};
-    memcpy(made->bytes, bytes.data, bytes.size);
+static piece *allocate(piece_pool *pool, piece_kind kind, size_t size) {
+    piece *made = heap_allocate(&pool->memory, block_size(size));
+    *made = (piece){(uint8_t)kind, take_id(pool), 1, (uint32_t)size};
     pool->table[made->id].address = made;
+    return made;
+}
+
+piece *piece_new(piece_pool *pool, piece_kind kind, slice bytes) {
+    piece *made = allocate(pool, kind, bytes.size);
+    memcpy(made->bytes, bytes.data, bytes.size);
     return made;
 }
 
@@ -79,24 +84,37 @@ piece *pieces_take_doomed(piece_pool *pool) {
 }
 
 void piece_free(piece_pool *pool, piece *p) {
-    if (p->kind == PIECE_LARGE_TEXT)
+    if (p->kind == PIECE_LARGE_TEXT) {
+        pool->large_texts -= extent_cost(piece_text(p).bytes.size);
         blob_release(piece_text(p).source);
+    }
     return_id(pool, p->id);
     heap_release(&pool->memory, p, block_size(p->size));
 }
 
-piece_id piece_new_text(piece_pool *pool, slice text, blob *source) {
-    if (text.size < LARGE_SIZE)
-        return piece_new(pool, PIECE_TEXT, text)->id;
-    rope_run large = {.bytes = text};
-    large.source = blob_for_storing(&large.bytes, source);
-    return piece_new(pool, PIECE_LARGE_TEXT, (slice){(const char *)&large, sizeof large})->id;
+piece_id piece_new_text(piece_pool *pool, rope_run text, uint64_t hash) {
+    bool is_large = text.bytes.size >= LARGE_SIZE;
+    if (is_large) {
+        text.source = blob_for_storing(&text.bytes, text.source);
+        pool->large_texts += extent_cost(text.bytes.size);
+    }
+    slice kept = is_large ? (slice){(const char *)&text, sizeof text} : text.bytes;
+    piece *made = allocate(pool, is_large ? PIECE_LARGE_TEXT : PIECE_TEXT, sizeof hash + kept.size);
+    memcpy(made->bytes, &hash, sizeof hash);
+    memcpy(made->bytes + sizeof hash, kept.data, kept.size);
+    return made->id;
+}
+
+uint64_t piece_hash(const piece *p) {
+    uint64_t hash;
+    memcpy(&hash, p->bytes, sizeof hash);
+    return hash;
 }
 
 rope_run piece_text(const piece *p) {
-    rope_run text = {.bytes = piece_bytes(p)};
+    rope_run text = {.bytes = {p->bytes + sizeof(uint64_t), p->size - sizeof(uint64_t)}};
     if (p->kind == PIECE_LARGE_TEXT)
-        memcpy(&text, p->bytes, sizeof text);
+        memcpy(&text, text.bytes.data, sizeof text);
     return text;
 }
 

@@ -11,8 +11,8 @@
 typedef uint32_t piece_id; /* 0 for none */
 
 typedef enum {
-    PIECE_TEXT = 1,
-    PIECE_LARGE_TEXT, /* its bytes are a rope_run */
+    PIECE_TEXT = 1,   /* a u64 hash, and the text */
+    PIECE_LARGE_TEXT, /* the hash, and a rope_run */
     PIECE_LEAF,
     PIECE_BRANCH,
 } piece_kind;
@@ -36,8 +36,8 @@ typedef struct {
     piece_slot *table;
     uint32_t used, capacity, live;
     piece_id vacant;
-    buffer doomed;   /* the ids of those that nobody holds, for tree_reclaim() */
-    uint64_t copied; /* the bytes that changes to shared pieces have had to copy, ever */
+    buffer doomed;        /* the ids of those that nobody holds, for tree_reclaim() */
+    uint64_t large_texts; /* the memory that they take outside the heap */
 } piece_pool;
 
 static inline piece *piece_at(const piece_pool *pool, piece_id id) {
@@ -55,6 +55,11 @@ piece *piece_splice(piece_pool *pool, piece *p, size_t offset, size_t removed, s
 /* The memory that it takes. */
 size_t piece_cost(const piece *p);
 
+/* Of all of them, each counted once. */
+static inline uint64_t pieces_cost(const piece_pool *pool) {
+    return pool->memory.used + pool->live * sizeof(piece_slot) + pool->large_texts;
+}
+
 static inline void piece_retain(piece_pool *pool, piece_id id) {
     piece_at(pool, id)->references++;
 }
@@ -65,8 +70,9 @@ void piece_release(piece_pool *pool, piece_id id);
 piece *pieces_take_doomed(piece_pool *pool);
 void piece_free(piece_pool *pool, piece *p);
 
-/* A text of any size. `source` may be NULL. */
-piece_id piece_new_text(piece_pool *pool, slice text, blob *source);
+/* A text of any size. It keeps the hash, so that none is read just to be told from another. */
+piece_id piece_new_text(piece_pool *pool, rope_run text, uint64_t hash);
+uint64_t piece_hash(const piece *p);
 rope_run piece_text(const piece *p);
 
 void pieces_compact(piece_pool *pool, size_t work);

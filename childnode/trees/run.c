@@ -1,5 +1,18 @@
 #include "childnode/trees/run.h"
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+uint64_t member_hash(uint64_t seed, slice member) {
+    return XXH3_64bits_withSeed(member.data, member.size, seed) >> (64 - MEMBER_HASH_BITS);
+}
+
+uint64_t element_hash(const piece_pool *pool, uint64_t seed, const char *element) {
+    digits room;
+    return atom_piece(element) ? piece_hash(piece_at(pool, atom_piece(element)))
+                               : member_hash(seed, atom_text(pool, element, &room).bytes);
+}
+
 run_place run_skip(const element_run *r, run_place from, uint32_t count) {
     if (from.index + count == r->count)
         return run_end(r);
@@ -8,14 +21,16 @@ run_place run_skip(const element_run *r, run_place from, uint32_t count) {
     return from;
 }
 
-void probe_for(member_probe *probe, slice member) {
+void probe_for(member_probe *probe, uint64_t seed, slice member) {
+    probe->hash = member_hash(seed, member);
     probe->text = member;
     probe->atom[0] = (char)TAG_PIECE;
     probe->size = member.size <= ATOM_LONGEST_TEXT ? atom_put_text(probe->atom, member) : 0;
 }
 
 bool probe_matches_piece(const piece_pool *pool, const member_probe *probe, piece_id text) {
-    return slice_equal(piece_text(piece_at(pool, text)).bytes, probe->text);
+    const piece *p = piece_at(pool, text);
+    return piece_hash(p) == probe->hash && slice_equal(piece_text(p).bytes, probe->text);
 }
 
 run_place run_find(const element_run *r, const member_probe *probe) {
@@ -41,12 +56,21 @@ int element_compare(const piece_pool *pool, const char *element, const sort_boun
                             : 0;
 }
 
+/* By halving, since to compare two members may take long. */
 run_place run_find_bound(const element_run *r, const sort_bound *bound) {
-    run_place place = {0};
-    while (place.index < r->count &&
-           element_compare(r->pieces, run_element(r, place), bound) < (int)bound->past_equal)
-        run_advance(r, &place);
-    return place;
+    uint32_t offsets[MOST_SORTED_IN_RUN + 1], low = 0;
+    for (run_place at = {0}; at.index < r->count; run_advance(r, &at))
+        offsets[at.index] = (uint32_t)at.offset;
+    offsets[r->count] = (uint32_t)r->bytes.size;
+    for (uint32_t high = r->count; low < high;) {
+        uint32_t middle = (low + high) / 2;
+        if (element_compare(r->pieces, r->bytes.data + offsets[middle], bound) <
+            (int)bound->past_equal)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return (run_place){offsets[low], low};
 }
 
 static size_t measure_text(const element_run *r, const char *atom, run_measure *sum) {

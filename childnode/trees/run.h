@@ -4,6 +4,12 @@
 
 #include "childnode/trees/atom.h"
 
+enum {
+    /* A hash is also a scan's cursor, which JavaScript must hold exactly. */
+    MEMBER_HASH_BITS = 53,
+    MOST_SORTED_IN_RUN = 128,
+};
+
 typedef enum {
     MEMBERS_ALONE,
     MEMBERS_WITH_VALUES,
@@ -26,6 +32,7 @@ typedef struct {
 /* A member to look for. */
 typedef struct {
     slice text;
+    uint64_t hash;
     size_t size; /* of its atom; 0 if it is too long to have one */
     char atom[ATOM_MOST_SIZE];
 } member_probe;
@@ -73,7 +80,11 @@ static inline run_place run_end(const element_run *r) {
 /* `count` elements further on. */
 run_place run_skip(const element_run *r, run_place from, uint32_t count);
 
-void probe_for(member_probe *probe, slice member);
+uint64_t member_hash(uint64_t seed, slice member);
+/* The same, of an element's member. */
+uint64_t element_hash(const piece_pool *pool, uint64_t seed, const char *element);
+
+void probe_for(member_probe *probe, uint64_t seed, slice member);
 bool probe_matches_piece(const piece_pool *pool, const member_probe *probe, piece_id text);
 
 static inline bool probe_matches(const piece_pool *pool, const member_probe *probe,

@@ -2,14 +2,9 @@
 
 #include "childnode/heap/work.h"
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
+_Static_assert((int)TREE_LEAF_COUNT <= MOST_SORTED_IN_RUN, "a leaf can be searched");
 
 _Static_assert(offsetof(piece, bytes) % _Alignof(subtree) == 0, "a branch's slots are aligned");
-
-uint64_t member_hash(uint64_t seed, slice member) {
-    return XXH3_64bits_withSeed(member.data, member.size, seed) >> (64 - MEMBER_HASH_BITS);
-}
 
 /* NULL for a leaf, or for nothing. */
 static const piece *branch_of(const tree *t, const subtree *part) {

@@ -15,8 +15,6 @@
 enum {
     TREE_MOST_DEPTH = 16,
     TREE_LEAF_COUNT = 64,
-    /* A hash is also a scan's cursor, which JavaScript must hold exactly. */
-    MEMBER_HASH_BITS = 53,
 };
 
 typedef enum {
@@ -67,8 +65,6 @@ static inline element_run tree_leaf(const tree *t, const subtree *leaf) {
     slice bytes = leaf->piece ? piece_bytes(piece_at(t->pieces, leaf->piece)) : SLICE("");
     return (element_run){t->pieces, t->shape, bytes, leaf->count};
 }
-
-uint64_t member_hash(uint64_t seed, slice member);
 
 /* `rank` may be the count, for the end. */
 tree_place tree_find_rank(const tree *t, uint32_t rank);

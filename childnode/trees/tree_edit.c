@@ -25,7 +25,6 @@ static piece *own(tree *t, subtree *part) {
     shared->references--;
     piece *copy = piece_new(t->pieces, shared->kind, piece_bytes(shared));
     tree_retain_children(t->pieces, copy);
-    t->pieces->copied += piece_cost(copy);
     part->piece = copy->id;
     return copy;
 }
@@ -98,11 +97,9 @@ static subtree split_at_median_hash(tree *t, subtree *part) {
     char *copy = xmemdup(leaf.bytes.data, leaf.bytes.size);
     hashed_element *all = xmalloc(leaf.count * sizeof *all);
     for (run_place at = {0}; at.index < leaf.count; run_advance(&leaf, &at)) {
-        digits room;
         const char *element = copy + at.offset;
-        all[at.index] =
-            (hashed_element){member_hash(t->hash_seed, atom_text(t->pieces, element, &room).bytes),
-                             {element, element_size(t->shape, element)}};
+        all[at.index] = (hashed_element){element_hash(t->pieces, t->hash_seed, element),
+                                         {element, element_size(t->shape, element)}};
     }
     qsort(all, leaf.count, sizeof *all, by_hash);
     run_place middle = {0};

@@ -9,8 +9,8 @@ static const collection_form forms[] = {
                     "listpack", "hashtable"},
     [BLOCK_SET] = {MEMBERS_ALONE, ORDER_OF_HASHES, MOST_PACKED, 64, ATOM_LONGEST_TEXT, "hashtable",
                    "hashtable"},
-    [BLOCK_SORTED_SET] = {MEMBERS_WITH_SCORES, ORDER_OF_SCORES, 128, 64, 64, "listpack",
-                          "skiplist"},
+    [BLOCK_SORTED_SET] = {MEMBERS_WITH_SCORES, ORDER_OF_SCORES, MOST_SORTED_IN_RUN, 64, 64,
+                          "listpack", "skiplist"},
 };
 
 collection collection_of(store *items, block_kind kind, const item *it) {
@@ -63,12 +63,10 @@ void element_unpack(const element_run *from, const char *packed, element *found)
 }
 
 bool collection_find(const collection *c, slice member, element *found) {
-    const tree *hashed = collection_hashed(c);
-    element_run leaf = c->is_large
-                           ? tree_find_hash(hashed, member_hash(hashed->hash_seed, member)).leaf
-                           : c->packed;
     member_probe probe;
-    probe_for(&probe, member);
+    probe_for(&probe, c->ranked.hash_seed, member);
+    element_run leaf =
+        c->is_large ? tree_find_hash(collection_hashed(c), probe.hash).leaf : c->packed;
     run_place at = run_find(&leaf, &probe);
     if (at.index < leaf.count && found)
         element_unpack(&leaf, run_element(&leaf, at), found);

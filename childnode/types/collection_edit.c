@@ -37,17 +37,18 @@ item *editor_close(editor *e) {
     return NULL;
 }
 
-static size_t pack_text(const editor *e, char *out, rope_run text) {
+static size_t pack_text(const editor *e, char *out, rope_run text, bool is_member) {
     if (text.bytes.size <= e->now.form->longest_inline)
         return atom_put_text(out, text.bytes);
-    return atom_put_piece(out, piece_new_text(&e->items->pieces, text.bytes, text.source));
+    uint64_t hash = is_member ? member_hash(e->now.ranked.hash_seed, text.bytes) : 0;
+    return atom_put_piece(out, piece_new_text(&e->items->pieces, text, hash));
 }
 
 static const element_run *pack(const editor *e, const element *from, packed_element *to) {
     element_shape shape = e->now.form->shape;
-    size_t size = pack_text(e, to->bytes, from->member);
+    size_t size = pack_text(e, to->bytes, from->member, true);
     if (shape == MEMBERS_WITH_VALUES)
-        size += pack_text(e, to->bytes + size, from->value);
+        size += pack_text(e, to->bytes + size, from->value, false);
     else if (shape == MEMBERS_WITH_SCORES)
         size += atom_put_score(to->bytes + size, from->score);
     to->run = (element_run){&e->items->pieces, shape, {to->bytes, size}, 1};
@@ -96,10 +97,10 @@ static tree_place find_rank(const editor *e, uint32_t rank) {
 /* At the end of its run, if it is absent. */
 static tree_place find_member(editor *e, slice member) {
     tree_place place = {.leaf = e->now.packed};
-    if (e->now.is_large)
-        place = tree_find_hash(hashed(e), member_hash(hashed(e)->hash_seed, member));
     member_probe probe;
-    probe_for(&probe, member);
+    probe_for(&probe, e->now.ranked.hash_seed, member);
+    if (e->now.is_large)
+        place = tree_find_hash(hashed(e), probe.hash);
     place.at = run_find(&place.leaf, &probe);
     return place;
 }
@@ -161,7 +162,7 @@ static void remove_from_leaf(editor *e, tree_place place, const member_probe *pr
                              uint32_t spared, uint32_t count) {
     const element_run *leaf = &place.leaf;
     buffer kept = {0};
-    buffer_reserve(&kept, leaf->bytes.size);
+    const char *start = buffer_reserve(&kept, leaf->bytes.size);
     uint32_t seen = 0;
     for (run_place at = {0}; at.index < leaf->count; run_advance(leaf, &at)) {
         const char *atom = run_element(leaf, at);
@@ -170,7 +171,8 @@ static void remove_from_leaf(editor *e, tree_place place, const member_probe *pr
         if (!matches || seen <= spared || seen > spared + count)
             buffer_append(&kept, atom, atom_size(atom));
     }
-    element_run rest = {leaf->pieces, leaf->shape, buffer_slice(&kept), leaf->count - count};
+    element_run rest = {
+        leaf->pieces, leaf->shape, {start, buffer_size(&kept)}, leaf->count - count};
     run_retain_texts(&rest);
     place.at = (run_place){0};
     splice_at(e, &e->now.ranked, &place, leaf->count, &rest);
@@ -179,7 +181,7 @@ static void remove_from_leaf(editor *e, tree_place place, const member_probe *pr
 
 void editor_remove_equal(editor *e, slice text, uint32_t most, bool from_back) {
     member_probe probe;
-    probe_for(&probe, text);
+    probe_for(&probe, e->now.ranked.hash_seed, text);
     /* A leaf may have been joined to one that was passed, but that has no match left. */
     for (uint32_t passed = 0; most > 0 && passed < e->now.count;) {
         uint32_t rank = from_back ? e->now.count - 1 - passed : passed;

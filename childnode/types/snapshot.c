@@ -1,5 +1,6 @@
 #include "childnode/types/snapshot.h"
 
+#include "childnode/heap/work.h"
 #include "childnode/trees/tree_edit.h"
 #include "childnode/types/data_type.h"
 #include "common/base/alloc.h"
@@ -24,7 +25,7 @@ struct snapshot {
     snapshot *next;
     arc span;
     uint64_t cursor; /* the first order that it has not passed */
-    size_t part_size, room;
+    snapshot_limits limits;
     bool passed_all;
     rope changes;
 
@@ -33,14 +34,13 @@ struct snapshot {
     part *last;
     uint32_t position;
     size_t queued_bytes;
-    uint64_t copied_before;
     unsigned frozen_count;
     bool is_urgent, is_closed;
 };
 
-snapshot *snapshot_begin(snapshot_source *from, arc span, size_t part_size, size_t room) {
+snapshot *snapshot_begin(snapshot_source *from, arc span, snapshot_limits limits) {
     snapshot *s = xmalloc(sizeof *s);
-    *s = (snapshot){from, from->first, span, arc_first_order(span), part_size, .room = room};
+    *s = (snapshot){from, from->first, span, arc_first_order(span), .limits = limits};
     STAILQ_INIT(&s->parts);
     from->first = s;
     return s;
@@ -74,7 +74,6 @@ void snapshot_end(snapshot *s) {
 static part *add_part(snapshot *s, const item_name *name) {
     if (!s->last) {
         s->position = order_position(name->order);
-        s->copied_before = s->from->items->pieces.copied;
         s->frozen_count = 0;
         s->is_urgent = s->is_closed = false;
     }
@@ -112,7 +111,7 @@ static void put_item(snapshot *s, rope *to, const item *it, item_name name, uint
         return;
     }
     collection all = collection_of(s->from->items, it->kind, it);
-    if (!all.is_large || all.ranked.root.cost <= s->part_size / COST_OF_ELEMENTS) {
+    if (!all.is_large || all.ranked.root.cost <= s->limits.part / COST_OF_ELEMENTS) {
         put_elements(to, &head, &all, SIZE_MAX);
         return;
     }
@@ -132,7 +131,7 @@ static bool has_passed(const snapshot *s, uint64_t order) {
 
 static void note_change(snapshot *s, const effect *change) {
     bool queues = s->last && order_position(change->name.order) == s->position;
-    if (queues && rope_size(&s->last->changes) >= s->part_size)
+    if (queues && rope_size(&s->last->changes) >= s->limits.part)
         add_part(s, &change->name);
     rope *to = queues ? &s->last->changes : &s->changes;
     size_t before = rope_size(to);
@@ -164,14 +163,30 @@ bool snapshot_is_urgent(const snapshot *s) {
     return s->last && (s->is_urgent || STAILQ_FIRST(&s->parts)->frozen.count == 0);
 }
 
-/* A write to a frozen piece copies it, which takes room too. */
-bool snapshot_holds_writes(snapshot *s, uint32_t position) {
-    if (!s->last || position != s->position)
-        return false;
-    size_t taken = s->queued_bytes + (s->from->items->pieces.copied - s->copied_before);
-    s->is_closed |= taken > s->room || s->frozen_count > MOST_FROZEN;
-    s->is_urgent |= s->is_closed || s->queued_bytes > s->room / 4 || taken > s->room / 2;
-    return s->is_closed;
+/* The memory of the pieces that items have since changed or let go of. Doomed ones would count too,
+ * so this is 0 while there are many: they are being freed faster than writes come. */
+static uint64_t held_by_snapshots(store *items) {
+    tree_reclaim(&items->pieces, &(size_t){WORK_SLICE / 16});
+    uint64_t all = buffer_size(&items->pieces.doomed) > 0 ? 0 : pieces_cost(&items->pieces);
+    return all - MIN(all, items->trees);
+}
+
+static bool holds_writes(snapshot *s, uint32_t position) {
+    const snapshot_limits *most = &s->limits;
+    uint64_t beside = held_by_snapshots(s->from->items) + s->queued_bytes;
+    uint64_t total = store_memory_used(s->from->items) + beside;
+    s->is_closed |= s->queued_bytes > most->queue || s->frozen_count > MOST_FROZEN;
+    s->is_urgent |= s->is_closed || s->queued_bytes > most->queue / 4 ||
+                    (beside > most->queue / 4 && total > most->total - most->queue);
+    return (s->is_closed && position == s->position) ||
+           (beside > most->queue / 2 && total > most->total);
+}
+
+bool snapshots_hold_writes(snapshot_source *from, uint32_t position) {
+    for (snapshot *s = from->first; s; s = s->next)
+        if (s->last && holds_writes(s, position))
+            return true;
+    return false;
 }
 
 /* Slices */
@@ -185,7 +200,7 @@ static void continue_queue(snapshot *s, size_t budget, rope *effects) {
         remove_first_part(s);
         return;
     }
-    size_t goal = rope_size(effects) + MIN(budget, s->part_size) / COST_OF_ELEMENTS;
+    size_t goal = rope_size(effects) + MIN(budget, s->limits.part) / COST_OF_ELEMENTS;
     tree_cut(&rest->ranked, 0, put_elements(effects, &first->head, rest, goal));
     rest->count = rest->ranked.root.count;
     first->head.kind = rest->kind == BLOCK_LIST ? EFFECT_PUSH : EFFECT_PUT;

@@ -24,8 +24,16 @@ typedef struct {
 /* Call it before an effect is applied. */
 void snapshots_note(snapshot_source *from, const effect *change, bool is_hidden);
 
-/* Its queue goes out in parts of about `part_size`, and may take `room` beside the items. */
-snapshot *snapshot_begin(snapshot_source *from, arc span, size_t part_size, size_t room);
+/* Whether writes there must wait, for a large collection to reach a new copy. */
+bool snapshots_hold_writes(snapshot_source *from, uint32_t position);
+
+typedef struct {
+    size_t part;  /* its queue goes out in parts of about this size, */
+    size_t queue; /* and at this size holds the writes at its position, until it is empty */
+    size_t total; /* of the queue, the items, and pieces that only it holds: then all writes wait */
+} snapshot_limits;
+
+snapshot *snapshot_begin(snapshot_source *from, arc span, snapshot_limits limits);
 void snapshot_end(snapshot *s); /* takes NULL */
 
 /* Appends about `budget` bytes of effects. True once that was all. */
@@ -35,5 +43,3 @@ rope *snapshot_changes(snapshot *s);
 
 /* Whether it is short of room or has only changes queued, and so should not be slowed. */
 bool snapshot_is_urgent(const snapshot *s);
-/* Whether writes there must wait, until its queue is empty. */
-bool snapshot_holds_writes(snapshot *s, uint32_t position);

@@ -67,7 +67,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         dataset_expire(primary, WHOLE_RING, wall, &effects);
         apply(follower, &effects);
         if (!taken && input.size <= size / 2)
-            taken = snapshot_begin(dataset_snapshots(primary), WHOLE_RING, 64, SIZE_MAX);
+            taken = snapshot_begin(dataset_snapshots(primary), WHOLE_RING,
+                                   (snapshot_limits){.part = 64});
         if (taken)
             fill_further(joiner, taken);
 

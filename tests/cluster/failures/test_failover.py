@@ -2,7 +2,9 @@
 
 import pytest
 
-from checkers import CasCounter, Counter, Registers, Workload, assert_holds, load, make_items, wait_tidy
+from checkers import (
+    CasCounter, Counter, Registers, Workload, assert_holds, load, make_items, wait_tidy,
+)
 from harness import fetch, is_running, key_path, kill, pause, paused, resume, wait_until
 
 

@@ -2,6 +2,7 @@
 #include "childnode/commands/call.h"
 #include "childnode/commands/execute.h"
 #include "childnode/commands/forecast.h"
+#include "common/base/text.h"
 #include "tests/unit/store/fixture.h"
 
 #include <stdlib.h>
@@ -173,12 +174,13 @@ START_TEST(snapshot_of_collections_that_change_and_are_renamed_gives_an_equal_co
     random_state = (uint64_t)_i;
     for (int i = 0; i < 2 * MANY; i++)
         write_something(false);
-    snapshot *taken = snapshot_begin(dataset_snapshots(f.data), WHOLE_RING, 4 * KIB, 8 * KIB);
+    snapshot *taken = snapshot_begin(dataset_snapshots(f.data), WHOLE_RING,
+                                     (snapshot_limits){4 * KIB, 3 * KIB, SIZE_MAX});
     uint32_t position = order_position(key_order(TEST_HASHING, 0, SLICE("t")));
     int slices = 0, held = 0;
     do {
         for (int i = 0; i < 5; i++)
-            if (snapshot_holds_writes(taken, position))
+            if (snapshots_hold_writes(dataset_snapshots(f.data), position))
                 held++;
             else
                 write_something(true);
@@ -188,6 +190,69 @@ START_TEST(snapshot_of_collections_that_change_and_are_renamed_gives_an_equal_co
     ck_assert_int_gt(slices, 100);
     ck_assert_int_gt(held, 0);
     ck_assert(same_items(&f, &copy, WHOLE_RING));
+}
+
+START_TEST(snapshot_holds_writes_only_while_it_keeps_too_much_of_what_was_deleted) {
+    for (int i = 0; i < MANY; i++)
+        ask(&f, "RPUSH l @500");
+    snapshot_source *source = dataset_snapshots(f.data);
+    snapshot *taken =
+        snapshot_begin(source, WHOLE_RING, (snapshot_limits){4 * KIB, KIB * 512, 12 * MIB});
+    for (int i = 0; i < 2000; i++)
+        pass_snapshot(taken, 4 * KIB, &f, &copy);
+    tidy_fully(&f);
+    ck_assert(!snapshots_hold_writes(source, 0) && !snapshot_is_urgent(taken));
+    ask(&f, "DEL l");
+    fill(&f, "k", 8, MIB);
+    tidy_fully(&f);
+    ck_assert(snapshots_hold_writes(source, 0) && snapshot_is_urgent(taken));
+    while (snapshots_hold_writes(source, 0))
+        ck_assert(!pass_snapshot(taken, 4 * KIB, &f, &copy));
+    snapshot_end(taken);
+}
+
+static forecast foresee_repeats(const char *lines, int times) {
+    buffer commands = {0};
+    for (int i = 0; i < times; i++) {
+        for (slice rest = slice_of(lines); rest.size > 0;) {
+            char line[64] = "";
+            slice next = slice_take_until(&rest, ';');
+            put_line(&f, &commands, memcpy(line, next.data, next.size));
+        }
+    }
+    request write = {.flags = REQUEST_WRITES, .commands = buffer_slice(&commands)};
+    forecast needs = dataset_forecast(f.data, &write, f.wall, SIZE_MAX);
+    buffer_free(&commands);
+    return needs;
+}
+
+START_TEST(small_transaction_that_would_take_much_is_refused_whole) {
+    static const struct {
+        const char *lines;
+        int times;
+    } cases[] = {
+        {"COPY {t}text {t}b REPLACE", 3000},   {"RENAME {t}text {t}b;RENAME {t}b {t}text", 3000},
+        {"BITOP NOT {t}b {t}text", 100},       {"ZRANGESTORE {t}b {t}z 0 -1", 100},
+        {"LMOVE {t}l {t}l LEFT RIGHT", 10000}, {"LPOS {t}l @10000", 3000},
+        {"ZINTERCARD 2 {t}z {t}z", 3000},      {"BITCOUNT {t}text", 3000},
+    };
+    ask(&f, "SET {t}text @1000000");
+    for (int i = 0; i < 100; i++) {
+        ask(&f, "ZADD {t}z 0 @%d", 10000 + i);
+        ask(&f, "RPUSH {t}l @10000");
+    }
+    ck_assert_pstr_eq(foresee_repeats(cases[_i].lines, 2).refusal, NULL);
+    ck_assert_ptr_nonnull(foresee_repeats(cases[_i].lines, cases[_i].times).refusal);
+}
+
+START_TEST(forecast_of_a_rename_counts_a_longer_name_and_frees_a_value_once) {
+    ask(&f, "SET {t}a @1000000");
+    ask(&f, "SADD {t}s m");
+    ck_assert_uint_eq(foresee_repeats("RENAME {t}a {t}b", 1).growth, 0);
+    ck_assert_uint_ge(foresee_repeats("RENAME {t}a @5000", 1).growth, 4990);
+    ck_assert_uint_ge(foresee_repeats("SMOVE {t}s @5000 m", 1).growth, 5000);
+    ck_assert_uint_ge(foresee_repeats("RENAME {t}a {t}b;DEL {t}a;SETRANGE {t}c 999999 x", 1).growth,
+                      1000000);
 }
 
 START_TEST(forecast_covers_the_reply_of_any_transaction) {
@@ -234,15 +299,15 @@ START_TEST(forecast_covers_the_reply_of_any_transaction) {
 
 START_TEST(command_that_would_take_too_long_is_refused_and_changes_nothing) {
     static const char *const refused[] = {
-        "ZUNIONSTORE {t}z 2 {t}z {t}z", "ZINTER 1 {t}z",           "ZRANGESTORE {t}z {t}z 1 -1",
-        "ZREMRANGEBYRANK {t}z 1 -1",    "ZPOPMIN {t}z 19999",      "ZRANDMEMBER {t}z -100000",
-        "LCS {t}text {t}text",          "ZSCAN {t}z 0 COUNT 9999",
+        "ZUNIONSTORE {t}z 2 {t}z {t}z", "ZINTER 1 {t}z",       "ZRANGESTORE {t}z {t}z 1 -1",
+        "ZREMRANGEBYRANK {t}z 1 -1",    "ZPOPMIN {t}z 19999",  "ZRANDMEMBER {t}z -100000",
+        "HINCRBYFLOAT {t}h f 1e4900",   "LCS {t}text {t}text", "ZSCAN {t}z 0 COUNT 9999",
     };
     for (int i = 0; i < MANY; i++)
         ask(&f, "ZADD {t}z %d m%d", i, i);
     ask(&f, "SET {t}text @2000");
     rope_clear(&f.effects);
-    dataset_configure(f.data, (dataset_settings){TEST_HASHING, MIB, .most_work = MANY / 4});
+    dataset_configure(f.data, (dataset_settings){TEST_HASHING, MIB, .most_work = MANY / 10});
     for (size_t i = 0; i < COUNT_OF(refused); i++)
         expect(&f, ERROR_TOO_LONG, "%s", refused[i]);
     ck_assert_uint_eq(rope_size(&f.effects), 0);
@@ -284,6 +349,9 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, scan_meets_each_lasting_member_once_on_whichever_copy);
     tcase_add_loop_test(
         tests, snapshot_of_collections_that_change_and_are_renamed_gives_an_equal_copy, 0, 4);
+    tcase_add_test(tests, snapshot_holds_writes_only_while_it_keeps_too_much_of_what_was_deleted);
+    tcase_add_loop_test(tests, small_transaction_that_would_take_much_is_refused_whole, 0, 8);
+    tcase_add_test(tests, forecast_of_a_rename_counts_a_longer_name_and_frees_a_value_once);
     tcase_add_test(tests, forecast_covers_the_reply_of_any_transaction);
     tcase_add_test(tests, command_that_would_take_too_long_is_refused_and_changes_nothing);
     tcase_add_test(tests, large_collection_is_copied_and_deleted_at_once_and_freed_in_slices);

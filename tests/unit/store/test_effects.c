@@ -33,7 +33,8 @@ START_TEST(a_snapshot_taken_under_writes_gives_an_equal_copy) {
 
     copy.span = (arc){0x20000000, 0xc0000000};
     int parts = 0;
-    snapshot *taken = snapshot_begin(dataset_snapshots(source.data), copy.span, 64 * KIB, SIZE_MAX);
+    snapshot *taken = snapshot_begin(dataset_snapshots(source.data), copy.span,
+                                     (snapshot_limits){.part = 64 * KIB});
     for (bool done = false; !done; parts++) {
         for (int i = 0; i < 20; i++)
             change_something(&random);
