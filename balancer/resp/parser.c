@@ -37,7 +37,7 @@ bool resp_read_integer(slice text, int64_t *number) {
     return magnitude <= (uint64_t)INT64_MAX + negative;
 }
 
-static void add_word(resp_words *words, slice word) {
+static inline void add_word(resp_words *words, slice word) {
     if (words->count == words->capacity) {
         words->capacity = MAX(words->capacity * 2, 16);
         words->items = xrealloc(words->items, words->capacity * sizeof *words->items);
@@ -56,8 +56,7 @@ static resp_status broken(scanner *s, const char *cause) {
     return RESP_BROKEN;
 }
 
-/* Reads the "*3\r\n" or "$5\r\n" that starts at `s->at`, and says where it ends. */
-static resp_status read_length(scanner *s, const char *invalid, int64_t *length, size_t *end) {
+static resp_status read_any_length(scanner *s, const char *invalid, int64_t *length, size_t *end) {
     const size_t longest = sizeof "-9223372036854775808" - 1;
     const char *digits = s->input.data + s->at + 1;
     size_t available = s->input.size - s->at - 1, size = 0;
@@ -70,6 +69,26 @@ static resp_status read_length(scanner *s, const char *invalid, int64_t *length,
     if (digits[size + 1] != '\n' || !resp_read_integer((slice){digits, size}, length))
         return broken(s, invalid);
     *end = s->at + 1 + size + 2;
+    return RESP_COMMAND;
+}
+
+/* Reads the "*3\r\n" or "$5\r\n" that starts at `s->at`, and says where it ends. Nearly all have a
+ * few digits, and have arrived whole. */
+static inline resp_status read_length(scanner *s, const char *invalid, int64_t *length,
+                                      size_t *end) {
+    enum {
+        FEW_DIGITS = 3
+    };
+    const char *first = s->input.data + s->at + 1, *at = first;
+    if (s->input.size - s->at < 1 + FEW_DIGITS + 2 || *first < '1' || *first > '9')
+        return read_any_length(s, invalid, length, end);
+    int64_t number = *at++ - '0';
+    while (at < first + FEW_DIGITS && *at >= '0' && *at <= '9')
+        number = number * 10 + (*at++ - '0');
+    if (memcmp(at, "\r\n", 2) != 0)
+        return read_any_length(s, invalid, length, end);
+    *length = number;
+    *end = (size_t)(at + 2 - s->input.data);
     return RESP_COMMAND;
 }
 

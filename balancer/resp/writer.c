@@ -5,9 +5,22 @@
 #include <stdio.h>
 
 static void put_head(resp_writer w, char type, int64_t number) {
-    buffer_append(&w.out->own, &type, 1);
-    buffer_append_signed(&w.out->own, number);
-    buffer_append(&w.out->own, "\r\n", 2);
+    enum {
+        LONGEST = sizeof ":-9223372036854775808\r\n"
+    };
+    char *line = buffer_reserve(&w.out->own, LONGEST), *at = line;
+    *at++ = type;
+    if (number < 0)
+        *at++ = '-';
+    uint64_t magnitude = number < 0 ? -(uint64_t)number : (uint64_t)number;
+    for (uint64_t rest = magnitude; rest >= 10; rest /= 10)
+        at++;
+    at[1] = '\r';
+    at[2] = '\n';
+    buffer_commit(&w.out->own, (size_t)(at + 3 - line));
+    do
+        *at-- = (char)('0' + magnitude % 10);
+    while ((magnitude /= 10) > 0);
 }
 
 /* A line break in the text would let a client's own bytes pass for a further reply. */

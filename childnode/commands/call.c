@@ -8,15 +8,14 @@
 #define UNCOPIED_TAIL (32 * KIB)
 
 bool call_parse(call *c, decoder *in) {
-    command_head head = request_take_command(in);
+    decoder rest = *in;
+    command_head head = request_take_command(&rest);
     c->command = command_by_id(head.id);
     c->name = (item_name){.database = head.database};
     c->left = head.argument_count;
-    c->arguments = *in;
-    for (uint32_t i = 0; i < c->left && !in->failed; i++)
-        take_bytes(in);
-    c->arguments.rest.size -= in->rest.size;
-    return !in->failed;
+    c->arguments = (decoder){.rest = request_take_arguments(&rest, c->left)};
+    *in = rest;
+    return !rest.failed;
 }
 
 bool call_has_right_arguments(const call *c) {

@@ -3,14 +3,12 @@
 #include "childnode/commands/collection_call.h"
 #include "childnode/commands/handlers.h"
 
-/* Its key has been taken. */
-static bool returns_value(call c) {
-    if (!(c.command->flags & COMMAND_HAS_GET_OPTION))
-        return c.command->flags & COMMAND_RETURNS_VALUE;
-    if (c.left > 0)
-        call_take(&c); /* the value */
-    while (c.left > 0)
-        if (slice_is_word(call_take(&c), "get"))
+/* `arguments` are those after its key. */
+static bool returns_value(const command *what, decoder arguments) {
+    if (!(what->flags & COMMAND_HAS_GET_OPTION))
+        return what->flags & COMMAND_RETURNS_VALUE;
+    for (take_bytes(&arguments) /* the value */; arguments.rest.size > 0;)
+        if (slice_is_word(take_bytes(&arguments), "get"))
             return true;
     return false;
 }
@@ -33,7 +31,7 @@ static forecast_elements elements_given(call c) {
 void forecast_by_flags(forecast_tally *tally, call *c, forecast_key *key) {
     unsigned flags = c->command->flags;
     size_t given = c->arguments.rest.size;
-    if (key->type & c->command->types & KEY_TYPE_STRING && returns_value(*c))
+    if (key->type & c->command->types & KEY_TYPE_STRING && returns_value(c->command, c->arguments))
         tally->strings += key->size;
     if (flags & COMMAND_REPLACES) {
         /* A condition or a bad option may leave the old value there. */
@@ -70,15 +68,18 @@ static void add_command(forecast_tally *tally, call *c) {
 }
 
 /* Nearly every write: one command, whose size is all that it can add. */
-static bool is_plain(call c, size_t size, size_t spare) {
-    if (!c.command || c.left == 0)
-        return true;
-    call_take(&c);
-    unsigned flags = c.command->flags;
-    if (returns_value(c) ||
-        (size > spare && (flags & COMMAND_REPLACES || is_for_collections(c.command))))
+static bool is_plain(slice commands, size_t size, size_t spare) {
+    decoder in = {.rest = commands};
+    command_head head = request_take_command(&in);
+    const command *what = command_by_id(head.id);
+    decoder arguments = {.rest = request_take_arguments(&in, head.argument_count)};
+    if (in.failed || in.rest.size > 0 || !what || head.argument_count == 0)
+        return in.rest.size == 0;
+    if (command_functions_by_id[what->id].forecast ||
+        (size > spare && (what->flags & COMMAND_REPLACES || is_for_collections(what))))
         return false;
-    return !(flags & COMMAND_WRITES && command_functions_by_id[c.command->id].forecast);
+    take_bytes(&arguments);
+    return !returns_value(what, arguments);
 }
 
 static const char *refusal_of(const dataset *data, const forecast_tally *tally) {
@@ -89,14 +90,12 @@ static const char *refusal_of(const dataset *data, const forecast_tally *tally) 
     return tally->work > data->settings.most_work ? ERROR_TOO_MUCH_WORK : NULL;
 }
 
-forecast dataset_forecast(dataset *data, const request *request, millis wall, size_t spare) {
-    decoder in = {.rest = request->commands};
+static forecast add_up(dataset *data, slice commands, millis wall) {
+    decoder in = {.rest = commands};
     call c = {.data = data, .wall = wall};
-    bool parsed = call_parse(&c, &in), alone = in.rest.size == 0;
-    size_t size = request->flags & REQUEST_GROWS ? request->commands.size : 0;
-    if (!parsed || (alone && is_plain(c, size, spare)))
-        return (forecast){.growth = size};
-
+    if (!call_parse(&c, &in))
+        return (forecast){0};
+    bool alone = in.rest.size == 0;
     rope errors = {0};
     c.values = &(reply_values){.bytes = &errors};
     c.reply = &errors.own;
@@ -112,4 +111,10 @@ forecast dataset_forecast(dataset *data, const request *request, millis wall, si
         MIN(tally.strings + tally.elements, keyspace_reply_limit(data) + data->settings.max_value);
     return (forecast){(size_t)tally.peak, reply,
                       alone || tally.refusal ? tally.refusal : refusal_of(data, &tally)};
+}
+
+forecast dataset_forecast(dataset *data, const request *request, millis wall, size_t spare) {
+    size_t size = request->flags & REQUEST_GROWS ? request->commands.size : 0;
+    return is_plain(request->commands, size, spare) ? (forecast){.growth = size}
+                                                    : add_up(data, request->commands, wall);
 }

@@ -13,6 +13,7 @@
 static void start_node(server *self) {
     self->identity.token = random_identity();
     self->node = node_new(&self->identity, self->data, connections_io(self));
+    self->timed_at = 0;
 }
 
 static void describe(void *context, heartbeat *beat) {
@@ -42,6 +43,7 @@ static void install(void *context, ring *ring) {
 
 static void answered(void *context, const heartbeat_answer *answer, millis asked) {
     server *self = context;
+    self->timed_at = 0; /* the answer may have set the cluster's clock */
     node_answered(server_enter(self), answer, asked);
     if (node_may_exit(self->node)) {
         log_info("retired by the master; leaving");

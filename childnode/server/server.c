@@ -2,7 +2,11 @@
 
 node *server_enter(server *self) {
     loop_defer(self->loop, &self->work);
-    node_set_time(self->node, master_client_time(self->master));
+    /* Once for all the frames of a turn. */
+    int64_t turn = loop_steady_micros(self->loop);
+    if (turn != self->timed_at)
+        node_set_time(self->node, master_client_time(self->master));
+    self->timed_at = turn;
     return self->node;
 }
 

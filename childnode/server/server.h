@@ -22,6 +22,7 @@ typedef struct server {
     master_client *master;
     http_server *http;
 
+    int64_t timed_at; /* when the node was last told the time; 0 has it told again */
     task work;
     timer *work_timer;
     millis work_at;

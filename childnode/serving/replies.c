@@ -144,6 +144,17 @@ rope *replies_write_values(node *node) {
 }
 
 void replies_conclude_write(node *node, replica *replica, channel *channel, const request *write) {
+    rope *values = &node->replies->values;
+    /* Most can leave at once, and need not be put together first. */
+    if (all_committed(replica) && values->lent == 0 && rope_size(values) < SPARE_BUFFER) {
+        buffer *out = node->io.output(channel->handle);
+        size_t start = reply_begin(out, write->id, OUTCOME_DONE);
+        buffer_append_slice(out, buffer_slice(&values->own));
+        frame_end(out, start);
+        rope_clear(values);
+        node->replies->counts.requests++;
+        return;
+    }
     rope_append_rope(replies_begin(node, write), &node->replies->values);
     rope_clear(&node->replies->values);
     replies_conclude(node, replica, channel, write, SLICE(""), all_committed(replica));

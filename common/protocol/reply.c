@@ -17,8 +17,8 @@ void value_put_nil_array(buffer *out) {
 }
 
 void value_put_status(buffer *out, const char *status) {
-    put_u8(out, VALUE_STATUS);
-    put_bytes(out, slice_of(status));
+    value_put_head(out, VALUE_STATUS, strlen(status));
+    buffer_append_slice(out, slice_of(status));
 }
 
 void value_put_error(buffer *out, const char *message) {
@@ -27,8 +27,10 @@ void value_put_error(buffer *out, const char *message) {
 }
 
 void value_put_integer(buffer *out, int64_t integer) {
-    put_u8(out, VALUE_INTEGER);
-    put_u64(out, (uint64_t)integer);
+    buffer whole = buffer_window(out, 1 + sizeof integer);
+    put_u8(&whole, VALUE_INTEGER);
+    put_u64(&whole, (uint64_t)integer);
+    buffer_commit(out, buffer_size(&whole));
 }
 
 void value_put_bytes(buffer *out, slice bytes) {

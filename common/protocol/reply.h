@@ -57,9 +57,12 @@ static inline int64_t value_elements(value head) {
 
 /* Starts a FRAME_REPLY. Put its values, then call frame_end() with what this returns. */
 static inline size_t reply_begin(buffer *out, uint32_t id, outcome outcome) {
-    size_t start = frame_begin(out, FRAME_REPLY);
-    put_u32(out, id);
-    put_u8(out, (uint8_t)outcome);
+    size_t start = buffer_size(out);
+    buffer head = buffer_window(out, FRAME_HEADER_SIZE + sizeof id + 1);
+    frame_begin(&head, FRAME_REPLY);
+    put_u32(&head, id);
+    put_u8(&head, (uint8_t)outcome);
+    buffer_commit(out, buffer_size(&head));
     return start;
 }
 

@@ -64,6 +64,18 @@ static inline command_head request_take_command(decoder *in) {
     return head;
 }
 
+/* Passes a command's arguments, and returns them. */
+static inline slice request_take_arguments(decoder *in, uint32_t count) {
+    slice all = in->rest;
+    size_t size = 0;
+    for (; count > 0 && size + sizeof(uint32_t) <= all.size; count--) {
+        uint32_t length;
+        memcpy(&length, all.data + size, sizeof length);
+        size += sizeof length + MIN(le32toh(length), all.size);
+    }
+    return take_raw(in, count > 0 ? SIZE_MAX : size);
+}
+
 /* The first argument of its first command, which for most commands is the key. */
 static inline database_key request_first_argument(const request *request) {
     decoder in = {.rest = request->commands};
