@@ -28,12 +28,10 @@ typedef struct {
 } field_plan;
 
 static bool take_rule(call *c, overflow_rule *rule) {
-    static const char *const names[] = {
-        [OVERFLOW_WRAP] = "wrap", [OVERFLOW_SATURATE] = "sat", [OVERFLOW_FAIL] = "fail"};
-    for (*rule = 0; *rule < COUNT_OF(names); ++*rule)
-        if (call_take_word(c, names[*rule], 0))
-            return true;
-    return call_fail(c, "ERR Invalid OVERFLOW type specified");
+    static const char *const names[] = {"wrap", "sat", "fail", NULL};
+    int chosen = call_take_choice(c, names, "ERR Invalid OVERFLOW type specified");
+    *rule = (overflow_rule)chosen;
+    return chosen >= 0;
 }
 
 static bool take_type(call *c, field_step *step) {

@@ -151,13 +151,11 @@ typedef enum {
 } bit_operation;
 
 static bool take_operation(call *c, bit_operation *operation) {
-    static const char *const names[] = {
-        [BITS_AND] = "and", [BITS_OR] = "or", [BITS_XOR] = "xor", [BITS_NOT] = "not"};
-    for (*operation = 0; *operation < COUNT_OF(names); ++*operation)
-        if (call_take_word(c, names[*operation], 0))
-            return *operation != BITS_NOT || c->left == 2 ||
-                   call_fail(c, "ERR BITOP NOT must be called with a single source key.");
-    return call_fail(c, ERROR_SYNTAX);
+    static const char *const names[] = {"and", "or", "xor", "not", NULL};
+    int chosen = call_take_choice(c, names, ERROR_SYNTAX);
+    *operation = (bit_operation)chosen;
+    return chosen >= 0 && (chosen != BITS_NOT || c->left == 2 ||
+                           call_fail(c, "ERR BITOP NOT must be called with a single source key."));
 }
 
 static void merge_word(bit_operation operation, char *into, const char *from, size_t size) {

@@ -1,7 +1,9 @@
 #include "childnode/commands/call.h"
 
+#include "childnode/commands/numbers.h"
 #include "childnode/heap/work.h"
 
+#include <math.h>
 #include <stdio.h>
 
 /* From this size on, a value is better given to the kernel from where it lies. */
@@ -47,6 +49,22 @@ bool call_afford(call *c, uint64_t work) {
     }
     c->values->refusal = ERROR_TOO_MUCH_WORK;
     return call_fail(c, ERROR_TOO_LONG);
+}
+
+int call_take_choice(call *c, const char *const *words, const char *error) {
+    for (int i = 0; words[i]; i++)
+        if (call_take_word(c, words[i], 0))
+            return i;
+    call_reply_error(c, error);
+    return -1;
+}
+
+bool call_add_floats(call *c, long double a, long double b, char *text, slice *sum) {
+    if (!isfinite(a + b))
+        return call_fail(c, "ERR increment would produce NaN or Infinity");
+    *sum = format_float(a + b, text);
+    /* To read and write thousands of digits takes a millisecond. */
+    return call_afford(c, sum->size < 64 ? 0 : sum->size / 2);
 }
 
 bool call_take_at_least(call *c, int64_t least, const char *error, int64_t *number) {

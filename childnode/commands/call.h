@@ -77,6 +77,9 @@ static inline bool call_take_word(call *c, const char *word, uint32_t more) {
     return true;
 }
 
+/* Takes one of these words, which end with NULL, and returns its index. Else it fails, with -1. */
+int call_take_choice(call *c, const char *const *words, const char *error);
+
 /* Reads the next command's head and arguments. False if they are malformed. Its `command` is NULL
  * if it is unknown. */
 bool call_parse(call *c, decoder *in);
@@ -103,6 +106,9 @@ bool call_take_at_least(call *c, int64_t least, const char *error, int64_t *numb
 bool call_take_signed_count(call *c, int64_t *number);
 /* For a forecast, which writes no error: `otherwise` if there is none, or it is no integer. */
 int64_t call_take_integer_or(call *c, int64_t otherwise);
+
+/* Spells the sum out in `text`, which has FLOAT_TEXT_SIZE bytes (numbers.h). */
+bool call_add_floats(call *c, long double a, long double b, char *text, slice *sum);
 
 /* An internal command's number: see command_put_number(). */
 bool call_take_number(call *c, uint64_t *number);

@@ -2,8 +2,6 @@
 #include "childnode/commands/handlers.h"
 #include "childnode/commands/numbers.h"
 
-#include <math.h>
-
 static void add(call *c, int64_t by, int64_t at_least, millis deadline) {
     int64_t number = 0;
     if (!call_expect(c, BLOCK_STRING))
@@ -56,13 +54,9 @@ void run_incrbyfloat(call *c) {
         call_fail(c, ERROR_NOT_FLOAT);
         return;
     }
-    if (!isfinite(number + by)) {
-        call_fail(c, ERROR_FLOAT_OVERFLOW);
-        return;
-    }
     char text[FLOAT_TEXT_SIZE];
-    slice sum = format_float(number + by, text);
-    if (!call_value_fits(c, sum.size) || !call_afford(c, work_for_float(sum)))
+    slice sum;
+    if (!call_add_floats(c, number, by, text, &sum) || !call_value_fits(c, sum.size))
         return;
     call_put_string(c, sum, call_current_deadline(c));
     value_put_bytes(c->reply, sum);

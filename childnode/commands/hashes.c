@@ -84,12 +84,8 @@ void run_hincrbyfloat(call *c) {
         call_fail(c, "ERR hash value is not a float");
         return;
     }
-    if (!isfinite(number + by)) {
-        call_fail(c, ERROR_FLOAT_OVERFLOW);
-        return;
-    }
     char text[FLOAT_TEXT_SIZE];
-    slice sum = format_float(number + by, text);
-    if (call_afford(c, work_for_float(sum)) && put_field(c, &hash, field, sum))
+    slice sum;
+    if (call_add_floats(c, number, by, text, &sum) && put_field(c, &hash, field, sum))
         value_put_bytes(c->reply, sum);
 }

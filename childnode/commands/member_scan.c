@@ -24,11 +24,6 @@ typedef struct {
     uint32_t texts;
 } member_scan;
 
-typedef struct {
-    uint64_t hash;
-    const char *packed;
-} hashed_member;
-
 /* As Redis does, it takes any number, and so an empty or a negative one. */
 static bool read_cursor(slice text, uint64_t *cursor) {
     *cursor = 0;
@@ -84,28 +79,17 @@ static bool scan_packed(member_scan *scan) {
     return true;
 }
 
-static int by_hash(const void *a, const void *b) {
-    uint64_t x = ((const hashed_member *)a)->hash, y = ((const hashed_member *)b)->hash;
-    return (x > y) - (x < y);
-}
-
 /* Sets `*is_full` if the page ends within this leaf, and then the cursor. */
 static bool scan_leaf(member_scan *scan, const tree *hashed, const element_run *leaf,
                       bool *is_full) {
-    hashed_member *sorted = xmalloc(leaf->count * sizeof *sorted);
-    for (run_place at = {0}; at.index < leaf->count; run_advance(leaf, &at)) {
-        const char *packed = run_element(leaf, at);
-        sorted[at.index] =
-            (hashed_member){element_hash(leaf->pieces, hashed->hash_seed, packed), packed};
-    }
-    qsort(sorted, leaf->count, sizeof *sorted, by_hash);
+    hashed_element *sorted = run_sort_by_hash(leaf, hashed->hash_seed);
     bool is_sound = call_afford(scan->call, leaf->count / 4);
     for (uint32_t i = 0; i < leaf->count && is_sound && !*is_full; i++) {
         if (sorted[i].hash < scan->cursor)
             continue;
         *is_full = (scan->left <= 0 || scan->bytes >= PAGE_BYTES) && sorted[i].hash > scan->cursor;
         scan->cursor = sorted[i].hash;
-        is_sound = *is_full || visit(scan, leaf, sorted[i].packed);
+        is_sound = *is_full || visit(scan, leaf, sorted[i].bytes.data);
     }
     free(sorted);
     return is_sound;

@@ -9,7 +9,6 @@
 #define SCORE_TEXT_SIZE 32
 
 #define ERROR_NOT_FLOAT "ERR value is not a valid float"
-#define ERROR_FLOAT_OVERFLOW "ERR increment would produce NaN or Infinity"
 
 /* None of these takes NaN. */
 bool parse_float(slice text, long double *number);
@@ -18,11 +17,6 @@ bool parse_score(slice text, double *score);
 bool parse_score_loosely(slice text, double *score);
 
 slice format_float(long double number, char text[FLOAT_TEXT_SIZE]);
-
-/* That it took to read and write such a number. Thousands of digits take a millisecond. */
-static inline size_t work_for_float(slice text) {
-    return text.size < 64 ? 0 : text.size / 2;
-}
 
 /* If so, it is quick to format. */
 static inline bool score_is_integer(double score) {

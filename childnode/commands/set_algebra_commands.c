@@ -73,12 +73,10 @@ static bool take_weights(call *c, algebra *job) {
 }
 
 static bool take_aggregate(call *c, aggregate *how) {
-    static const char *const names[] = {
-        [AGGREGATE_SUM] = "sum", [AGGREGATE_MIN] = "min", [AGGREGATE_MAX] = "max"};
-    for (*how = 0; *how < COUNT_OF(names); ++*how)
-        if (call_take_word(c, names[*how], 0))
-            return true;
-    return call_fail(c, ERROR_SYNTAX);
+    int chosen =
+        call_take_choice(c, (const char *const[]){"sum", "min", "max", NULL}, ERROR_SYNTAX);
+    *how = (aggregate)chosen;
+    return chosen >= 0;
 }
 
 static bool take_options(call *c, algebra *job, element_parts *parts) {

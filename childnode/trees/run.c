@@ -1,5 +1,7 @@
 #include "childnode/trees/run.h"
 
+#include "common/base/alloc.h"
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
@@ -7,10 +9,26 @@ uint64_t member_hash(uint64_t seed, slice member) {
     return XXH3_64bits_withSeed(member.data, member.size, seed) >> (64 - MEMBER_HASH_BITS);
 }
 
-uint64_t element_hash(const piece_pool *pool, uint64_t seed, const char *element) {
+static uint64_t element_hash(const piece_pool *pool, uint64_t seed, const char *element) {
     digits room;
     return atom_piece(element) ? piece_hash(piece_at(pool, atom_piece(element)))
                                : member_hash(seed, atom_text(pool, element, &room).bytes);
+}
+
+static int by_hash(const void *a, const void *b) {
+    uint64_t x = ((const hashed_element *)a)->hash, y = ((const hashed_element *)b)->hash;
+    return (x > y) - (x < y);
+}
+
+hashed_element *run_sort_by_hash(const element_run *r, uint64_t seed) {
+    hashed_element *all = xmalloc(r->count * sizeof *all);
+    for (run_place at = {0}; at.index < r->count; run_advance(r, &at)) {
+        const char *element = run_element(r, at);
+        all[at.index] = (hashed_element){element_hash(r->pieces, seed, element),
+                                         {element, element_size(r->shape, element)}};
+    }
+    qsort(all, r->count, sizeof *all, by_hash);
+    return all;
 }
 
 run_place run_skip(const element_run *r, run_place from, uint32_t count) {

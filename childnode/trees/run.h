@@ -81,8 +81,6 @@ static inline run_place run_end(const element_run *r) {
 run_place run_skip(const element_run *r, run_place from, uint32_t count);
 
 uint64_t member_hash(uint64_t seed, slice member);
-/* The same, of an element's member. */
-uint64_t element_hash(const piece_pool *pool, uint64_t seed, const char *element);
 
 void probe_for(member_probe *probe, uint64_t seed, slice member);
 bool probe_matches_piece(const piece_pool *pool, const member_probe *probe, piece_id text);
@@ -105,6 +103,14 @@ run_place run_find_bound(const element_run *r, const sort_bound *bound);
 /* Below, at or above zero as the element is less than, equal to or more than the bound. */
 int element_compare(const piece_pool *pool, const char *element, const sort_bound *bound);
 int text_compare(slice a, slice b);
+
+typedef struct {
+    uint64_t hash;
+    slice bytes;
+} hashed_element;
+
+/* Its elements, by their members' hashes. The caller frees the array. */
+hashed_element *run_sort_by_hash(const element_run *r, uint64_t seed);
 
 run_measure run_measure_all(const element_run *r);
 /* Of the pieces that hold its long texts. */

@@ -81,27 +81,12 @@ static subtree split_at(tree *t, subtree *part, run_place at) {
     return right;
 }
 
-typedef struct {
-    uint64_t hash;
-    slice bytes;
-} hashed_element;
-
-static int by_hash(const void *a, const void *b) {
-    uint64_t x = ((const hashed_element *)a)->hash, y = ((const hashed_element *)b)->hash;
-    return (x > y) - (x < y);
-}
-
 /* Equal hashes stay together, so a leaf that has only one just grows. */
 static subtree split_at_median_hash(tree *t, subtree *part) {
     element_run leaf = tree_leaf(t, part);
     char *copy = xmemdup(leaf.bytes.data, leaf.bytes.size);
-    hashed_element *all = xmalloc(leaf.count * sizeof *all);
-    for (run_place at = {0}; at.index < leaf.count; run_advance(&leaf, &at)) {
-        const char *element = copy + at.offset;
-        all[at.index] = (hashed_element){element_hash(t->pieces, t->hash_seed, element),
-                                         {element, element_size(t->shape, element)}};
-    }
-    qsort(all, leaf.count, sizeof *all, by_hash);
+    leaf.bytes.data = copy;
+    hashed_element *all = run_sort_by_hash(&leaf, t->hash_seed);
     run_place middle = {0};
     for (run_place at = {0}; at.index < leaf.count; at.offset += all[at.index++].bytes.size) {
         memcpy(piece_of(t, part)->bytes + at.offset, all[at.index].bytes.data,
