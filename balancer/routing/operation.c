@@ -36,8 +36,9 @@ slice operation_find_key(const command *what, const rope *commands, size_t offse
 }
 
 uint32_t operation_locate(const rope *commands, size_t offset, key_hashing hashing) {
-    slice front = commands->lent == 0 ? slice_after(buffer_slice(&commands->own), offset)
-                                      : rope_at(commands, offset).bytes;
+    slice front = commands->lent == 0 && offset == 0 && commands->own.memory
+                      ? buffer_slice(&commands->own)
+                      : rope_at(commands, offset).bytes;
     decoder in = {.rest = front};
     command_head head = request_take_command(&in);
     const command *first = command_by_id(head.id);
