@@ -1,9 +1,12 @@
 #include "childnode/replication/quorum.h"
 
+#include "childnode/heap/work.h"
+
 /* Past these, writes wait for the slowest copy. */
 #define BACKLOG_UNITS 2
 #define ALL_BACKLOGS_UNITS 8
 #define UNSENT_UNITS 2
+#define STRIDE_WORK WORK_SLICE
 
 static bool votes(const feed *feed) {
     return feed->copy.state != COPY_JOINING;
@@ -82,7 +85,18 @@ static bool other_half_is_quiet(const node *node, const replica *half) {
     return true;
 }
 
+void quorum_note_work(replica *replica, size_t work) {
+    replica->stride.work += work;
+    if (replica->stride.work < STRIDE_WORK)
+        return;
+    replica->stride.work = 0;
+    replica->stride.awaited = replica->stride.ended;
+    replica->stride.ended = replica->sequence;
+}
+
 bool quorum_allows_write(const node *node, const replica *replica) {
+    if (replica->committed < replica->stride.awaited)
+        return false;
     size_t backlog = frame_queue_bytes(&replica->backlog);
     if (backlog > 0 && backlog > replica_share(node, ALL_BACKLOGS_UNITS * node->io.queue_unit,
                                                BACKLOG_UNITS * node->io.queue_unit))

@@ -1,4 +1,4 @@
-/* What a source may conclude from its sinks' acknowledgements. Nothing here changes any state. */
+/* What a source may conclude from its sinks' acknowledgements. */
 #pragma once
 
 #include "childnode/replication/replica.h"
@@ -14,3 +14,6 @@ uint64_t quorum_stable(const replica *replica);
 bool quorum_confirms(const node *node, const replica *replica);
 /* False while a further write would get too far ahead of the copies. */
 bool quorum_allows_write(const node *node, const replica *replica);
+/* After each write is published. A copy has to do the same work, and every later write waits behind
+ * it there, so a source stays at most two strides of work ahead of what is committed. */
+void quorum_note_work(replica *replica, size_t work);

@@ -62,6 +62,10 @@ typedef struct replica {
     bool is_exhausted;      /* while room is being made: it has nothing more to evict */
     uint64_t wide_sequence; /* the last effects that may have touched any position */
     millis advanced_at;     /* when its writes last got nearer an answer */
+    struct {
+        size_t work;             /* of the present one */
+        uint64_t ended, awaited; /* where the last one ended, and the one before it */
+    } stride;                    /* see quorum_note_work() */
 
     /* As a sink: */
     channel *upstream;

@@ -135,6 +135,7 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
         !quorum_allows_write(node, replica))
         return hold_write(replica, write, 0);
     rope *values = replies_write_values(node);
+    uint64_t work = dataset_work(node->data);
     serve_verdict verdict = run_write(node, replica, channel, *write, values);
     if (verdict.kind != SERVE_DONE)
         return verdict;
@@ -143,6 +144,7 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
         records_add(dataset_records(node->data), id_of(channel, write), values,
                     source_effects(node, replica));
     source_publish(node, replica, request_scans(write));
+    quorum_note_work(replica, dataset_work(node->data) - work);
     write_order_note_write(node, replica);
     replies_conclude_write(node, replica, channel, write);
     return verdict;

@@ -1,13 +1,14 @@
 """Collections of a great many members move and fail over like strings, and fail no node."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import pytest
 
 from checkers import wait_tidy
 from harness import (
-    MIB, MemoryBounds, RespError, SmallClient, assert_no_failure, kill, metric, wait_until,
+    MIB, MemoryBounds, RespError, SmallClient, assert_no_failure, kill, metric, paused, wait_until,
 )
 
 pytestmark = [pytest.mark.heavy, pytest.mark.unsanitized]
@@ -85,6 +86,21 @@ def test_it_is_written_and_scanned_while_it_moves_and_its_copies_are_equal(sandb
         assert kind.members(client) == kind.members(client, "{tag}twin") == list(range(first, end))
         wait_tidy(cluster, copies=2)
         kill(cluster.primary_of(KEY)["pid"])
+
+
+def test_a_primary_does_not_pile_up_work_for_its_follower(sandbox):
+    cluster = sandbox.cluster(nodes=2, balancers=1, failure_timeout="30s", request_timeout="30s")
+    client, primary = cluster.resp(timeout=100), cluster.primary_of(KEY)
+    follower, = (node for node in cluster.nodes() if node["id"] != primary["id"])
+    assert client.call("SADD", KEY, -1) == 1
+    before = metric(primary, "node_requests_total")
+    with ThreadPoolExecutor() as pool, paused(follower["pid"]):
+        filled = pool.submit(KINDS["set"].fill, client, 40 * BATCH)
+        wait_until(lambda: metric(primary, "node_requests_total")
+                   + metric(primary, "node_held_requests") == before + 40)
+        ran = metric(primary, "node_requests_total") - before
+    filled.result()
+    assert ran <= 10 and client.call("SCARD", KEY) == 40 * BATCH + 1
 
 
 @pytest.mark.parametrize("size", SIZES)
