@@ -44,24 +44,25 @@ tree_place tree_find_rank(const tree *t, uint32_t rank) {
     return place;
 }
 
-/* A scan of a leaf goes from atom to atom, so the processor cannot load ahead by itself. */
-static element_run leaf_to_search(const tree *t, const subtree *part) {
-    element_run leaf = tree_leaf(t, part);
-    for (size_t offset = 64; offset < MIN(leaf.bytes.size, KIB); offset += 64)
-        __builtin_prefetch(leaf.bytes.data + offset);
-    return leaf;
+/* Each step of a search depends on the last, so the processor cannot load ahead by itself. Nor
+ * should it wait for the piece's size: to ask for what lies beyond does no harm. */
+static const piece *branch_to_search(const tree *t, const subtree *part) {
+    uintptr_t start = part->piece ? (uintptr_t)piece_at(t->pieces, part->piece) : 0;
+    for (size_t offset = 64; start && offset < KIB; offset += 64)
+        __builtin_prefetch((const char *)(start + offset));
+    return branch_of(t, part);
 }
 
 tree_place tree_find_hash(const tree *t, uint64_t hash) {
     tree_place place = {0};
     const subtree *part = &t->root;
-    for (const piece *branch; (branch = branch_of(t, part));) {
+    for (const piece *branch; (branch = branch_to_search(t, part));) {
         size_t low = 0;
         for (size_t width = branch_width(branch); width > 1; width -= width / 2)
             low += branch_slots(branch)[low + width / 2].key.hash <= hash ? width / 2 : 0;
         part = turn(&place, branch, low);
     }
-    place.leaf = leaf_to_search(t, part);
+    place.leaf = tree_leaf(t, part);
     return place;
 }
 
@@ -79,13 +80,13 @@ static bool starts_by(const tree *t, const subtree *part, const sort_bound *boun
 tree_place tree_find_bound(const tree *t, const sort_bound *bound) {
     tree_place place = {0};
     const subtree *part = &t->root;
-    for (const piece *branch; (branch = branch_of(t, part));) {
+    for (const piece *branch; (branch = branch_to_search(t, part));) {
         size_t low = 0;
         for (size_t width = branch_width(branch); width > 1; width -= width / 2)
             low += starts_by(t, &branch_slots(branch)[low + width / 2], bound) ? width / 2 : 0;
         part = turn(&place, branch, low);
     }
-    place.leaf = leaf_to_search(t, part);
+    place.leaf = tree_leaf(t, part);
     place.at = run_find_bound(&place.leaf, bound);
     return place;
 }

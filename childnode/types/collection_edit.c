@@ -2,6 +2,8 @@
 
 #include "childnode/trees/tree_edit.h"
 
+#define MOST_PACKED_WITH_TEXTS 128
+
 typedef uint16_t packed_count;
 
 /* One element, ready to be stored. */
@@ -139,12 +141,18 @@ static void make_large(editor *e) {
     }
 }
 
+/* A run is searched from its start. Only integers are short enough for a set to pack many. */
+static uint32_t most_packed_with(const collection *c, slice member) {
+    int64_t number;
+    return c->kind == BLOCK_SET && !parse_redis_integer(member, &number) ? MOST_PACKED_WITH_TEXTS
+                                                                         : c->form->most_packed;
+}
+
 /* True if the collection had to be made large, to take this. */
 static bool outgrows(editor *e, const element *added, bool is_new) {
-    const collection_form *form = e->now.form;
     if (e->now.is_large ||
-        (e->now.count + is_new <= form->most_packed &&
-         MAX(added->member.bytes.size, added->value.bytes.size) <= form->longest_packed))
+        (e->now.count + is_new <= most_packed_with(&e->now, added->member.bytes) &&
+         MAX(added->member.bytes.size, added->value.bytes.size) <= e->now.form->longest_packed))
         return false;
     make_large(e);
     return true;
