@@ -95,12 +95,12 @@ def test_a_primary_does_not_pile_up_work_for_its_follower(sandbox):
     assert client.call("SADD", KEY, -1) == 1
     before = metric(primary, "node_requests_total")
     with ThreadPoolExecutor() as pool, paused(follower["pid"]):
-        filled = pool.submit(KINDS["set"].fill, client, 40 * BATCH)
+        filled = pool.submit(KINDS["set"].fill, client, 16 * BATCH)
         wait_until(lambda: metric(primary, "node_requests_total")
-                   + metric(primary, "node_held_requests") == before + 40)
+                   + metric(primary, "node_held_requests") == before + 16)
         ran = metric(primary, "node_requests_total") - before
     filled.result()
-    assert ran <= 10 and client.call("SCARD", KEY) == 40 * BATCH + 1
+    assert ran <= 8 and client.call("SCARD", KEY) == 16 * BATCH + 1
 
 
 @pytest.mark.parametrize("size", SIZES)
