@@ -47,9 +47,9 @@ tree_place tree_find_rank(const tree *t, uint32_t rank) {
 /* Each step of a search depends on the last, so the processor cannot load ahead by itself. Nor
  * should it wait for the piece's size: to ask for what lies beyond does no harm. */
 static const piece *branch_to_search(const tree *t, const subtree *part) {
-    uintptr_t start = part->piece ? (uintptr_t)piece_at(t->pieces, part->piece) : 0;
+    const char *start = part->piece ? (const char *)piece_at(t->pieces, part->piece) : NULL;
     for (size_t offset = 64; start && offset < KIB; offset += 64)
-        __builtin_prefetch((const char *)(start + offset));
+        __builtin_prefetch(start + offset);
     return branch_of(t, part);
 }
 

@@ -81,8 +81,9 @@ BUGS = [
         "if (rope_size(changes) > 0)", "if (false)"),
     Bug("handover: the new primary serves before the marker", SERVE,
         "!owner->is_source || ", ""),
-    Bug("handover: the marker does not wait for the last reply", SOURCE,
-        "replica->committed < replica->sequence)", "false)"),
+    Bug("handover: the old primary goes on serving", SERVE,
+        "if (!owner) {", "if (!owner && !((owner = replica_at(node, request->position)) && "
+        "owner->is_source && owner->entry->phase == VNODE_HANDOVER)) {"),
     Bug("merge: both halves have writes in flight", QUORUM,
         "return other_half_is_quiet(node, replica);", "return true;"),
     Bug("merge: the master does not wait until the copies are level", "master/planner/changes.c",

@@ -84,11 +84,17 @@ static void cut_off_with_a_balancer(world *w, process *victim) {
     isolate(w, victim, w->processes[1], OUTAGE);
 }
 
-/* It goes on answering clients for a moment, while nothing of that reaches another node. */
+/* It goes on taking requests for a moment, while nothing of that reaches another node. Half of the
+ * time its links break too, so that it is asked again for what only it has. */
 static void lag_and_crash(world *w, process *victim) {
     for (size_t i = 1 + BALANCERS; i < w->process_count; i++)
         network_cut(victim, w->processes[i], OUTAGE);
     world_run_for(w, 15);
+    if (world_below(w, 2)) {
+        for (size_t i = 1; i <= BALANCERS; i++)
+            network_reset(w->processes[i], victim);
+        world_run_for(w, TIMEOUT / 4);
+    }
     crash(w, victim);
 }
 
