@@ -19,12 +19,14 @@ void forecast_all(forecast_tally *tally, call *c, forecast_key *key) {
 
 void forecast_random(forecast_tally *tally, call *c, forecast_key *key) {
     int64_t wanted = call_take_integer_or(c, 1);
-    tally->work += 3 * (wanted >= 0 ? forecast_some(c, key, (uint64_t)wanted).count
-                                    : MIN(-(uint64_t)wanted, UINT32_MAX));
-    if (wanted >= 0)
-        forecast_return(tally, c, forecast_some(c, key, (uint64_t)wanted));
-    else if (-(uint64_t)wanted <= c->data->settings.most_work) /* or it fails by itself */
+    if (wanted >= 0) {
+        forecast_elements drawn = forecast_some(c, key, (uint64_t)wanted);
+        tally->work += 3 * drawn.count;
+        forecast_return(tally, c, drawn);
+    } else if (-(uint64_t)wanted <= c->data->settings.most_work) { /* or it fails by itself */
+        tally->work += 3 * -(uint64_t)wanted;
         return_with_repeats(tally, c, key, -(uint64_t)wanted);
+    }
 }
 
 void forecast_lrange(forecast_tally *tally, call *c, forecast_key *key) {

@@ -40,7 +40,8 @@ TRANSCRIPTS = {
                 "SDIFF {t}a {t}b; SRANDMEMBER {t}a 9",
     "turned": "RPUSH l a; EXPIREAT l 4000000000; LMOVE l l LEFT RIGHT; EXPIRETIME l",
     "huge_counts": "HSET h a 1; HRANDFIELD h -9223372036854775807 WITHVALUES; "
-                   "SRANDMEMBER absent -9223372036854775807",
+                   "SRANDMEMBER absent -9223372036854775807; "
+                   "MULTI; HSET h b 2; HRANDFIELD h -9223372036854775808; EXEC",
 }
 LOGIN = ("GET k; PING; MULTI; EXEC; nothing; GET; HELLO 3; AUTH wrong; HELLO 3 AUTH default wrong; "
          "AUTH someone {0}; AUTH {0}; GET k; AUTH wrong; GET k; RESET; GET k; AUTH default {0}")
