@@ -49,10 +49,7 @@ bool idempotency_check(const http_request *write, const ring *ring) {
     failure why;
     if (fault)
         http_respond_error(write->ticket, 400, "bad_request", "Idempotency-Key %s", fault);
-    else if (!ring)
-        http_respond_error(write->ticket, 503, "unavailable",
-                           "this balancer cannot honour an Idempotency-Key before it has a ring");
-    else if (!ring_speaks(ring, PROTOCOL_EXACTLY_ONCE, &why))
+    else if (ring && !ring_speaks(ring, PROTOCOL_EXACTLY_ONCE, &why))
         http_respond_error(write->ticket, 503, "unavailable", "Idempotency-Key is %s", why.text);
     else
         return true;

@@ -169,7 +169,7 @@ static void submit(batch *b, batch_part *first) {
         ring_scan_put_step(first->scan, op);
     } else {
         for (const batch_part *part = first; part; part = next_of(b, part)) {
-            op->flags |= part->what->flags & (REQUEST_WRITES | REQUEST_GROWS);
+            operation_note_command(op, part->what);
             append_encoding(&op->commands, b, part);
         }
         /* A loan would keep all of the batch for the sake of a small part. */

@@ -28,9 +28,10 @@ typedef enum {
 
 typedef struct operation {
     /* Its maker's: */
-    rope commands;   /* all for one position. The first one's key is never on loan by itself */
-    uint8_t flags;   /* REQUEST_WRITES and REQUEST_GROWS */
-    int64_t started; /* microseconds */
+    rope commands;    /* all for one position. The first one's key is never on loan by itself */
+    uint8_t flags;    /* REQUEST_WRITES and REQUEST_GROWS */
+    uint8_t protocol; /* the highest that they need */
+    int64_t started;  /* microseconds */
     void *owner;
     unsigned char note[OPERATION_NOTE_SIZE];
 
@@ -74,10 +75,16 @@ static inline slice operation_values(const operation *op) {
     return op->large_values.source ? op->large_values.bytes : buffer_slice(&op->values);
 }
 
+/* For each of its commands. */
+static inline void operation_note_command(operation *op, const command *what) {
+    op->flags |= what->flags & (REQUEST_WRITES | REQUEST_GROWS);
+    op->protocol = (uint8_t)MAX(op->protocol, command_protocol(what));
+}
+
 /* Starts a command. Follow it with its arguments, in `op->commands`. */
 static inline void operation_put_command(operation *op, const command *what, uint8_t database,
                                          uint32_t argument_count) {
-    op->flags |= what->flags & (REQUEST_WRITES | REQUEST_GROWS);
+    operation_note_command(op, what);
     request_put_command(&op->commands.own, what->id, database, argument_count);
 }
 

@@ -191,8 +191,10 @@ static bool can_repeat(const router *r, const operation *op) {
 /* False if `op` has to wait. */
 static bool dispatch(session *s, operation *op) {
     router *r = s->router;
-    if (op->in_doubt && !can_repeat(r, op)) {
-        settle(s, op, FATE_UNKNOWN);
+    /* One that came before the first ring may be too new for it. Its client's next try is told so.
+     */
+    if ((op->in_doubt && !can_repeat(r, op)) || (r->ring && op->protocol > r->ring->protocol)) {
+        settle(s, op, FATE_NOT_APPLIED);
         sender_wait_in(&s->sender, NULL);
         return true;
     }

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from checkers import load, make_items, wait_tidy
-from harness import MIB, kill, metric, paused, wait_until
+from harness import MIB, HttpClient, kill, metric, paused, wait_until
 
 _serial = itertools.count()
 
@@ -20,6 +20,17 @@ def outcome(response):
 
 def count(client, headers, key="count"):
     return client.request("POST", f"/v1/counters/{key}", headers=headers)
+
+
+def test_repeat_waits_for_the_ring_of_a_balancer_that_has_just_started(sandbox):
+    cluster, headers = sandbox.cluster(balancers=1), named()
+    first = count(cluster.http(), headers)
+    with paused(cluster.master.pid):
+        url = cluster.start_balancer(wait=False).url
+        client = wait_until(lambda: sandbox.own(HttpClient(url)))
+        client.send(client.encode("POST", "/v1/counters/count", b"", headers))
+        sandbox.own(HttpClient(url)).request("GET", "/ready").expect(503)
+    assert outcome(client.read_response()) == outcome(first)
 
 
 def test_repeat_of_any_write_gets_the_first_reply_and_changes_nothing(sandbox):

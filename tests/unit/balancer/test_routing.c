@@ -155,6 +155,20 @@ START_TEST(write_in_doubt_is_not_repeated_in_another_cluster) {
     stage_free(s);
 }
 
+START_TEST(command_that_is_too_new_for_the_ring_is_never_sent) {
+    stage *s = stage_new(1000);
+    operation *op = session_prepare(&s->one.session);
+    operation_put_command(op, command_by_id(COMMAND_HLEN), 0, 1);
+    put_bytes(&op->commands.own, SLICE("low"));
+    session_submit(&s->one.session, op);
+    stage_await(s, &s->one.delivered, 1);
+    stage_settle(s);
+    client_expect(&s->one, "503");
+    ck_assert_uint_eq(s->a.count + s->b.count, 0);
+    stage_free(s);
+}
+END_TEST
+
 START_TEST(first_protocol_resends_reads_and_never_writes) {
     stage *s = stage_new(PATIENT);
     client_write(&s->one, "low", 1);
@@ -326,6 +340,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, broken_link_resends_writes_in_order_under_their_counters);
     tcase_add_test(tests, stuck_write_holds_back_only_its_own_entrys_watermark);
     tcase_add_test(tests, write_in_doubt_is_not_repeated_in_another_cluster);
+    tcase_add_test(tests, command_that_is_too_new_for_the_ring_is_never_sent);
     tcase_add_test(tests, first_protocol_resends_reads_and_never_writes);
     tcase_add_test(tests, failover_abandons_the_dead_primary_and_ignores_its_late_replies);
     tcase_add_test(tests, node_that_only_the_master_has_lost_is_used_and_reported);
