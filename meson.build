@@ -35,8 +35,11 @@ libraries = [cc.find_library('m', required: false), dependency('threads')]
 foreach name, package : {
   'libevent': 'libevent-dev',
   'libcjson': 'libcjson-dev',
+  'libcrypto': 'libssl-dev',
   'libcurl': 'libcurl4-openssl-dev',
   'libxxhash': 'libxxhash-dev',
+  'lua5.1': 'liblua5.1-0-dev',
+  'lua5.1-bitop': 'lua-bitop-dev',
 }
   found = dependency(name, required: false, include_type: 'system')
   if not found.found()

@@ -10,7 +10,8 @@ packages_of() {
     case $1 in
     build)
         echo build-essential meson ninja-build pkg-config libevent-dev libcjson-dev \
-            libcurl4-openssl-dev libxxhash-dev 'libllhttp-dev|node-llhttp'
+            libcurl4-openssl-dev libssl-dev libxxhash-dev 'libllhttp-dev|node-llhttp' \
+            liblua5.1-0-dev lua-bitop-dev
         ;;
     demo)
         echo curl jq
@@ -19,6 +20,8 @@ packages_of() {
         echo check python3-pytest python3-pytest-xdist curl jq ccache git openssl \
             etcd-server etcd-client iproute2 nftables \
             redis-server redis-tools python3-redis python3-django-redis python3-flask-caching \
+            python3-limits php-cli php-redis php-illuminate-cache php-illuminate-redis \
+            php-symfony-cache ruby-redis ruby-activesupport ruby-rack-attack \
             nodejs:node npm:npm chromium chromium-driver python3-selenium fonts-dejavu-core \
             prometheus prometheus-redis-exporter python3-jsonschema python3-yaml systemd libfaketime
         packages_of deb

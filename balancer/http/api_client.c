@@ -152,7 +152,7 @@ void api_client_submit(const http_request *request, operation *op, reply_writer 
         http_peer_pause(c->peer);
 }
 
-void api_client_scan(http_api *api, const http_request *request, const ring_scan_plan *plan,
+void api_client_scan(http_api *api, const http_request *request, const scan_plan *plan,
                      scan_writer *write) {
     api_client *c = api_client_of(api, request);
     c->scan = ring_scan_new(plan);

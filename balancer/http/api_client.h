@@ -26,7 +26,7 @@ operation *api_client_prepare(http_api *api, const http_request *request, comman
 void api_client_submit(const http_request *request, operation *op, reply_writer *write);
 
 /* Scans the ring once the client's earlier requests are back. Its later ones wait. */
-void api_client_scan(http_api *api, const http_request *request, const ring_scan_plan *plan,
+void api_client_scan(http_api *api, const http_request *request, const scan_plan *plan,
                      scan_writer *write);
 
 /* Answers with an integer, as text. */

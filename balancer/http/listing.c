@@ -26,7 +26,7 @@ static bool read_number(const http_request *request, const char *name, uint64_t 
 }
 
 void handle_list_keys(void *context, const http_request *request) {
-    ring_scan_plan plan = {
+    scan_plan plan = {
         .kind = COMMAND_SCAN_STEP,
         .limit = DEFAULT_LIMIT,
         .key_types = KEY_TYPE_ANY,

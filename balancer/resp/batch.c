@@ -99,7 +99,8 @@ void batch_add_command(batch *b, const command *what, uint8_t database, bool res
         size_t offset = rope_size(&b->encoded);
         request_put_command(&b->encoded.own, what->id, database, (uint32_t)step);
         for (size_t i = first; i < first + step; i++)
-            rope_put_bytes(&b->encoded, arguments[i], i > first ? source : NULL);
+            rope_put_bytes(&b->encoded, arguments[i],
+                           i > first || what->keys.first != 1 ? source : NULL);
         add_part(b, (batch_part){
                         .what = what,
                         .offset = offset,
@@ -108,6 +109,14 @@ void batch_add_command(batch *b, const command *what, uint8_t database, bool res
                         .resp3 = resp3,
                     });
     }
+}
+
+void batch_add_guard(batch *b, slice marks, bool resp3) {
+    decoder first = {.rest = marks};
+    uint8_t database = take_u8(&first);
+    batch_add_command(b, command_by_id(COMMAND_GUARD), database, resp3,
+                      (slice[]){take_bytes(&first), marks}, 2, NULL);
+    b->is_guarded = true;
 }
 
 void batch_seal(batch *b) {
@@ -139,9 +148,14 @@ static void group_by_position(batch *b) {
         latest[slot] = i + 1;
     }
     free(latest);
-    for (size_t i = 0; i < b->count; i++)
+    for (size_t i = 0; i < b->count; i++) {
         if (!is_scan(&b->parts[i]))
             b->parts[i].early = NULL;
+        if (b->is_guarded && i > 0 && b->parts[i].what && !b->parts[i].follows && !b->given_up) {
+            b->is_aborted = b->given_up = true;
+            resp_put_error((resp_writer){.out = &b->text}, ERROR_CROSSES_POSITIONS);
+        }
+    }
     b->is_grouped = true;
 }
 
@@ -228,13 +242,6 @@ static void count(const batch *b, operation_fate fate) {
     count_request(b->counts, fate, router_micros(b->session->router) - b->started);
 }
 
-static void put_result(resp_writer w, operation_fate fate, slice result) {
-    if (fate == FATE_ANSWERED)
-        resp_put_value(w, &(decoder){.rest = result});
-    else
-        resp_put_fate(w, fate);
-}
-
 static void tally_part(batch_tally *tally, const batch_part *part, slice result) {
     value first = value_take(&(decoder){.rest = result});
     tally->fate = MAX(tally->fate, (operation_fate)part->fate);
@@ -244,7 +251,7 @@ static void tally_part(batch_tally *tally, const batch_part *part, slice result)
     if (first.type == VALUE_INTEGER && part->what->combine == COMBINE_SUM)
         tally->sum += first.integer;
     if (first.type == VALUE_ERROR && rope_size(&tally->error) == 0)
-        put_result((resp_writer){&tally->error, .resp3 = part->resp3}, FATE_ANSWERED, result);
+        resp_put_result((resp_writer){&tally->error, .resp3 = part->resp3}, FATE_ANSWERED, result);
 }
 
 static void end_command(batch *b, const command *what, resp_writer w) {
@@ -268,8 +275,22 @@ static void end_command(batch *b, const command *what, resp_writer w) {
     }
 }
 
+static void write_guard(batch *b, resp_writer w, operation_fate fate, slice result) {
+    b->is_aborted = fate != FATE_ANSWERED || result.size == 0 || result.data[0] != VALUE_NIL;
+    if (!b->is_aborted)
+        return;
+    count(b, fate);
+    resp_put_result(w, fate, result);
+}
+
 static void write_key_part(batch *b, const batch_part *part, slice result, blob *source) {
     resp_writer w = {&b->text, part->resp3, source};
+    if (b->is_aborted)
+        return;
+    if (part->what->id == COMMAND_GUARD) {
+        write_guard(b, w, part->fate, result);
+        return;
+    }
     command_combine combine = part->what->combine;
     if (part->width > 0) {
         rope_free(&b->tally.error);
@@ -280,9 +301,14 @@ static void write_key_part(batch *b, const batch_part *part, slice result, blob 
     count_resp_lookup(b->counts, part->what, result);
     tally_part(&b->tally, part, result);
     if (combine == COMBINE_NONE || combine == COMBINE_ARRAY)
-        put_result(w, part->fate, result);
+        resp_put_result(w, part->fate, result);
     if (part->last)
         end_command(b, part->what, w);
+}
+
+static void write_scan(batch *b, const batch_part *part) {
+    count(b, part->scan->fate);
+    resp_put_scan((resp_writer){&b->text, .resp3 = part->resp3}, part->what, part->scan);
 }
 
 /* Writes the parts that were only waiting for earlier ones. */
@@ -290,10 +316,11 @@ static void catch_up(batch *b) {
     for (; b->written < b->count && b->parts[b->written].over; b->written++) {
         batch_part *part = &b->parts[b->written];
         if (!part->what) {
-            append_encoding(&b->text, b, part);
+            if (!b->is_aborted)
+                append_encoding(&b->text, b, part);
         } else if (is_scan(part)) {
-            count(b, part->scan->fate);
-            resp_put_scan((resp_writer){&b->text, .resp3 = part->resp3}, part->what, part->scan);
+            if (!b->is_aborted)
+                write_scan(b, part);
             b->early_bytes -= buffer_size(&part->scan->keys);
             ring_scan_free(part->scan);
         } else {

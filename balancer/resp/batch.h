@@ -38,7 +38,9 @@ typedef struct batch {
     size_t written;  /* and those before this one are in the reply */
     bool is_grouped; /* by position, which takes a ring */
     bool awaits_ring;
-    bool given_up; /* an operation has failed, so the rest are not sent */
+    bool given_up;   /* an operation has failed, so the rest are not sent */
+    bool is_guarded; /* by WATCH, so all of it is one operation */
+    bool is_aborted; /* the guard has given the whole reply */
     batch_tally tally;
     rope text;
     size_t early_bytes; /* of values that came before their turn, and of scans */
@@ -55,6 +57,8 @@ void batch_add_text(batch *b, rope *text);
 void batch_add_command(batch *b, const command *what, uint8_t database, bool resp3,
                        const slice *arguments, size_t count, blob *source);
 void batch_add_scan(batch *b, const command *what, bool resp3, ring_scan *scan);
+/* Before anything else. The marks are those of a `watch` (transaction.h). */
+void batch_add_guard(batch *b, slice marks, bool resp3);
 void batch_seal(batch *b);
 
 /* Submits what the session has room for, with the batch as `owner`. True once all is submitted. */

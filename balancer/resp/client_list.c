@@ -80,7 +80,7 @@ static bool describe_named(const local_call *call, resp_client **all, size_t cou
     resp_client wanted, *key = &wanted;
     for (size_t i = 2; i < call->count; i++) {
         int64_t id;
-        if (!resp_read_integer(call->arguments[i], &id)) {
+        if (!parse_redis_integer(call->arguments[i], &id)) {
             resp_put_error(call->reply, "ERR Invalid client ID");
             return false;
         }

@@ -23,6 +23,8 @@ static bool next_entry(size_t *cursor, entry *found) {
                      local->summary,
                      "connection",
                      strchr(local->name, '|') != NULL};
+    if (local->run == run_watch)
+        found->facts.keys = command_by_id(COMMAND_WATCH)->keys;
     return true;
 }
 
@@ -52,13 +54,16 @@ static void write_all(resp_writer w, entry_writer *write) {
 
 static void write_info(resp_writer w, const entry *row) {
     const command *facts = &row->facts;
-    bool remote = facts->id != COMMAND_NONE, grows = facts->flags & COMMAND_GROWS;
+    /* What a script does is not known beforehand. */
+    bool is_known = facts->id != COMMAND_NONE &&
+                    !(facts->flags & COMMAND_RUNS_SCRIPT && facts->flags & COMMAND_WRITES);
+    bool grows = is_known && facts->flags & COMMAND_GROWS;
     resp_put_array(w, 10);
     resp_put_text(w, facts->name);
     resp_put_integer(w, facts->arity);
     bool counts_keys = facts->keys.count_at > 0;
-    resp_put_set(w, (size_t)remote + grows + counts_keys);
-    if (remote)
+    resp_put_set(w, (size_t)is_known + grows + counts_keys);
+    if (is_known)
         resp_put_status(w, facts->flags & COMMAND_WRITES ? "write" : "readonly");
     if (grows)
         resp_put_status(w, "denyoom");

@@ -96,7 +96,7 @@ static void write_greeting(resp_writer w, uint64_t id) {
 void run_hello(const local_call *call) {
     resp_client *c = call->client;
     int64_t version = c->resp3 ? 3 : 2;
-    if (call->count > 0 && !resp_read_integer(call->arguments[0], &version)) {
+    if (call->count > 0 && !parse_redis_integer(call->arguments[0], &version)) {
         resp_put_error(call->reply, "ERR Protocol version is not an integer or out of range");
         return;
     }
@@ -120,7 +120,7 @@ void run_hello(const local_call *call) {
 
 void run_select(const local_call *call) {
     int64_t database;
-    if (!resp_read_integer(call->arguments[0], &database)) {
+    if (!parse_redis_integer(call->arguments[0], &database)) {
         resp_put_error(call->reply, ERROR_NOT_INTEGER);
     } else if (database < INT32_MIN || database > INT32_MAX) {
         resp_put_error(call->reply, "ERR value is out of range, value must between %d and %d",
@@ -140,7 +140,7 @@ void run_quit(const local_call *call) {
 
 void run_reset(const local_call *call) {
     resp_client *c = call->client;
-    transaction_discard(&c->multi);
+    resp_client_end_transaction(c);
     set_name(call, SLICE(""));
     c->database = 0;
     c->resp3 = false;

@@ -2,12 +2,15 @@
 
 #include "balancer/resp/local.h"
 #include "balancer/resp/scan_commands.h"
+#include "balancer/resp/scripts.h"
 
 #include <ctype.h>
 
 #define MOST_BULKY_WORDS 1024
 /* In a MULTI, one huge reply counts as so many bulky ones. */
 #define HUGE_BULK 256
+/* A larger body from the cache has to find room first, as if it had been sent. */
+#define SMALL_SCRIPT (4 * KIB)
 
 /* One of the two is set. */
 typedef struct {
@@ -93,25 +96,25 @@ static bool check_keys(resp_writer w, const resp_client *c, const command *what,
     return !error;
 }
 
-static bool check_protocol(resp_writer w, const ring *ring, const command *what) {
-    failure why;
-    if (!ring || ring_speaks(ring, command_protocol(what), &why))
-        return true;
-    resp_put_error(w, "ERR '%s' is %s", what->name, why.text);
-    return false;
-}
-
 /* Adds to `exec` if it is not NULL. An error is left in `w`. */
 static void run_remote(resp_client *c, batch *exec, resp_writer w, const command *what,
                        const slice *arguments, size_t count) {
     ring_scan *round = NULL;
-    if (!check_protocol(w, c->session.router->ring, what))
+    if (!resp_client_may_send(c, w, what, what->name) ||
+        (what->flags & COMMAND_RUNS_SCRIPT && scripts_refuse_unknown(w, what, arguments, count)))
         return;
+    if (what->id == COMMAND_SCRIPT_FLUSH)
+        script_cache_clear(&c->server->scripts);
+    if (what->id == COMMAND_SCRIPT_FLUSH && !exec) {
+        scripts_flush(c, what, arguments, count);
+        return;
+    }
     if (what->flags & COMMAND_SCANS) {
         round = resp_plan_scan(w, what, c->database, arguments, count);
         if (!round)
             return;
-    } else if (!command_has_one_key(what) && !check_keys(w, c, what, arguments, count)) {
+    } else if (!command_has_one_key(what) && !(what->flags & COMMAND_RUNS_SCRIPT) &&
+               !check_keys(w, c, what, arguments, count)) {
         return;
     }
     bool whole = what->combine == COMBINE_NONE ||
@@ -165,11 +168,17 @@ static void run_queued(void *context, const slice *words, size_t count, blob *so
 
 static void run_transaction(resp_client *c, rope *text) {
     execution exec = {c, resp_client_start_batch(c), text};
+    if (buffer_size(&c->watch.marks) > 0) {
+        batch_add_guard(exec.batch, buffer_slice(&c->watch.marks), c->resp3);
+        c->is_waiting = true;
+        c->before_exec.database = c->database;
+        c->before_exec.resp3 = c->resp3;
+    }
     resp_put_array((resp_writer){text, .resp3 = c->resp3}, c->multi.count);
     move_text(exec.batch, text);
     transaction_take_each(&c->multi, run_queued, &exec);
     batch_seal(exec.batch);
-    transaction_discard(&c->multi);
+    resp_client_end_transaction(c);
 }
 
 static void enqueue(resp_client *c, resp_writer w, unsigned flags, const slice *words,
@@ -188,20 +197,38 @@ static void reject(resp_client *c, resp_writer w, found_command found, const cha
     c->multi.spoiled = c->multi.open;
     if (!found.local || found.local->run != run_exec)
         return;
-    transaction_discard(&c->multi);
+    resp_client_end_transaction(c);
     rope_clear(w.out);
     resp_put_error(w, "EXECABORT Transaction discarded because of: %s", cause);
 }
 
-void resp_dispatch(resp_client *c, const slice *words, size_t count) {
+static bool concerns_a_script(const resp_client *c, const command *what) {
+    const ring *ring = c->session.router->ring;
+    return what && (what->flags & COMMAND_RUNS_SCRIPT || what->id == COMMAND_SCRIPT_LOAD) &&
+           c->logged_in && (!ring || ring->protocol >= command_protocol(what));
+}
+
+bool resp_dispatch(resp_client *c, slice *words, size_t count, size_t size) {
     static const char *const no_auth = "NOAUTH Authentication required.";
-    resp_writer w = {&c->server->scratch, c->resp3, c->server->source};
+    resp_writer w = {&c->server->scratch, .resp3 = c->resp3};
     rope_clear(w.out);
-    c->server->commands++;
+    c->server->source = NULL;
     found_command found;
     bool known = find(w, words, count, &found);
+    const command *asked = found.remote;
+    if (known && concerns_a_script(c, asked)) {
+        if (!scripts_prepare(c, asked, words))
+            return false;
+        found.remote = scripts_resolve(c, asked, words);
+        size_t fetched = found.remote != asked ? words[1].size : 0;
+        if ((c->multi.open || fetched > SMALL_SCRIPT) && !resp_client_afford(c, count, fetched))
+            return false;
+    }
+    if (size >= LARGE_SIZE)
+        w.source = c->server->source = connection_share_input(c->connection, size);
+    c->server->commands++;
     unsigned flags = found.local ? found.local->flags : 0;
-    c->last_command = found.remote ? found.remote->name : found.local ? found.local->name : NULL;
+    c->last_command = asked ? asked->name : found.local ? found.local->name : NULL;
     c->active_at = loop_now(c->server->balancer->loop);
     if (!known) {
         reject(c, w, found, "wrong number of arguments for 'exec' command");
@@ -217,4 +244,5 @@ void resp_dispatch(resp_client *c, const slice *words, size_t count) {
         run_transaction(c, w.out);
     if (rope_size(w.out) > 0)
         resp_client_say(c, w.out);
+    return true;
 }

@@ -4,5 +4,6 @@
 
 #include "balancer/resp/client.h"
 
-/* `words` has at least the name. */
-void resp_dispatch(resp_client *c, const slice *words, size_t count);
+/* `words` has at least the name, and may be changed. They took `size` bytes of the input. False if
+ * the client has to wait first: then offer them again. */
+bool resp_dispatch(resp_client *c, slice *words, size_t count, size_t size);

@@ -112,6 +112,10 @@ void run_object_help(const local_call *call) {
     write_help(call->reply, SLICE("object"));
 }
 
+void run_script_help(const local_call *call) {
+    write_help(call->reply, SLICE("script"));
+}
+
 /* There are no functions, so there is nothing to flush. Redis's own tests begin with this. */
 void run_function(const local_call *call) {
     if (slice_is_word(call->arguments[0], "flush"))

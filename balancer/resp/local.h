@@ -42,7 +42,6 @@ const char *local_subcommand_name(const local_command *parent, const char *name)
 #include "balancer/resp/local_commands.def"
 #undef X
 
-#define REDIS_VERSION "7.0.15"
 /* Of each command that a node runs. */
 #define REMOTE_SUMMARY "As in Redis 7.0."
 

@@ -11,8 +11,11 @@ balancer_sources += files(
   'parser.c',
   'reader.c',
   'scan_commands.c',
+  'script_cache.c',
+  'scripts.c',
   'server.c',
   'transaction.c',
   'transaction_commands.c',
+  'watch.c',
   'writer.c',
 )

@@ -21,22 +21,6 @@ typedef struct {
     size_t least_size;
 } scanner;
 
-bool resp_read_integer(slice text, int64_t *number) {
-    bool negative = text.size > 0 && text.data[0] == '-';
-    size_t digits = text.size - negative;
-    if (digits == 0 || digits > 19 || (text.data[negative] == '0' && text.size > 1))
-        return false;
-    uint64_t magnitude = 0;
-    for (size_t i = negative; i < text.size; i++) {
-        unsigned digit = (unsigned)(text.data[i] - '0');
-        if (digit > 9)
-            return false;
-        magnitude = magnitude * 10 + digit;
-    }
-    *number = (int64_t)(negative ? -magnitude : magnitude);
-    return magnitude <= (uint64_t)INT64_MAX + negative;
-}
-
 static inline void add_word(resp_words *words, slice word) {
     if (words->count == words->capacity) {
         words->capacity = MAX(words->capacity * 2, 16);
@@ -66,7 +50,7 @@ static resp_status read_any_length(scanner *s, const char *invalid, int64_t *len
         return broken(s, invalid);
     if (size + 2 > available)
         return RESP_PARTIAL;
-    if (digits[size + 1] != '\n' || !resp_read_integer((slice){digits, size}, length))
+    if (digits[size + 1] != '\n' || !parse_redis_integer((slice){digits, size}, length))
         return broken(s, invalid);
     *end = s->at + 1 + size + 2;
     return RESP_COMMAND;

@@ -4,6 +4,7 @@
 
 #include "common/base/buffer.h"
 #include "common/base/failure_text.h"
+#include "common/base/units.h"
 
 #define RESP_MAX_ARGUMENTS (1024 * 1024)
 #define RESP_MAX_LINE (64 * KIB)
@@ -42,6 +43,3 @@ resp_status resp_parse(resp_parser *parser, slice input, resp_limits limits, res
                        size_t *size, failure *why);
 
 void resp_words_free(resp_words *words);
-
-/* A whole number as Redis reads one: no space, plus sign or leading zero. */
-bool resp_read_integer(slice text, int64_t *number);

@@ -5,9 +5,6 @@
 #include "common/log/log.h"
 
 #define PATIENCE 30000
-/* About what a batch takes for each word, beside its bytes. */
-#define WORD_COST 64
-#define FEW_WORDS 64
 #define KEPT_WORDS 1024
 #define KEPT_SCRATCH (64 * KIB)
 
@@ -17,7 +14,7 @@ static bool feed(resp_client *c) {
 }
 
 static bool ready_for_command(resp_client *c) {
-    return feed(c) && !c->quitting && session_takes_request(&c->session) &&
+    return feed(c) && !c->quitting && !c->is_waiting && session_takes_request(&c->session) &&
            !session_congested(&c->session);
 }
 
@@ -33,14 +30,8 @@ static void refuse(resp_client *c, resp_status status, const failure *why) {
     resp_client_say(c, w.out);
 }
 
-/* Tells the budget of the open transaction, and of a command of this many words. */
-static void count_gathered(const resp_client *c, size_t word_count) {
-    size_t words = c->multi.word_count + (word_count > FEW_WORDS ? word_count : 0);
-    connection_set_gathered(c->connection,
-                            rope_size(&c->multi.queued) + c->multi.bulk + words * WORD_COST);
-}
-
-/* Runs the command at the front of `input`, and returns its size: 0 if there is no whole one. */
+/* Runs the command at the front of `input`, and returns its size: 0 if there is no whole one, or it
+ * has to wait. */
 static size_t run_next(resp_client *c, slice input) {
     resp_server *server = c->server;
     resp_limits limits = {!c->logged_in, server->balancer->router->settings.max_value};
@@ -51,17 +42,11 @@ static size_t run_next(resp_client *c, slice input) {
         refuse(c, status, &why);
     if (status != RESP_COMMAND)
         return 0;
-    if (server->words.count > FEW_WORDS || c->multi.bulk > 0) {
-        c->parser.word_count = server->words.count;
-        count_gathered(c, server->words.count);
-        if (!connection_afford(c->connection))
-            return 0;
-        c->parser.word_count = 0;
-    }
-    server->source = size >= LARGE_SIZE ? connection_share_input(c->connection, size) : NULL;
-    if (server->words.count > 0)
-        resp_dispatch(c, server->words.items, server->words.count);
-    return size;
+    size_t count = server->words.count;
+    size_t more = c->multi.bulk > 0 ? BULKY_REPLY : 0;
+    if ((count > FEW_WORDS || more) && !resp_client_afford(c, count, more))
+        return 0;
+    return count == 0 || resp_dispatch(c, server->words.items, count, size) ? size : 0;
 }
 
 /* Decides, after anything has happened, whether to read, to wait or to close. */
@@ -73,7 +58,7 @@ static void steer(resp_client *c) {
         if (!c->starved)
             connection_pause(c->connection); /* so that resuming offers the backlog again */
         connection_resume(c->connection);
-    } else if (c->quitting && session_idle(&c->session)) {
+    } else if (c->quitting && session_idle(&c->session) && !c->is_waiting) {
         connection_finish(c->connection);
     } else {
         connection_pause(c->connection);
@@ -87,12 +72,12 @@ static size_t on_received(void *context, slice input) {
     while (!c->starved && ready_for_command(c)) {
         size_t size = run_next(c, (slice){input.data + used, input.size - used});
         used += size;
-        c->starved = size == 0 || used == input.size;
+        c->starved = (size == 0 && !c->is_waiting) || used == input.size;
     }
     c->backlog = input.size - used;
     if (c->starved)
         connection_expect_message(c->connection, c->parser.least_size);
-    count_gathered(c, c->parser.word_count);
+    resp_client_count_gathered(c);
     if (c->logged_in)
         connection_allow_read_ahead(c->connection);
     if (c->server->words.capacity > KEPT_WORDS)
@@ -119,7 +104,7 @@ static void on_crowded_out(void *context) {
     resp_client *c = context;
     failure why;
     fail(&why, "ERR " CROWDED_OUT_TEXT);
-    transaction_discard(&c->multi);
+    resp_client_end_transaction(c);
     if (!c->quitting)
         refuse(c, RESP_BROKEN, &why);
     steer(c);
@@ -145,7 +130,8 @@ static void destroy(resp_client *c) {
         batch_free(open);
     }
     session_close(&c->session);
-    transaction_discard(&c->multi);
+    resp_client_end_transaction(c);
+    timer_free(c->script.flush_timer);
     free(c->name);
     free(c->addresses);
     free(c);
@@ -186,7 +172,7 @@ void resp_client_close(resp_client *c) {
 
 void resp_client_dismiss(resp_client *c) {
     bool at_rest = session_idle(&c->session) && c->backlog == 0 && !c->multi.open &&
-                   connection_unsent(c->connection) == 0;
+                   !c->is_waiting && connection_unsent(c->connection) == 0;
     if (at_rest)
         resp_client_close(c);
     else

@@ -45,6 +45,7 @@ void resp_server_drain(resp_server *server, loop_callback *done, void *context) 
 resp_server *resp_server_new(balancer *b, failure *why) {
     resp_server *server = xcalloc(1, sizeof *server);
     server->balancer = b;
+    script_cache_open(&server->scripts);
     server->listener = listener_new(b->loop, &b->config.redis_listen, on_accepted, server, why);
     if (!server->listener) {
         free(server);
@@ -62,5 +63,6 @@ void resp_server_free(resp_server *server) {
     task_cancel(&server->drained);
     resp_words_free(&server->words);
     rope_free(&server->scratch);
+    script_cache_clear(&server->scripts);
     free(server);
 }

@@ -4,8 +4,6 @@
 #include "common/base/alloc.h"
 
 #define LARGEST_TRANSACTION (512 * MIB)
-/* A bulky command's reply is made in one piece, before anything has made room for it. */
-#define BULKY_REPLY (64 * KIB)
 #define MOST_BULK (1024 * BULKY_REPLY)
 
 const char *transaction_add(transaction *multi, const slice *words, size_t count, blob *source,
@@ -31,26 +29,33 @@ void transaction_discard(transaction *multi) {
     *multi = (transaction){0};
 }
 
+void watch_discard(watch *watched) {
+    buffer_free(&watched->marks);
+    *watched = (watch){0};
+}
+
 static uint32_t take_size(const rope *queued, size_t *offset) {
     decoder in = {.rest = rope_at(queued, *offset).bytes};
     *offset += sizeof(uint32_t);
     return take_u32(&in);
 }
 
-/* Returns the blob that its large words lie in, if it has any. */
+/* Returns the blob that its largest word lies in, if any. */
 static blob *take_words(const rope *queued, size_t *offset, slice *words, size_t count) {
     blob *source = NULL;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0, largest = 0; i < count; i++) {
         size_t size = take_size(queued, offset);
         rope_run word = rope_at(queued, *offset);
         words[i] = (slice){word.bytes.data, size};
-        source = size > 0 && word.source ? word.source : source;
+        source = size > largest ? word.source : source;
+        largest = MAX(largest, size);
         *offset += size;
     }
     return source;
 }
 
 void transaction_take_each(transaction *multi, transaction_visitor *visit, void *context) {
+    rope_share(&multi->queued);
     slice *words = NULL;
     for (size_t done = 0; done < multi->count; done++) {
         size_t offset = 0, count = take_size(&multi->queued, &offset);

@@ -10,21 +10,28 @@ void run_multi(const local_call *call) {
 }
 
 void run_discard(const local_call *call) {
-    if (call->client->multi.open)
-        resp_put_status(call->reply, "OK");
-    else
+    if (!call->client->multi.open) {
         resp_put_error(call->reply, "ERR DISCARD without MULTI");
-    transaction_discard(&call->client->multi);
+        return;
+    }
+    resp_put_status(call->reply, "OK");
+    resp_client_end_transaction(call->client);
 }
 
 void run_exec(const local_call *call) {
-    transaction *multi = &call->client->multi;
-    if (!multi->open)
+    resp_client *c = call->client;
+    if (!c->multi.open) {
         resp_put_error(call->reply, "ERR EXEC without MULTI");
-    else if (multi->spoiled)
+        return;
+    }
+    if (c->multi.spoiled)
         resp_put_error(call->reply, "EXECABORT Transaction discarded because of previous errors.");
+    else if (c->watch.fault)
+        resp_put_error(call->reply, "%s", c->watch.fault);
+    else if (c->watch.is_lost)
+        resp_put_nil_array(call->reply);
     else
-        multi->is_due = true;
-    if (!multi->is_due)
-        transaction_discard(multi);
+        c->multi.is_due = true;
+    if (!c->multi.is_due)
+        resp_client_end_transaction(c);
 }

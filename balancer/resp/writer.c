@@ -1,5 +1,7 @@
 #include "balancer/resp/writer.h"
 
+#include "common/base/text.h"
+
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -59,16 +61,24 @@ void resp_put_number_text(resp_writer w, uint64_t number) {
     resp_put_text(w, digits);
 }
 
-void resp_put_verbatim(resp_writer w, slice text) {
-    slice format = w.resp3 ? SLICE("txt:") : SLICE("");
+static void put_formatted(resp_writer w, slice format, slice text) {
+    format.size *= w.resp3;
     put_head(w, w.resp3 ? '=' : '$', (int64_t)(format.size + text.size));
     buffer_append_slice(&w.out->own, format);
-    buffer_append_slice(&w.out->own, text);
+    rope_append(w.out, text, w.source);
     buffer_append(&w.out->own, "\r\n", 2);
+}
+
+void resp_put_verbatim(resp_writer w, slice text) {
+    put_formatted((resp_writer){w.out, .resp3 = w.resp3}, SLICE("txt:"), text);
 }
 
 void resp_put_nil(resp_writer w) {
     buffer_append_slice(&w.out->own, w.resp3 ? SLICE("_\r\n") : SLICE("$-1\r\n"));
+}
+
+void resp_put_nil_array(resp_writer w) {
+    buffer_append_slice(&w.out->own, w.resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
 }
 
 void resp_put_array(resp_writer w, size_t count) {
@@ -138,8 +148,18 @@ void resp_put_value(resp_writer w, decoder *in) {
             resp_put_nil(w);
             break;
         case VALUE_NIL_ARRAY:
-            buffer_append_slice(&w.out->own, w.resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
+            resp_put_nil_array(w);
             break;
+        case VALUE_FALSE:
+        case VALUE_TRUE:
+            put_line(w, w.resp3 ? '#' : ':',
+                     (slice){&(w.resp3 ? "ft" : "01")[next.type == VALUE_TRUE], 1});
+            break;
+        case VALUE_VERBATIM: {
+            slice format = {next.bytes.data, MIN(next.bytes.size, strlen("txt:"))};
+            put_formatted(w, format, slice_after(next.bytes, format.size));
+            break;
+        }
         case VALUE_STATUS:
             put_line(w, '+', next.bytes);
             break;
@@ -156,8 +176,9 @@ void resp_put_value(resp_writer w, decoder *in) {
             resp_put_number_text(w, (uint64_t)next.integer);
             break;
         case VALUE_DOUBLE:
+        case VALUE_BIG_NUMBER:
             if (w.resp3)
-                put_line(w, ',', next.bytes);
+                put_line(w, next.type == VALUE_DOUBLE ? ',' : '(', next.bytes);
             else
                 resp_put_bulk(w, next.bytes);
             break;

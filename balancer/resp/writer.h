@@ -18,6 +18,7 @@ void resp_put_number_text(resp_writer w, uint64_t number);
 /* Text for a person to read. */
 void resp_put_verbatim(resp_writer w, slice text);
 void resp_put_nil(resp_writer w);
+void resp_put_nil_array(resp_writer w);
 
 /* Follow these with the elements. In RESP2 all three are arrays. */
 void resp_put_array(resp_writer w, size_t count);
@@ -33,6 +34,14 @@ void resp_put_fate(resp_writer w, operation_fate fate);
 
 /* Translates the next value of a node's reply, with its elements if it is an array. */
 void resp_put_value(resp_writer w, decoder *in);
+
+/* The first of an operation's values, or else its fate. */
+static inline void resp_put_result(resp_writer w, operation_fate fate, slice values) {
+    if (fate == FATE_ANSWERED)
+        resp_put_value(w, &(decoder){.rest = values});
+    else
+        resp_put_fate(w, fate);
+}
 
 /* For "%.*s": as much of a client's word as Redis would quote. */
 #define QUOTED(word) (int)MIN((word).size, 128), (word).data

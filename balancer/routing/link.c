@@ -208,7 +208,8 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
     if (answer->outcome == OUTCOME_DONE)
         router_close_write(link->router, found, record_cost(answer->values.size));
     /* The session sends nothing more until all that it has sent is back. */
-    if (answer->outcome == OUTCOME_NEEDS_ROOM || answer->outcome == OUTCOME_BUSY)
+    if (answer->outcome == OUTCOME_NEEDS_ROOM || answer->outcome == OUTCOME_KEPT ||
+        answer->outcome == OUTCOME_BUSY)
         frame_put_number(output_of(link), FRAME_RESUME, found->client);
     operation *op = take_back(link, answer->id);
     if (!op)
@@ -219,6 +220,8 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
         op->sender->handlers->answer(op, answer->values, source);
         break;
     case OUTCOME_NEEDS_ROOM:
+    case OUTCOME_KEPT:
+        op->in_doubt |= answer->outcome == OUTCOME_KEPT;
         op->sender->handlers->find_room(op, take_u32(&(decoder){.rest = answer->values}));
         break;
     case OUTCOME_BUSY:

@@ -24,14 +24,15 @@ void operation_make_idempotent(operation *op, slice key, const char *name, uint6
 }
 
 slice operation_find_key(const command *what, const rope *commands, size_t offset, uint32_t count) {
-    slice *arguments = xcalloc(count, sizeof *arguments);
+    slice few[8], *arguments = count <= COUNT_OF(few) ? few : xcalloc(count, sizeof *arguments);
     for (uint32_t i = 0; i < count; i++) {
         uint32_t size = take_u32(&(decoder){.rest = rope_at(commands, offset).bytes});
         arguments[i] = (slice){rope_at(commands, offset + sizeof size).bytes.data, size};
         offset += sizeof size + size;
     }
     slice key = command_first_key(what, arguments, count);
-    free(arguments);
+    if (arguments != few)
+        free(arguments);
     return key;
 }
 
@@ -44,6 +45,8 @@ uint32_t operation_locate(const rope *commands, size_t offset, key_hashing hashi
     const command *first = command_by_id(head.id);
     if (first->flags & COMMAND_SCANS)
         return cursor_position(take_u64(&(decoder){.rest = take_bytes(&in)}));
+    if (first->flags & COMMAND_KEEPS_SCRIPTS)
+        return SCRIPTS_POSITION;
     slice key = first->keys.first == 1
                     ? take_bytes(&in)
                     : operation_find_key(first, commands, offset + front.size - in.rest.size,

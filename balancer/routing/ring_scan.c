@@ -15,7 +15,7 @@ static slice keep(buffer *storage, slice text) {
     return kept;
 }
 
-ring_scan *ring_scan_new(const ring_scan_plan *plan) {
+ring_scan *ring_scan_new(const scan_plan *plan) {
     ring_scan *scan = xcalloc(1, sizeof *scan);
     scan->plan = *plan;
     buffer_reserve(&scan->filters, plan->pattern.size + plan->prefix.size + plan->suffix.size);
@@ -43,20 +43,8 @@ static uint64_t step_length(const ring_scan *scan) {
 }
 
 void ring_scan_put_step(ring_scan *scan, operation *op) {
-    const command *step = command_by_id(scan->plan.kind);
-    operation_put_command(op, step, scan->plan.database, (uint32_t)step->arity - 1);
-    command_put_number(&op->commands.own, scan->plan.cursor);
-    if (scan->plan.kind == COMMAND_FLUSH_STEP)
-        command_put_number(&op->commands.own, scan->plan.all_databases);
-    if (scan->plan.kind == COMMAND_RANDOM_STEP)
-        command_put_number(&op->commands.own, scan->found);
-    if (scan->plan.kind != COMMAND_SCAN_STEP)
-        return;
-    command_put_number(&op->commands.own, step_length(scan));
-    put_bytes(&op->commands.own, scan->plan.pattern);
-    put_bytes(&op->commands.own, scan->plan.prefix);
-    put_bytes(&op->commands.own, scan->plan.suffix);
-    command_put_number(&op->commands.own, scan->plan.key_types);
+    operation_note_command(op, command_by_id(scan->plan.kind));
+    scan_plan_put_step(&scan->plan, &op->commands.own, step_length(scan), scan->found);
 }
 
 typedef struct {

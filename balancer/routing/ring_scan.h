@@ -4,21 +4,10 @@
 #pragma once
 
 #include "balancer/routing/operation.h"
+#include "common/protocol/scan_plan.h"
 
 typedef struct {
-    command_id kind; /* one of the steps in commands.def */
-    uint8_t database;
-    uint64_t cursor;
-    bool all_databases; /* for a flush */
-
-    /* For a scan: */
-    uint64_t limit; /* how many keys make a page; 0 goes all the way round */
-    unsigned key_types;
-    slice pattern, prefix, suffix;
-} ring_scan_plan;
-
-typedef struct {
-    ring_scan_plan plan; /* its cursor advances, and its slices are the scan's own */
+    scan_plan plan; /* its cursor advances, and its slices are the scan's own */
     unsigned steps;
     uint64_t found; /* keys listed, counted or deleted */
     buffer keys;    /* a scan's, or the one that is drawn; each for take_bytes() */
@@ -29,7 +18,7 @@ typedef struct {
     buffer filters;
 } ring_scan;
 
-ring_scan *ring_scan_new(const ring_scan_plan *plan);
+ring_scan *ring_scan_new(const scan_plan *plan);
 void ring_scan_free(ring_scan *scan); /* takes NULL */
 
 void ring_scan_put_step(ring_scan *scan, operation *op);

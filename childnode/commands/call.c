@@ -226,6 +226,12 @@ void call_reply_value(call *c, slice bytes) {
     c->data->work += source ? 0 : bytes.size / (4 * KIB);
 }
 
+void call_reply_encoded(call *c, slice value) {
+    c->data->work += value.size / (4 * KIB);
+    if (has_room_for(c, value.size))
+        buffer_append_slice(c->reply, value);
+}
+
 bool call_reply_text(call *c, value_type type, rope_run text) {
     reply_values *values = c->values;
     size_t size = VALUE_HEAD_SIZE + text.bytes.size;

@@ -27,8 +27,11 @@ typedef struct {
     size_t room;   /* stored values that would take it past this size are only counted */
     size_t unsent; /* how much has been */
     slice *tail;   /* where the last value may be left uncopied: see dataset_read(). Else NULL */
-    uint64_t work_end;   /* the dataset's work may not pass this */
-    const char *refusal; /* set if a command has passed a limit of the whole request */
+    uint64_t work_end;    /* the dataset's work may not pass this */
+    const char *refusal;  /* set if a command has passed a limit of the whole request */
+    bool is_aborted;      /* by a guard, so no further command is run */
+    bool finds_no_memory; /* as in the request */
+    script_timer scripts;
 } reply_values;
 
 typedef struct {
@@ -129,6 +132,8 @@ bool call_value_fits(call *c, uint64_t size);
 void call_reply_value(call *c, slice bytes);
 /* Appends one of several texts, as a VALUE_BYTES or a VALUE_DOUBLE. It fails at the limit. */
 bool call_reply_text(call *c, value_type type, rope_run text);
+/* Appends a value that is encoded already. */
+void call_reply_encoded(call *c, slice value);
 /* Whether what it is given is only counted, for lack of room. */
 static inline bool call_only_measures(const call *c) {
     return c->values->unsent > 0;

@@ -5,8 +5,10 @@
 #include "childnode/store/expiry.h"
 #include "childnode/store/measure.h"
 #include "common/base/alloc.h"
+#include "common/base/random.h"
 
 #define DEFAULT_MAX_VALUE (16 * MIB)
+#define DEFAULT_SCRIPT_TIME 500
 /* Nobody waits for tidying, but requests wait behind each slice of it. */
 #define TIDY_WORK (WORK_SLICE / 4)
 
@@ -18,7 +20,10 @@ dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     eviction_init(&data->policy, memory_limit, random_seed);
     data->memory_limit = memory_limit;
     data->snapshots = (snapshot_source){&data->items, &data->hidden, NULL};
-    data->settings = (dataset_settings){.max_value = DEFAULT_MAX_VALUE, .most_work = SIZE_MAX / 2};
+    data->settings = (dataset_settings){.max_value = DEFAULT_MAX_VALUE,
+                                        .most_work = SIZE_MAX / 2,
+                                        .scripts = {DEFAULT_SCRIPT_TIME, DEFAULT_SCRIPT_MEMORY}};
+    data->watches.identity = random_next(&random_seed);
     return data;
 }
 
@@ -30,6 +35,10 @@ void dataset_free(dataset *data) {
     records_free(&data->records);
     eviction_free(&data->policy);
     rope_free(&data->texts);
+    watch_forget(&data->watches);
+    interpreter_free(data->scripts.lua);
+    buffer_free(&data->scripts.command);
+    rope_free(&data->scripts.reply);
     free(data);
 }
 
@@ -93,6 +102,10 @@ void dataset_drop(dataset *data, arc span) {
     store_drop(&data->items, span);
     store_drop(&data->hidden, span);
     records_drop(&data->records, span);
+}
+
+void dataset_forget_watches(dataset *data) {
+    watch_forget(&data->watches);
 }
 
 typedef struct {

@@ -45,6 +45,9 @@ snapshot_source *dataset_snapshots(dataset *data);
 /* Removes every item of `span` at once. dataset_tidy() frees them later. */
 void dataset_drop(dataset *data, arc span);
 
+/* For a new primary, which has not seen all that a WATCH of before then must. */
+void dataset_forget_watches(dataset *data);
+
 /* Deletes expired items of `span`, for at most about a millisecond. True if more are due.
  * It is cheap when none is due. `effects` may be NULL. */
 bool dataset_expire(dataset *data, arc span, millis wall, rope *effects);

@@ -9,7 +9,12 @@ item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effec
     if (data->snapshots.first)
         snapshots_note(&data->snapshots, change, false);
     bool is_new = !old;
+    uint64_t old_version = old ? old->version : 0;
     item *it = data_type_apply(&data->items, change, old);
+    if (data->watches.stamps && !it)
+        watch_stamp(&data->watches, &change->name, STAMP_DELETION, old_version);
+    if (data->watches.stamps && change->kind == EFFECT_DEADLINE)
+        watch_stamp(&data->watches, &change->name, STAMP_DEADLINE, ++data->version_clock);
     if (it && is_new)
         eviction_admit(&data->policy, change->name.order, it);
     return it;

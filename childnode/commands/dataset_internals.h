@@ -2,6 +2,8 @@
 #pragma once
 
 #include "childnode/commands/dataset_settings.h"
+#include "childnode/commands/watch_table.h"
+#include "childnode/lua/interpreter.h"
 #include "childnode/records/reply_records.h"
 #include "childnode/store/eviction.h"
 #include "childnode/types/data_type.h"
@@ -21,6 +23,13 @@ struct dataset {
     uint64_t version_clock;
     uint64_t hits, misses, evictions, expiries;
     rope texts; /* that the command in hand gathers for an effect */
+    watch_table watches;
+    struct {
+        interpreter *lua;   /* NULL until the first */
+        buffer command;     /* that one is running, */
+        rope reply;         /* and its values */
+        uint64_t told_time; /* the last that TIME gave, in microseconds */
+    } scripts;
 };
 
 /* The most that the values of several commands may come to. Only naming the same data again and

@@ -12,7 +12,7 @@ static void run_command(call *c) {
         call_fail(c, "ERR DB index is out of range");
     else if (!call_has_right_arguments(c))
         call_fail_arity(c);
-    else if (c->command->flags & COMMAND_RETURNS_VALUE &&
+    else if (c->command->flags & (COMMAND_RETURNS_VALUE | COMMAND_RUNS_SCRIPT) &&
              rope_size(c->values->bytes) > keyspace_reply_limit(c->data))
         call_fail(c, ERROR_REPLY_TOO_LARGE); /* lists can outdo a forecast */
     else if (c->command->keys.first != 1 || call_select(c, call_take(c)))
@@ -23,8 +23,7 @@ static void run_command(call *c) {
 static size_t run_commands(const call *blank, slice commands, slice *tail) {
     size_t count = 0;
     reply_values *values = blank->values;
-    values->work_end = blank->data->work + blank->data->settings.most_work;
-    for (decoder in = {.rest = commands}; in.rest.size > 0; count++) {
+    for (decoder in = {.rest = commands}; in.rest.size > 0 && !values->is_aborted; count++) {
         if (tail && values->refusal)
             return count + 1;
         call c = *blank;
@@ -52,9 +51,18 @@ static size_t run_commands(const call *blank, slice commands, slice *tail) {
     return count;
 }
 
+void execute_nested(const call *blank, slice commands) {
+    run_commands(blank, commands, NULL);
+}
+
+static reply_values values_for(const dataset *data, rope *bytes, size_t room) {
+    return (reply_values){bytes, room, .work_end = data->work + data->settings.most_work};
+}
+
 void dataset_execute(dataset *data, const request *request, arc span, millis wall, rope *values,
                      rope *effects) {
-    reply_values out = {values, .room = SIZE_MAX};
+    reply_values out = values_for(data, values, SIZE_MAX);
+    out.finds_no_memory = request->finds_no_memory;
     call blank = {data, span, wall, &out, &values->own, effects, .source = request->source};
     run_commands(&blank, request->commands, NULL);
     if (request->source && effects && effects->lent > 0 &&
@@ -62,12 +70,23 @@ void dataset_execute(dataset *data, const request *request, arc span, millis wal
         rope_return_loans(effects);
 }
 
-/* Values past the room are counted and not copied, so even a hopeless read is quick. */
+static bool has_script(slice commands) {
+    call c;
+    for (decoder in = {.rest = commands}; in.rest.size > 0 && call_parse(&c, &in);)
+        if (c.command && c.command->flags & COMMAND_RUNS_SCRIPT)
+            return true;
+    return false;
+}
+
+/* Values past the room are counted and not copied, so even a hopeless read is quick. A large one is
+ * therefore run twice, unless it has a script, whose time would count twice. */
 read_result dataset_read(dataset *data, const request *request, arc span, millis wall, size_t room,
                          rope *values) {
     size_t start = rope_size(values), most = keyspace_reply_limit(data);
     uint64_t hits = data->hits, misses = data->misses, random = data->policy.random;
-    reply_values out = {values, .room = start + MIN(room, LARGE_SIZE)};
+    bool measures_first = room > LARGE_SIZE && !has_script(request->commands);
+    reply_values out =
+        values_for(data, values, start + (measures_first ? LARGE_SIZE : MIN(room, UINT32_MAX)));
     call blank = {data, span, wall, &out, &values->own, .source = request->source};
     read_result result = {.tail = SLICE("")};
     size_t count = run_commands(&blank, request->commands, &result.tail);
@@ -87,7 +106,7 @@ read_result dataset_read(dataset *data, const request *request, arc span, millis
         dataset_refuse(request, refusal, values);
         result.size = 0;
     } else if (result.size <= room) {
-        out = (reply_values){values, .room = SIZE_MAX};
+        out = values_for(data, values, SIZE_MAX);
         run_commands(&blank, request->commands, &result.tail);
     }
     return result;

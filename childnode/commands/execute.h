@@ -1,6 +1,7 @@
 /* From a request's bytes to its commands' handlers. */
 #pragma once
 
+#include "childnode/commands/call.h"
 #include "childnode/commands/dataset.h"
 
 /* Runs a request's commands, which must lie in `span`: the arc of the virtual node that owns its
@@ -18,6 +19,9 @@ typedef struct {
 /* The same for a request that only reads, with that much room for its values. */
 read_result dataset_read(dataset *data, const request *request, arc span, millis wall, size_t room,
                          rope *values);
+
+/* For a script: runs these as further commands of its request, each on a copy of `blank`. */
+void execute_nested(const call *blank, slice commands);
 
 /* Appends an error for each of the request's commands. */
 void dataset_refuse(const request *request, const char *error, rope *values);

@@ -110,7 +110,8 @@ static forecast add_up(dataset *data, slice commands, millis wall) {
     size_t reply =
         MIN(tally.strings + tally.elements, keyspace_reply_limit(data) + data->settings.max_value);
     return (forecast){(size_t)tally.peak, reply,
-                      alone || tally.refusal ? tally.refusal : refusal_of(data, &tally)};
+                      alone || tally.refusal ? tally.refusal : refusal_of(data, &tally),
+                      tally.has_script, alone && tally.has_script};
 }
 
 forecast dataset_forecast(dataset *data, const request *request, millis wall, size_t spare) {

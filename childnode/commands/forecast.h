@@ -8,6 +8,8 @@ typedef struct {
     size_t growth;       /* of the items' memory */
     size_t reply;        /* the most that stored values add to its reply */
     const char *refusal; /* if it could never run within its node's limits, the error; else NULL */
+    bool has_script;     /* so its reply may have any size */
+    bool is_one_script;  /* which is refused memory only once it asks for some */
 } forecast;
 
 /* `spare` is memory that it may count on: overwrites that fit in it are not looked up. */

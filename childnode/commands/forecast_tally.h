@@ -29,6 +29,7 @@ typedef struct {
     size_t effects; /* the bytes of those that did not come in the request, and are kept till its
                        end */
     const char *refusal; /* even for a sole command */
+    bool has_script;
 
     forecast_key *keys; /* a table of those named so far; NULL for a sole command, */
     size_t mask, count;

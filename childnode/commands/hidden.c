@@ -38,6 +38,11 @@ void hidden_put(dataset *data, const hidden_key *key, slice value, millis deadli
     store_settle(&data->hidden);
 }
 
+void hidden_delete(dataset *data, const hidden_key *key, rope *effects) {
+    item_name name = name_of(data, (slice){key->bytes, sizeof key->bytes});
+    apply(data, &(effect){.kind = EFFECT_DELETE, .name = name}, effects);
+}
+
 typedef struct {
     dataset *data;
     rope *effects;

@@ -225,10 +225,10 @@ bool memory_takes_hidden(const node *node, const replica *replica) {
 
 /* Records pile up behind a write that is slow to come. Before that one lies only what its balancer
  * has yet to report, so it is never held itself. */
-bool memory_holds_for_records(node *node, write_id id) {
+bool memory_holds_for_records(node *node, write_id id, size_t exempt) {
     reply_records *records = dataset_records(node->data);
     size_t unit = node->io.queue_unit;
-    return records_bytes(records) > RECORDS_UNITS * unit &&
+    return records_bytes(records) > RECORDS_UNITS * unit + exempt &&
            records_pile_up_before(records, id, 2 * record_report_size(unit));
 }
 

@@ -6,6 +6,7 @@
 #include "childnode/replication/lease.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
+#include "childnode/serving/kept_replies.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/scheduler.h"
 #include "childnode/serving/write_order.h"
@@ -93,6 +94,7 @@ node *node_new(const member_identity *identity, dataset *data, node_io io) {
     sinks_open(created, memory_pressure);
     memory_open(created);
     replies_open(created);
+    kept_open(created);
     write_order_open(created);
     flow_open(created);
     scheduler_open(created);
@@ -115,6 +117,7 @@ void node_free(node *node) {
     scheduler_close(node);
     flow_close(node);
     write_order_close(node);
+    kept_close(node);
     replies_close(node);
     memory_close(node);
     sinks_close(node);
@@ -159,10 +162,13 @@ static void nudge_predecessor(node *node, const replica *replica) {
 /* Commands that are one step cannot make way for a heartbeat, so they must end well before one is
  * missed. A slice of work takes under a millisecond. */
 static dataset_settings settings_for_data(const node *node, const ring *ring) {
+    const ring_settings *given = &ring->settings;
     return (dataset_settings){
-        .hashing = hashing_of(&ring->settings),
-        .max_value = MIN(ring->settings.max_value, node->identity.memory_limit),
-        .most_work = (size_t)ring->settings.failure_timeout / 2 * WORK_SLICE,
+        .hashing = hashing_of(given),
+        .max_value = MIN(given->max_value, node->identity.memory_limit),
+        .most_work = (size_t)given->failure_timeout / 2 * WORK_SLICE,
+        .scripts = {given->script_timeout ? given->script_timeout : given->failure_timeout / 4,
+                    given->script_memory ? given->script_memory : DEFAULT_SCRIPT_MEMORY},
         .evict = ring_evicts(ring),
         .list_is_one_value = ring->protocol < PROTOCOL_COLLECTIONS,
     };

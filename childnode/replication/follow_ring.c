@@ -118,6 +118,8 @@ holdings replicas_rebuild(node *node, ring *ring) {
         if (carry_over(made, entry, &old))
             continue;
         *made = derive(node, entry, copy, &old);
+        if (vnode_primary(entry) == node->id && MAX(entry->epoch, copy->since) > old.version)
+            dataset_forget_watches(node->data);
         if (starts_as_source(node, made))
             source_start(node, made);
     }

@@ -1,5 +1,6 @@
 #include "childnode/server/lifecycle.h"
 
+#include "childnode/lua/watchdog.h"
 #include "childnode/server/connections.h"
 #include "childnode/server/routes.h"
 #include "common/base/random.h"
@@ -106,6 +107,7 @@ bool server_open(server *self, loop *l, const server_config *config, failure *wh
     memcpy(self->identity.url, address_url(&advertised).text, sizeof self->identity.url);
 
     self->data = dataset_new(config->memory, random_identity());
+    watchdog_start_timer();
     server_start_work(self);
     self->leave_timer = timer_new(l, quit_if_masterless, self);
     start_node(self);

@@ -32,7 +32,7 @@ static const metric metrics[] = {
     {"reply_record_bytes", METRIC_GAUGE, AT(node.record_bytes),
      "Replies kept in case a balancer sends their writes again."},
     {"idempotency_bytes", METRIC_GAUGE, AT(node.hidden_bytes),
-     "Replies kept under an Idempotency-Key."},
+     "Replies kept under an Idempotency-Key, and scripts kept for EVALSHA."},
     {"idempotency_limit_bytes", METRIC_GAUGE, AT(node.hidden_limit),
      "At this much, a further Idempotency-Key is refused."},
     {"snapshot_sent_bytes_total", METRIC_COUNTER, AT(node.snapshot_bytes),

@@ -1,5 +1,6 @@
 childnode_sources += files(
   'flow_control.c',
+  'kept_replies.c',
   'replies.c',
   'scheduler.c',
   'serve.c',

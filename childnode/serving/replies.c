@@ -80,7 +80,7 @@ void replies_decline(node *node, channel *channel, uint32_t id, outcome outcome,
     node->replies->counts.refused += outcome == OUTCOME_REFUSED;
     buffer *out = channel_output(node, channel);
     size_t start = reply_begin(out, id, outcome);
-    if (outcome == OUTCOME_NEEDS_ROOM)
+    if (outcome == OUTCOME_NEEDS_ROOM || outcome == OUTCOME_KEPT)
         put_u32(out, (uint32_t)reply_size);
     frame_end(out, start);
 }
@@ -93,8 +93,8 @@ static bool all_committed(const replica *replica) {
     return replica->replies->queue.count == 0 && replica->committed == replica->sequence;
 }
 
-/* A read need not wait for writes elsewhere, which may be large. Every write that is in doubt has a
- * reply that waits, and so has marked its position. */
+/* A read need not wait for writes elsewhere, which may be large. Every write that is in doubt has
+ * marked its position. */
 bool replies_read_is_settled(node *node, const replica *replica, const request *read) {
     return all_committed(replica) || (MAX(*unsettled_at(node, read->position),
                                           replica->wide_sequence) <= replica->committed &&
@@ -158,6 +158,12 @@ void replies_conclude_write(node *node, replica *replica, channel *channel, cons
     rope_append_rope(replies_begin(node, write), &node->replies->values);
     rope_clear(&node->replies->values);
     replies_conclude(node, replica, channel, write, SLICE(""), all_committed(replica));
+}
+
+void replies_withhold_write(node *node, const replica *replica, const request *write) {
+    rope_clear(&node->replies->values);
+    uint64_t *mark = unsettled_at(node, write->position);
+    *mark = MAX(*mark, replica->sequence);
 }
 
 bool replies_have_room(const node *node, const replica *replica) {

@@ -160,6 +160,16 @@ static bool waits_for_room(serve_verdict verdict) {
     return verdict.kind == SERVE_HELD && verdict.reply_size > 0;
 }
 
+static bool goes_back_for_room(serve_verdict verdict) {
+    return verdict.kind == SERVE_NEEDS_ROOM || verdict.kind == SERVE_KEPT;
+}
+
+static outcome outcome_of(serve_verdict verdict) {
+    return verdict.kind == SERVE_HELD   ? OUTCOME_REFUSED
+           : verdict.kind == SERVE_KEPT ? OUTCOME_KEPT
+                                        : OUTCOME_NEEDS_ROOM;
+}
+
 static serve_verdict attempt(node *node, channel *channel, const request *request) {
     uint64_t before = dataset_work(node->data);
     serve_verdict verdict = serve_request(node, channel, request);
@@ -223,8 +233,8 @@ void scheduler_receive(node *node, channel *channel, frame frame) {
     if (verdict.kind == SERVE_DONE)
         return;
     queue = queue_for(node, channel, request.client);
-    if (verdict.kind == SERVE_NEEDS_ROOM) {
-        replies_decline(node, channel, request.id, OUTCOME_NEEDS_ROOM, verdict.reply_size);
+    if (goes_back_for_room(verdict)) {
+        replies_decline(node, channel, request.id, outcome_of(verdict), verdict.reply_size);
         queue->sends_back = true;
         return;
     }
@@ -285,12 +295,11 @@ static bool advance(node *node, client_queue *queue) {
     if (verdict.kind == SERVE_SOON || (queue->held && !is_out_of_patience(node, queue)))
         return false;
     if (verdict.kind != SERVE_DONE)
-        replies_decline(node, queue->channel, first->id,
-                        queue->held ? OUTCOME_REFUSED : OUTCOME_NEEDS_ROOM, verdict.reply_size);
+        replies_decline(node, queue->channel, first->id, outcome_of(verdict), verdict.reply_size);
     if (queue->held)
         note_refusal(node, queue, first);
     pop(node, queue);
-    if (verdict.kind == SERVE_NEEDS_ROOM)
+    if (goes_back_for_room(verdict))
         send_back_all(node, queue);
     node->turn_work++;
     return true;

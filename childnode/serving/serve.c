@@ -8,6 +8,7 @@
 #include "childnode/replication/quorum.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
+#include "childnode/serving/kept_replies.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/write_order.h"
 #include "common/protocol/command.h"
@@ -77,15 +78,16 @@ static serve_verdict hold_write(replica *replica, const request *write, size_t g
 }
 
 /* SERVE_DONE once there is room for all that it needs, or it has been given a refusal. */
-static serve_verdict find_room(node *node, replica *replica, const channel *channel,
-                               const request *write, forecast *needs) {
+static serve_verdict find_room(node *node, replica *replica, const channel *channel, request *write,
+                               forecast *needs) {
     if (needs->reply > reply_room(node, channel, write))
         return lacks_room(node, write, needs->reply);
     if ((write->flags & REQUEST_GROWS || needs->growth > 0) &&
         memory_holds_write(node, replica, needs->growth))
         return hold_write(replica, write, needs->growth);
     room_outcome room = memory_make_room(node, replica, needs->growth);
-    needs->refusal = room == ROOM_DENIED ? ERROR_OUT_OF_MEMORY : NULL;
+    write->finds_no_memory = room == ROOM_DENIED;
+    needs->refusal = room == ROOM_DENIED && !needs->is_one_script ? ERROR_OUT_OF_MEMORY : NULL;
     if (room != ROOM_UNFINISHED)
         return (serve_verdict){.kind = SERVE_DONE};
     replica->advanced_at = node->now;
@@ -94,7 +96,8 @@ static serve_verdict find_room(node *node, replica *replica, const channel *chan
     return verdict;
 }
 
-/* With SERVE_DONE it has appended its values, and left its effects to be published. */
+/* With SERVE_DONE or SERVE_KEPT it has appended its values, and left its effects to be published.
+ */
 static serve_verdict run_write(node *node, replica *replica, const channel *channel, request write,
                                rope *values) {
     const serve_verdict done = {.kind = SERVE_DONE};
@@ -102,6 +105,8 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
     if (key.name && idempotency_recall(node->data, key, node->wall, &values->own))
         return done;
     forecast needs = dataset_forecast(node->data, &write, node->wall, memory_spare(node));
+    if (needs.has_script && !(write.flags & REQUEST_UNBLOCKS) && kept_holds_scripts(node))
+        return (serve_verdict){SERVE_HELD, .moved_at = node->now};
     if (key.name && !memory_takes_hidden(node, replica))
         needs.refusal = ERROR_TOO_MANY_NAMES;
     serve_verdict verdict =
@@ -117,6 +122,8 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
     if (key.name)
         idempotency_remember(node->data, key, node->wall, values, effects);
     count_items(node, replica, items);
+    if (needs.has_script && write.counter && rope_size(values) > reply_room(node, channel, &write))
+        return (serve_verdict){SERVE_KEPT, .reply_size = (uint32_t)rope_size(values)};
     return done;
 }
 
@@ -127,7 +134,7 @@ static write_id id_of(const channel *channel, const request *write) {
 static serve_verdict serve_new_write(node *node, replica *replica, channel *channel,
                                      const request *write) {
     if (write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
-        memory_holds_for_records(node, id_of(channel, write)))
+        memory_holds_for_records(node, id_of(channel, write), kept_size(node)))
         return held_behind(replica);
     if (snapshots_hold_writes(dataset_snapshots(node->data), write->position))
         return held_behind(replica);
@@ -137,7 +144,7 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
     rope *values = replies_write_values(node);
     uint64_t work = dataset_work(node->data);
     serve_verdict verdict = run_write(node, replica, channel, *write, values);
-    if (verdict.kind != SERVE_DONE)
+    if (verdict.kind != SERVE_DONE && verdict.kind != SERVE_KEPT)
         return verdict;
     /* Even without effects: run again, it might have some, and after a later write. */
     if (write->counter)
@@ -146,7 +153,12 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
     source_publish(node, replica, request_scans(write));
     quorum_note_work(replica, dataset_work(node->data) - work);
     write_order_note_write(node, replica);
-    replies_conclude_write(node, replica, channel, write);
+    if (verdict.kind == SERVE_KEPT) {
+        kept_add(node, id_of(channel, write), verdict.reply_size);
+        replies_withhold_write(node, replica, write);
+    } else {
+        replies_conclude_write(node, replica, channel, write);
+    }
     return verdict;
 }
 
@@ -160,6 +172,7 @@ static serve_verdict serve_repeat(node *node, replica *replica, channel *channel
     rope plain;
     dataset_repeat(write, replica->entry->span, record_values(record, &plain),
                    replies_write_values(node));
+    kept_note_fetched(node, id_of(channel, write));
     replies_count_repeat(node);
     replies_conclude_write(node, replica, channel, write);
     return (serve_verdict){.kind = SERVE_DONE};

@@ -8,6 +8,7 @@ typedef enum {
     SERVE_HELD,       /* something is amiss, and its patience is running */
     SERVE_SOON,       /* it waits for its turn, or for its link to drain */
     SERVE_NEEDS_ROOM, /* the balancer has no room for its reply */
+    SERVE_KEPT,       /* the same, but it has been run, and its reply is in its record */
 } serve_outcome;
 
 /* It is small enough to be returned in registers. */

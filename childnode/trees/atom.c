@@ -4,22 +4,6 @@
 /* Up to here, a double holds every integer. */
 #define EXACT_INTEGERS 0x1p53
 
-bool parse_redis_integer(slice text, int64_t *number) {
-    bool negative = text.size > 0 && text.data[0] == '-';
-    size_t first = negative ? 1 : 0;
-    if (text.size == first || (text.data[first] == '0' && text.size > 1))
-        return false;
-    /* Summed below zero, where there is room for INT64_MIN. */
-    int64_t sum = 0;
-    for (size_t i = first; i < text.size; i++) {
-        int digit = text.data[i] - '0';
-        if (digit < 0 || digit > 9 || __builtin_mul_overflow(sum, 10, &sum) ||
-            __builtin_sub_overflow(sum, digit, &sum))
-            return false;
-    }
-    return !__builtin_mul_overflow(sum, negative ? 1 : -1, number);
-}
-
 slice spell_integer(int64_t number, digits *room) {
     char *end = room->bytes + sizeof room->bytes, *at = end;
     uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;

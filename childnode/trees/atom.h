@@ -12,6 +12,7 @@
 #pragma once
 
 #include "childnode/trees/pieces.h"
+#include "common/base/units.h"
 
 enum {
     TAG_SMALL_INTEGER = 128,
@@ -73,6 +74,4 @@ size_t atom_put_text(char *out, slice text);
 size_t atom_put_score(char *out, double score);
 size_t atom_put_piece(char *out, piece_id id);
 
-/* A decimal integer, as strictly as Redis reads one: just the texts that an integer is spelt as. */
-bool parse_redis_integer(slice text, int64_t *number);
 slice spell_integer(int64_t number, digits *room);

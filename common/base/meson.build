@@ -10,6 +10,7 @@ common_sources += files(
   'name_index.c',
   'random.c',
   'rope.c',
+  'sha1.c',
   'task.c',
   'thread.c',
   'units.c',

@@ -56,6 +56,22 @@ bool parse_signed(slice text, int64_t *out) {
     return true;
 }
 
+bool parse_redis_integer(slice text, int64_t *number) {
+    bool negative = text.size > 0 && text.data[0] == '-';
+    size_t digits = text.size - negative;
+    if (digits == 0 || digits > 19 || (text.data[negative] == '0' && text.size > 1))
+        return false;
+    uint64_t magnitude = 0;
+    for (size_t i = negative; i < text.size; i++) {
+        unsigned digit = (unsigned)(text.data[i] - '0');
+        if (digit > 9)
+            return false;
+        magnitude = magnitude * 10 + digit;
+    }
+    *number = (int64_t)(negative ? -magnitude : magnitude);
+    return magnitude <= (uint64_t)INT64_MAX + negative;
+}
+
 /* 0.digits x scale, rounded up: long multiplication, so that it is exact at any length. */
 static uint64_t scale_fraction(slice digits, uint64_t scale) {
     uint64_t carry = 0;

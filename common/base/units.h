@@ -7,6 +7,9 @@
 
 bool parse_unsigned(slice text, uint64_t *out);
 bool parse_signed(slice text, int64_t *out);
+/* As strictly as Redis reads one: with no leading zero, so just the texts that an integer is spelt
+ * as. */
+bool parse_redis_integer(slice text, int64_t *number);
 
 /* Bytes, or 512M, 512mb, 1.5GiB: K, M, G and T in any case, all powers of 1024. Below 2^63. */
 bool parse_size(slice text, uint64_t *out);

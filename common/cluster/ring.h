@@ -41,7 +41,9 @@ typedef struct {
     uint64_t max_items;      /* 0: no limit */
     uint64_t migration_rate; /* bytes a second; 0: no limit */
     uint16_t whole_databases;
-    evict_mode evict; /* as it was asked for: see ring_evicts() */
+    evict_mode evict;      /* as it was asked for: see ring_evicts() */
+    millis script_timeout; /* 0, here and below, is the default */
+    uint64_t script_memory;
 } ring_settings;
 
 static inline key_hashing hashing_of(const ring_settings *settings) {

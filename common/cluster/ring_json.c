@@ -58,6 +58,8 @@ static void write_settings(const ring_settings *settings, cJSON *object) {
     json_add_number(object, "max_items", settings->max_items);
     json_add_number(object, "migration_rate", settings->migration_rate);
     json_add_count(object, "whole_databases", settings->whole_databases);
+    json_add_count(object, "script_timeout_ms", (uint64_t)settings->script_timeout);
+    json_add_count(object, "script_memory", settings->script_memory);
     if (settings->evict != EVICT_ALL)
         cJSON_AddStringToObject(object, "evict", evict_names[settings->evict]);
 }
@@ -151,6 +153,8 @@ static ring_settings read_settings(json_reader in) {
         .whole_databases = (uint16_t)json_optional_number(in, "whole_databases", UINT16_MAX),
         .evict = json_has(in, "evict") ? json_choice(in, "evict", evict_names, EVICT_NONE + 1)
                                        : EVICT_ALL,
+        .script_timeout = (millis)json_optional_number(in, "script_timeout_ms", LONGEST_TIMEOUT),
+        .script_memory = json_optional_number(in, "script_memory", JSON_LARGEST),
     };
     return settings;
 }

@@ -13,9 +13,11 @@ enum {
     REPLACES = COMMAND_REPLACES | GROWS,
     DELETES = COMMAND_DELETES | WRITES,
     VALUE = COMMAND_RETURNS_VALUE,
+    STORE = COMMAND_KEEPS_SCRIPTS,
     IF_GET = COMMAND_HAS_GET_OPTION | VALUE,
     SCANS = COMMAND_SCANS,
     INTERNAL = COMMAND_INTERNAL,
+    SCRIPT = COMMAND_RUNS_SCRIPT,
 };
 
 _Static_assert((int)COMMAND_WRITES == REQUEST_WRITES && (int)COMMAND_GROWS == REQUEST_GROWS,
@@ -30,6 +32,8 @@ _Static_assert(COMMAND_ID_COUNT <= NAME_INDEX_CAPACITY, "the index holds every n
 #define KEYS_FROM(first) .keys = {(first), -1, 1}
 #define COUNTED_KEYS .keys = {.count_at = 1}
 #define KEY_AND_COUNTED .keys = {1, 1, 1, .count_at = 2}
+#define SCRIPT_KEYS .keys = {.count_at = 2}
+#define NO_KEY .step = COMMAND_NONE
 #define STEPS(id) .step = COMMAND_##id
 #define CURSOR .step = COMMAND_NONE
 
@@ -103,6 +107,14 @@ size_t command_next_key(const command *command, const slice *arguments, size_t c
         if (slice_is_word(arguments[next - 1], keys->keyword))
             return next + 1;
     return 0;
+}
+
+const char *command_fault_in_key_count(int64_t key_count, size_t following) {
+    if (key_count < 0)
+        return "ERR Number of keys can't be negative";
+    return (uint64_t)key_count > following
+               ? "ERR Number of keys can't be greater than number of args"
+               : NULL;
 }
 
 unsigned command_protocol(const command *command) {

@@ -67,7 +67,17 @@ unsigned key_type_named(slice name);
 #define ERROR_NAME_REUSED "ERR that idempotency key was used for another request"
 #define ERROR_TOO_MANY_NAMES "OOM no room for a further idempotency key"
 
+#define ERROR_NO_SCRIPT "NOSCRIPT No matching script. Please use EVAL."
+
 #define IDEMPOTENCY_NAME_SIZE 16
+
+/* Whose commands and replies these are. */
+#define REDIS_VERSION "7.0.15"
+#define REDIS_VERSION_NUMBER 0x07000f
+
+#define LARGEST_SCRIPT MIB
+/* Where the cluster keeps scripts for EVALSHA. */
+#define SCRIPTS_POSITION 0
 
 enum {
     COMMAND_WRITES = 1,        /* equal to REQUEST_WRITES */
@@ -78,6 +88,8 @@ enum {
     COMMAND_REPLACES = 32,     /* what it stores takes the place of the key's value */
     COMMAND_DELETES = 64,
     COMMAND_HAS_GET_OPTION = 128, /* it returns a value only with GET after its second argument */
+    COMMAND_RUNS_SCRIPT = 256,
+    COMMAND_KEEPS_SCRIPTS = 512, /* it has no key, and goes to SCRIPTS_POSITION */
 };
 
 /* A command with several keys is sent as one command per key: the same id, with that key's
@@ -122,6 +134,9 @@ bool command_keys_complete(const command *command, size_t count);
 /* The place of the first key after place `after`, or 0 if there is none. Start with 0. The key is
  * then arguments[place - 1]. */
 size_t command_next_key(const command *command, const slice *arguments, size_t count, size_t after);
+
+/* What keeps a script's count of keys from fitting the arguments after it; else NULL. */
+const char *command_fault_in_key_count(int64_t key_count, size_t following);
 
 /* Empty if there is none. */
 static inline slice command_first_key(const command *command, const slice *arguments,

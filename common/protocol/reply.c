@@ -5,7 +5,7 @@ bool reply_parse(slice payload, reply *out) {
     out->id = take_u32(&in);
     out->outcome = take_u8(&in);
     out->values = in.rest;
-    return !in.failed && out->outcome <= OUTCOME_FORGOTTEN;
+    return !in.failed && out->outcome <= OUTCOME_KEPT;
 }
 
 void value_put_nil(buffer *out) {
@@ -47,11 +47,15 @@ value value_take(decoder *in) {
     switch (taken.type) {
     case VALUE_NIL:
     case VALUE_NIL_ARRAY:
+    case VALUE_FALSE:
+    case VALUE_TRUE:
         break;
     case VALUE_STATUS:
     case VALUE_ERROR:
     case VALUE_BYTES:
     case VALUE_DOUBLE:
+    case VALUE_BIG_NUMBER:
+    case VALUE_VERBATIM:
         taken.bytes = take_bytes(in);
         break;
     case VALUE_INTEGER:

@@ -20,8 +20,9 @@ typedef enum {
     OUTCOME_NEEDS_ROOM, /* u32: the room that it needs; 0 if it only follows one that came back */
     OUTCOME_BUSY,       /* too much is waiting at the node already; send it again in a while */
 
-    /* Only for a write with a counter. It has not run now, and its record would be gone. */
-    OUTCOME_FORGOTTEN,
+    /* Only for a write with a counter: */
+    OUTCOME_FORGOTTEN, /* it has not run now, and its record would be gone */
+    OUTCOME_KEPT,      /* as OUTCOME_NEEDS_ROOM, but it has run: a repeat fetches its reply */
 } outcome;
 
 typedef enum {
@@ -36,9 +37,13 @@ typedef enum {
     /* From PROTOCOL_COLLECTIONS on: */
     VALUE_CURSOR, /* u64, which a client gets as text */
     VALUE_DOUBLE, /* bytes */
-    VALUE_SET,    /* as an array */
-    VALUE_MAP,    /* as an array, of names and values in turn */
-    VALUE_PAIRS,  /* the same, but none is an array. RESP3 makes an array of each two */
+    VALUE_FALSE,
+    VALUE_TRUE,
+    VALUE_BIG_NUMBER, /* bytes */
+    VALUE_VERBATIM,   /* bytes, after a format such as "txt:" */
+    VALUE_SET,        /* as an array */
+    VALUE_MAP,        /* as an array, of names and values in turn */
+    VALUE_PAIRS,      /* the same, but none is an array. RESP3 makes an array of each two */
 } value_type;
 
 /* What comes before a value's bytes. */

@@ -26,9 +26,10 @@ typedef struct {
     uint32_t patience; /* milliseconds that the node may hold it before refusing it */
     uint8_t flags;
     slice commands;
-    uint32_t room;    /* the balancer can take values of this many bytes in the reply */
-    blob *source;     /* that large commands lie in; may be NULL */
-    uint64_t counter; /* of its balancer's writes, and the same in each repeat; else 0 */
+    uint32_t room;        /* the balancer can take values of this many bytes in the reply */
+    blob *source;         /* that large commands lie in; may be NULL */
+    uint64_t counter;     /* of its balancer's writes, and the same in each repeat; else 0 */
+    bool finds_no_memory; /* this does not travel: a script is run even so, and may delete */
 } request;
 
 /* Appends a FRAME_REQUEST, but for `size` bytes of commands that the caller sends after it. */

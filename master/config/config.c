@@ -72,6 +72,11 @@ static const option options[] = {
     {"evict", OPTION_CHOICE, SETTING(evict), "all",
      "what a full cluster may evict; with nothing to evict, it refuses writes that need memory",
      .choices = evict_names},
+    {"script-timeout", OPTION_DURATION, SETTING(script_timeout),
+     .help = "how long a request's scripts may run (default: a quarter of --failure-timeout)",
+     .least = 1, .most = DAY},
+    {"script-memory", OPTION_SIZE, SETTING(script_memory), "64M",
+     "the memory that a script may take", .least = 64 * KIB, .most = 512 * MIB},
     {"whole-databases", OPTION_LIST, FIELD(whole_databases), .placeholder = "N[,N]",
      .help = "databases of a new cluster whose keys all share one position, and so are atomic "
              "together (default: none)"},
@@ -123,6 +128,9 @@ static bool check_shape(const config *c, failure *why) {
                     policy->nodes);
     if (policy->nodes * policy->vnodes > MOST_FIRST_VNODES)
         return fail(why, "--vnodes times --nodes must be at most %d", MOST_FIRST_VNODES);
+    if (policy->settings.script_timeout > policy->settings.failure_timeout / 2)
+        return fail(why, "--script-timeout must be at most half of --failure-timeout, or a script "
+                         "could make its node miss its heartbeats");
     if (c->spawn_command && c->spawn == SPAWN_NONE)
         return fail(why, "--spawn none and --spawn-command contradict each other");
     return true;

@@ -10,6 +10,7 @@ import subprocess
 from . import build, processes
 from .cluster import Cluster
 from .etcd import Etcd
+from .resp_client import RespClient
 from .ports import Ports
 from .waiting import wait_until
 
@@ -82,6 +83,14 @@ class Sandbox:
     def etcd(self, members=1):
         """A running etcd cluster. Pass its `.urls` as a master's `etcd` flag."""
         return Etcd(self, members)
+
+    def redis(self, *flags):
+        """Debian's redis-server, to compare with. Returns its address."""
+        port = self.port()
+        self.start(["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", *flags],
+                   cwd=self.directory)
+        wait_until(lambda: self.own(RespClient(f"127.0.0.1:{port}")), "redis-server")
+        return f"127.0.0.1:{port}"
 
     def start(self, argv, name=None, env=None, **popen_options):
         """Starts any command in the background. `env` adds to the environment."""

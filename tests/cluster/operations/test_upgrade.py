@@ -180,13 +180,15 @@ def check_new_features(cluster, view, level):
     old = [member["id"] for member in members(view) if is_released(member)]
     for index, balancer in enumerate(cluster.balancers()):
         if not is_released(balancer):
-            reply = cluster.resp(index).call("SUBSTR", "absent", 0, 1)
+            replies = cluster.resp(index).pipeline(
+                [("SUBSTR", "absent", 0, 1), ("EVAL", "return 1", 0), ("WATCH", "absent")]
+            )
             headers = {"Idempotency-Key": "upgrade"}
             response = cluster.http(index).request("DELETE", key_path("absent"), b"", headers)
             if level == 2:
-                assert (reply, response.status) == (b"", 404)
+                assert (replies, response.status) == ([b"", 1, "OK"], 404)
             else:
-                assert f"is newer than {old[0]} at " in reply.message
+                assert all(f"is newer than {old[0]} at " in reply.message for reply in replies)
                 assert f"is newer than {old[0]} at " in response.expect(503).text
 
 

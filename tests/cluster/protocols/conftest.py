@@ -8,6 +8,11 @@ def shared(module_sandbox):
     return module_sandbox.cluster(vnodes=4, max_value="1M")
 
 
+@pytest.fixture(scope="module")
+def redis(module_sandbox):
+    return module_sandbox.redis()
+
+
 @pytest.fixture
 def resp(shared):
     """Every database is empty."""

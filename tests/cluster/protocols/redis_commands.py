@@ -158,6 +158,13 @@ TYPES = {"key": "k", "list": "l", "hash": "h", "set": "s", "zset": "z"}
 ORDERED_IF_PACKED = {"HGETALL", "HKEYS", "HVALS", "HSCAN", "SMEMBERS", "SSCAN", "ZSCAN"}
 
 
+UNORDERED = {"KEYS", "SUNION", "SINTER", "SDIFF", "SPOP"}
+AT_RANDOM = {"RANDOMKEY", "SRANDMEMBER", "HRANDFIELD", "ZRANDMEMBER"}
+SPLIT = {"MGET", "MSET", "DEL", "EXISTS", "TOUCH"}
+NOT_IN_SCRIPTS = {"DBSIZE", "FLUSHDB", "HELLO", "MEMORY", "MULTI", "OBJECT"}
+RELAY = "redis.setresp(ARGV[1] + 0) return redis.pcall(unpack(ARGV, 2))"
+
+
 def _forms(text):
     return [form.split() for line in text.splitlines() if line.strip() for form in line.split(";")]
 
@@ -192,9 +199,19 @@ class Commands:
         words = self._expand(form[self._tagged:])
         if self._whole and words[0] == "COPY":
             words = [word for word in words if word == "REPLACE" or word in words[:3]]
+        if self._may_be_scripted(words) and self._random.random() < 0.2:
+            return [("EVAL", RELAY, 1, "{t}", self._random.choice([2, 3]), *words)]
         if words[0] in ORDERED_IF_PACKED:
             return [("OBJECT", "ENCODING", words[1]), tuple(words)]
         return [tuple(words)]
+
+    def _may_be_scripted(self, words):
+        """Its reply must have one right form, and its keys must lie where the script runs."""
+        is_free = words[0] in {*ORDERED_IF_PACKED, *UNORDERED, *AT_RANDOM, *NOT_IN_SCRIPTS}
+        return not is_free and not words[0].endswith("SCAN") and len(words) < 5000 and (
+            self._whole or self._tagged and words[0] != "COPY"
+            or len(words) > 1 and str(words[1]).startswith("{t}") and words[0] not in SPLIT
+        )
 
     def _expand(self, form):
         words = []

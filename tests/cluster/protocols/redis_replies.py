@@ -2,10 +2,8 @@
 
 from harness import RespClient
 
-from redis_commands import ORDERED_IF_PACKED
+from redis_commands import AT_RANDOM, ORDERED_IF_PACKED, UNORDERED
 
-UNORDERED = {"KEYS", "SUNION", "SINTER", "SDIFF", "SPOP"}
-AT_RANDOM = {"RANDOMKEY", "SRANDMEMBER", "HRANDFIELD", "ZRANDMEMBER"}
 QUEUED = "+", b"QUEUED"
 
 
@@ -56,7 +54,7 @@ def settle_page(name, reply, is_packed):
 
 
 def settle(words, reply, is_packed):
-    name = words[0]
+    name = words[5] if words[0] == "EVAL" else words[0]
     if name in AT_RANDOM or name in ("MEMORY", "OBJECT"):
         return shape(reply)
     if name == "HELLO":

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from harness import RespClient, encode_command, kill, wait_until
+from harness import RespClient, encode_command, kill
 from redis_commands import CROWDS, LONG, Commands, command_names
 from redis_replies import TypedClient, differences
 
@@ -29,6 +29,12 @@ TRANSCRIPTS = {
              "SET k w; DISCARD; MULTI; SET k w; nothing; EXEC; MULTI; SET k w; EXEC now; GET k",
     "inside_multi": "MULTI; SET k 0; SELECT 1; SET k 1; PING; MSET a 1 b 2 c; DBSIZE; FLUSHDB; "
                     "GET k; CLIENT SETNAME me; SCAN x; EXEC; GET k; MULTI; SET k 2; RESET; GET k",
+    "watch": "WATCH; UNWATCH; UNWATCH k; WATCH k; MULTI; WATCH k; SET k 1; UNWATCH; EXEC; WATCH k; "
+             "SET k 2; EXEC; DISCARD; MULTI; GET k; EXEC; MULTI; EXEC; WATCH k k; MULTI; EXEC",
+    "unwatch": "WATCH k; SET k 1; UNWATCH; MULTI; GET k; EXEC; WATCH k; SET k 2; MULTI; DISCARD; "
+               "MULTI; GET k; EXEC; WATCH k; DEL k; MULTI; nothing; EXEC; MULTI; GET k; EXEC",
+    "aborted": "WATCH k; SET k 0; MULTI; SELECT 1; PING; SET k 1; EXEC; GET k; SELECT 1; WATCH k; "
+               "SELECT 0; SET k 2; MULTI; SELECT 1; MSET k 3 k 4; EXEC; GET k",
     "config": "CONFIG GET save; CONFIG GET appendonly; CONFIG GET nothing; INFO nothing; "
               "CONFIG SET hash-max-ziplist-entries 512; CONFIG SET nothing 1; CONFIG SET save; "
               "CONFIG SET save '' timeout; CONFIG SET maxmemory-policy allkeys-lru; FUNCTION FLUSH",
@@ -45,19 +51,6 @@ TRANSCRIPTS = {
 }
 LOGIN = ("GET k; PING; MULTI; EXEC; nothing; GET; HELLO 3; AUTH wrong; HELLO 3 AUTH default wrong; "
          "AUTH someone {0}; AUTH {0}; GET k; AUTH wrong; GET k; RESET; GET k; AUTH default {0}")
-
-
-def start_redis(sandbox, *flags):
-    port = sandbox.port()
-    sandbox.start(["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", *flags],
-                  cwd=sandbox.directory)
-    wait_until(lambda: sandbox.own(RespClient(f"127.0.0.1:{port}")), "redis-server")
-    return f"127.0.0.1:{port}"
-
-
-@pytest.fixture(scope="module")
-def redis(module_sandbox):
-    return start_redis(module_sandbox)
 
 
 def converse(address, script, greeting=b""):
@@ -80,7 +73,7 @@ def test_transcript_matches_byte_for_byte(shared, redis, script, protocol):
 def test_logging_in_matches(sandbox):
     cluster = sandbox.cluster(secure=True, balancers=1)
     ours = cluster.balancers()[0]["redis"]
-    theirs = start_redis(sandbox, "--requirepass", cluster.token)
+    theirs = sandbox.redis("--requirepass", cluster.token)
     for script in (LOGIN.format(cluster.token), "*11", "*1;$16385"):
         assert converse(ours, script) == converse(theirs, script)
     with RespClient(ours) as client:
@@ -102,7 +95,8 @@ def test_command_table_matches(shared, redis):
 def test_random_commands_are_all_that_a_node_runs(shared):
     rows = shared.resp().call("COMMAND")
     on_nodes = {row[0].decode().upper() for row in rows if row[2]}
-    assert on_nodes - command_names() == {"FLUSHALL"}  # which each transcript begins with
+    scripts = {name for name in on_nodes if name.startswith("EVAL")}  # which have their own tests
+    assert on_nodes - scripts - command_names() == {"FLUSHALL"}  # which each transcript begins with
 
 
 def test_encodings_change_at_the_same_sizes(shared, redis):
@@ -136,7 +130,7 @@ def test_random_commands_match_while_the_cluster_splits_and_loses_nodes(sandbox,
     cluster = sandbox.cluster(nodes=2, balancers=1, hash_seed=seed,
                               whole_databases="0,1,15" if whole else "none")
     ours = sandbox.own(TypedClient(cluster.balancers()[0]["redis"]))
-    theirs = sandbox.own(TypedClient(start_redis(sandbox)))
+    theirs = sandbox.own(TypedClient(sandbox.redis()))
     source = Commands(seed, whole)
 
     def compare():

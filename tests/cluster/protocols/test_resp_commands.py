@@ -8,8 +8,8 @@ from harness import MIB, RespError, encode_command
 
 
 def test_unknown_command_gets_an_error_and_the_connection_lives(resp):
-    error, pong = resp.pipeline([("EVAL", "line\r\n+break", 0), ("PING",)])
-    assert error.message.startswith("ERR unknown command 'EVAL'") and pong == "PONG"
+    error, pong = resp.pipeline([("FCALL", "line\r\n+break", 0), ("PING",)])
+    assert error.message.startswith("ERR unknown command 'FCALL'") and pong == "PONG"
 
 
 def test_hello_reports_a_standalone_master(resp):
@@ -102,6 +102,6 @@ def test_quit_waits_for_earlier_replies_and_ignores_later_commands(shared, resp)
     client.send(b"INCR n\r\nQUIT\r\nINCR n\r\n")
     assert client.read_to_end() == b":1\r\n+OK\r\n"
     assert resp.call("MGET", "n") == [b"1"]
-    assert resp.call("WATCH", "n") == RespError(
-        "ERR unknown command 'WATCH', with args beginning with: 'n' "
+    assert resp.call("SORT", "n") == RespError(
+        "ERR unknown command 'SORT', with args beginning with: 'n' "
     )

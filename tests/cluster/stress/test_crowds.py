@@ -106,7 +106,7 @@ def test_one_key_named_hundreds_of_times_is_answered_within_the_budget(cluster, 
 
 
 @pytest.mark.parametrize("clients", sizes(32))
-@pytest.mark.parametrize("kind", ["GETEX", "SET NX GET"])
+@pytest.mark.parametrize("kind", ["GETEX", "SET NX GET", "EVAL"])
 def test_writes_that_return_large_values_are_answered_within_the_budget(cluster, kind, clients):
     assert cluster.resp().call("SET", "large", b"v" * LARGE) == "OK"
 
@@ -114,11 +114,25 @@ def test_writes_that_return_large_values_are_answered_within_the_budget(cluster,
         words = {
             "GETEX": ["GETEX", "large", "EX", 3600 + client.number],
             "SET NX GET": ["SET", "large", "small", "NX", "GET"],
+            "EVAL": ["EVAL", "return redis.call('get', KEYS[1])", 1, "large"],
         }[kind]
         await client.send(encode_command(*words))
         assert await client.read_reply() == LARGE
 
-    endure(cluster, kind, clients, write)
+    endure(cluster, kind, clients, write, oversized=3 * LARGE if kind == "EVAL" else 0)
+
+
+@pytest.mark.parametrize("clients", sizes(8))
+def test_large_script_that_is_called_by_its_name_counts_against_the_budget(cluster, clients):
+    name, calls = cluster.resp().call("SCRIPT", "LOAD", "return 1".ljust(MIB)), 800 // clients + 1
+    call = encode_command("EVALSHA", name, 1, "key")
+
+    async def run(client):
+        await client.send(encode_command("MULTI"), call * calls, encode_command("EXEC"), call)
+        for due in ["OK", *["QUEUED"] * calls, [1] * calls, 1]:
+            assert await client.read_reply() == due
+
+    endure(cluster, "EVALSHA", clients, run, oversized=calls * MIB)
 
 
 @pytest.mark.parametrize("clients", sizes(20))
@@ -130,6 +144,7 @@ def test_replies_that_are_never_read_stay_within_the_budget(cluster, kind, clien
     requests = itertools.cycle(over_http if "HTTP" in kind else [
         encode_command("GET", "large") * 8,
         encode_command("GETEX", "large", "EX", 3600) * 8,
+        encode_command("EVAL", "return redis.call('get', KEYS[1])", 1, "large") * 8,
         naming_again_and_again("MGET", "medium"),
         naming_again_and_again("MULTI", "medium"),
     ])

@@ -95,12 +95,12 @@ END_TEST
 
 START_TEST(integers_are_read_as_redis_reads_them) {
     int64_t number;
-    ck_assert(resp_read_integer(SLICE("0"), &number) && number == 0);
-    ck_assert(resp_read_integer(SLICE("9223372036854775807"), &number) && number == INT64_MAX);
-    ck_assert(resp_read_integer(SLICE("-9223372036854775808"), &number) && number == INT64_MIN);
+    ck_assert(parse_redis_integer(SLICE("0"), &number) && number == 0);
+    ck_assert(parse_redis_integer(SLICE("9223372036854775807"), &number) && number == INT64_MAX);
+    ck_assert(parse_redis_integer(SLICE("-9223372036854775808"), &number) && number == INT64_MIN);
     const char *wrong[] = {"", "-", "-0", "+1", "01", " 1", "1 ", "9223372036854775808"};
     for (size_t i = 0; i < COUNT_OF(wrong); i++)
-        ck_assert_msg(!resp_read_integer(slice_of(wrong[i]), &number), "'%s'", wrong[i]);
+        ck_assert_msg(!parse_redis_integer(slice_of(wrong[i]), &number), "'%s'", wrong[i]);
 }
 END_TEST
 

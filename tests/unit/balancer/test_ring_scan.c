@@ -24,7 +24,7 @@ static void step(ring_scan *w, uint64_t next, const char *const *keys) {
 
 static ring_scan *scan(uint64_t limit) {
     return ring_scan_new(
-        &(ring_scan_plan){.kind = COMMAND_SCAN_STEP, .limit = limit, .pattern = SLICE("*")});
+        &(scan_plan){.kind = COMMAND_SCAN_STEP, .limit = limit, .pattern = SLICE("*")});
 }
 
 START_TEST(page_fills_across_steps_and_resumes_at_the_first_key_left_out) {
@@ -58,7 +58,7 @@ START_TEST(keys_of_one_cursor_value_stay_on_one_page) {
 END_TEST
 
 START_TEST(flush_that_stops_halfway_is_not_called_unapplied) {
-    ring_scan *w = ring_scan_new(&(ring_scan_plan){.kind = COMMAND_FLUSH_STEP});
+    ring_scan *w = ring_scan_new(&(scan_plan){.kind = COMMAND_FLUSH_STEP});
     buffer values = {0};
     value_put_array(&values, 2);
     value_put_integer(&values, 77);

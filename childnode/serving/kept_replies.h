@@ -1,0 +1,15 @@
+/* The large replies of scripts that wait in their records, until their balancers have room for
+ * them. Nothing tells beforehand which script will add one, so all scripts wait while they take too
+ * much. Other writes need not. */
+#pragma once
+
+#include "childnode/base/context.h"
+
+void kept_open(node *node);
+void kept_close(node *node);
+
+void kept_add(node *node, write_id id, size_t size);
+void kept_note_fetched(node *node, write_id id);
+
+size_t kept_size(node *node);
+bool kept_holds_scripts(node *node);
