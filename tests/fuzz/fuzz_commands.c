@@ -10,6 +10,7 @@
 #include "tests/fuzz/script.h"
 
 static dataset *make_dataset(void) {
+    /* Its scripts have no memory, since nothing would end them: see fuzz_scripts.c. */
     dataset *made = dataset_new(MIB, 1);
     dataset_configure(made,
                       (dataset_settings){{1, .whole_databases = 1}, 64 * KIB, .most_work = 20000});

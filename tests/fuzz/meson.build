@@ -5,6 +5,7 @@ fuzz_targets = {
   'frames': [files('script.c'), childnode_core],
   'http': [[], common],
   'resp': [[], balancer_core],
+  'scripts': [[], childnode_core],
 }
 
 foreach name, parts : fuzz_targets

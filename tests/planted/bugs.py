@@ -11,6 +11,7 @@ QUORUM = "childnode/replication/quorum.c"
 SOURCE = "childnode/replication/source.c"
 REPLIES = "childnode/serving/replies.c"
 SERVE = "childnode/serving/serve.c"
+WATCH = "childnode/commands/watch.c"
 FOLLOW_RING = "childnode/replication/follow_ring.c"
 DATASET = "childnode/commands/dataset.c"
 SNAPSHOT = "childnode/types/snapshot.c"
@@ -65,6 +66,15 @@ BUGS = [
         "replies_count_repeat(node); replica->committed = replica->sequence;"),
     Bug("idempotency: its keys are left out of a snapshot", SNAPSHOT,
         "s->from->hidden->items > 0", "false"),
+    Bug("scripts: one whose reply is kept is run again", LINK,
+        "op->in_doubt |= answer->outcome == OUTCOME_KEPT;", ""),
+    Bug("scripts: their effects are not streamed", "childnode/commands/script_calls.c",
+        ".effects = script->effects", ".effects = NULL"),
+    Bug("watch: a key that is set and deleted again is missed", WATCH,
+        "watch_last_stamp(table, &c->name, STAMP_DELETION) <= then", "true"),
+    Bug("watch: a new version is missed", WATCH, "c->item->version <= then", "true"),
+    Bug("watch: a new primary takes its predecessor's marks", WATCH,
+        " || identity != table->identity", " || (identity & 0)"),
     Bug("collections: changes pass the frozen one that they apply to", SNAPSHOT,
         "bool queues = s->last &&", "bool queues = false &&"),
     Bug("collections: a snapshot sends a copy whose origin its sink lacks", SNAPSHOT,

@@ -2,7 +2,6 @@
 
 #include "common/base/text.h"
 #include "common/base/units.h"
-#include "tests/sim/history.h"
 
 #define LONGEST_BURST 8
 #define LONGEST_TRANSACTION 4
@@ -11,7 +10,9 @@ typedef struct {
     enum {
         UNNAMED,
         NAMED,
-        NAMED_AGAIN
+        NAMED_AGAIN,
+        MARKS,
+        WATCHED_COUNT,
     } kind;
     unsigned key;
 } note;
@@ -30,6 +31,18 @@ static void check_named_again(client *c, slice values) {
         world_fail(c->world, "client %u got another reply to the same idempotency key", c->number);
 }
 
+static void take_watched(client *c, const operation *op, bool is_count, slice values) {
+    value answer = value_take(&(decoder){.rest = values});
+    c->watch_fate = MAX(c->watch_fate, op->fate);
+    int64_t count = 0;
+    if (is_count)
+        parse_signed(answer.bytes, &count);
+    else
+        buffer_append_slice(&c->marks, answer.bytes);
+    c->watched.number = count + 1;
+    c->commits_at = c->world->now + world_below(c->world, world_below(c->world, 4) ? 4 : 80);
+}
+
 static size_t deliver(void *context, const operation *op, slice values, blob *source) {
     client *c = context;
     note noted = {.kind = UNNAMED};
@@ -39,7 +52,9 @@ static size_t deliver(void *context, const operation *op, slice values, blob *so
         keep_named(c, op, noted.key, values);
     if (noted.kind == NAMED_AGAIN && op->fate == FATE_ANSWERED)
         check_named_again(c, values);
-    if (noted.kind == NAMED_AGAIN)
+    if (noted.kind >= MARKS)
+        take_watched(c, op, noted.kind == WATCHED_COUNT, values);
+    if (noted.kind >= NAMED_AGAIN)
         return 0;
     size_t before = rope_size(&c->output);
     batch *transaction = op->owner;
@@ -89,6 +104,7 @@ void client_open(client *c, world *w, router *r, budget *room, unsigned number) 
 void client_close(client *c) {
     disconnect_session(c);
     account_close(&c->account);
+    buffer_free(&c->marks);
     buffer_free(&c->named_write);
     buffer_free(&c->named_reply);
 }
@@ -154,7 +170,8 @@ static void send_alone(client *c, const key_access *access) {
     for (size_t i = 0; i < asked.count; i++)
         put_bytes(&op->commands.own, asked.arguments[i]);
     /* A node that is small enough to evict has room for hardly any. */
-    if (access->writes && !c->world->evicts && world_below(c->world, 16) == 0) {
+    if (access->writes && asked.what->keys.first == 1 && !c->world->evicts &&
+        world_below(c->world, 16) == 0) {
         uint64_t name[] = {random_next(&c->world->random), c->names++};
         operation_make_idempotent(op, asked.arguments[0], (const char *)name, c->number);
         memcpy(op->note, &(note){NAMED, access->key}, sizeof(note));
@@ -181,6 +198,8 @@ static bool begin(client *c, key_access *access) {
 static void send_transaction(client *c, key_access access, unsigned more) {
     batch *transaction = batch_new(&c->session, &c->counts);
     TAILQ_INSERT_TAIL(&c->batches, transaction, queue);
+    if (access.is_watched)
+        batch_add_guard(transaction, buffer_slice(&c->marks), false);
     do {
         for (unsigned i = 0; i < access.command_count; i++) {
             access_command asked = history_command(c->world->history, &access, i);
@@ -191,12 +210,46 @@ static void send_transaction(client *c, key_access access, unsigned more) {
     batch_seal(transaction);
 }
 
+static void send_for_watch(client *c, command_id id, slice key, note noted) {
+    operation *op = session_prepare(&c->session);
+    operation_put_command(op, command_by_id(id), 0, 1);
+    put_bytes(&op->commands.own, key);
+    memcpy(op->note, &noted, sizeof noted);
+    session_submit(&c->session, op);
+}
+
+static bool begin_watch(client *c, const key_access *access) {
+    slice watched, counter;
+    if (!history_may_watch(c->world->history, access, &watched, &counter) ||
+        world_below(c->world, 2))
+        return false;
+    c->watched = *access;
+    c->watched.is_watched = true;
+    c->watch_fate = FATE_ANSWERED;
+    buffer_clear(&c->marks);
+    send_for_watch(c, COMMAND_WATCH, watched, (note){.kind = MARKS});
+    send_for_watch(c, COMMAND_GET, counter, (note){.kind = WATCHED_COUNT});
+    return true;
+}
+
+static void commit_watched(client *c) {
+    if (c->watch_fate == FATE_ANSWERED)
+        send_transaction(c, c->watched, 0);
+    else
+        resp_put_fate((resp_writer){.out = &c->output}, FATE_NOT_APPLIED);
+    c->watched.is_watched = false;
+    feed(c);
+}
+
 static void send_requests(client *c) {
     world *w = c->world;
     key_access access;
-    while (feed(c) && c->burst > 0 && session_takes_request(&c->session) &&
-           !session_congested(&c->session) && begin(c, &access)) {
+    while (feed(c) && c->burst > 0 && !c->watched.is_watched &&
+           session_takes_request(&c->session) && !session_congested(&c->session) &&
+           begin(c, &access)) {
         c->burst--;
+        if (begin_watch(c, &access))
+            return;
         unsigned more = world_below(w, 8) ? 0 : 1 + world_below(w, LONGEST_TRANSACTION - 1);
         if (more > 0 || access.command_count > 1)
             send_transaction(c, access, more);
@@ -237,6 +290,8 @@ void client_step(client *c) {
         history_mode(w->history) == CLIENTS_MIX && !history_is_excused(w->history, c->named_key) &&
         world_below(w, 200) == 0)
         send_named_again(c);
+    if (c->watched.is_watched && session_idle(&c->session) && w->now >= c->commits_at)
+        commit_watched(c);
     if (c->burst > 0)
         send_requests(c);
 }

@@ -1,10 +1,10 @@
 /* A client of a balancer, on a real session. It pipelines single commands and transactions, reads
  * their replies as RESP, and is now and then slow to read. Some of its writes have an idempotency
- * key, and it sends the last of those again long after its reply. */
+ * key, and it sends the last of those again long after its reply. Others are watched. */
 #pragma once
 
 #include "balancer/resp/batch.h"
-#include "tests/sim/world.h"
+#include "tests/sim/history.h"
 
 typedef struct {
     world *world;
@@ -20,6 +20,11 @@ typedef struct {
     buffer input;   /* that it has read */
     unsigned burst; /* how many more requests it sends before it thinks */
     millis sends_at, reads_at;
+
+    key_access watched; /* while its `is_watched` is set, nothing else is sent */
+    buffer marks;
+    operation_fate watch_fate;
+    millis commits_at;
 
     uint64_t names;     /* how many idempotency keys it has used */
     unsigned named_key; /* of the last such write that was answered, */

@@ -16,7 +16,8 @@ typedef enum {
     KEY_EXPIRING, /* a register whose values have a deadline */
     KEY_COUNTER,
     KEY_LIST,
-    KEY_PAIR, /* two counters under one tag, which transactions keep equal */
+    KEY_SCRIPTED, /* a counter that scripts write. Each sets and deletes a key beside it too */
+    KEY_PAIR,     /* two counters under one tag, which transactions keep equal */
     KEY_HASH,
     KEY_SORTED_SET,
     KEY_RENAMED_SET, /* each write copies it, adds to the copy, and renames that back */
@@ -57,9 +58,10 @@ struct history {
 static const char long_element[130];
 
 history *history_new(world *w, unsigned keys, size_t value_size) {
-    static const key_kind kinds[] = {KEY_REGISTER, KEY_EXPIRING,   KEY_REGISTER,   KEY_COUNTER,
-                                     KEY_REGISTER, KEY_LIST,       KEY_PAIR,       KEY_HASH,
-                                     KEY_REGISTER, KEY_SORTED_SET, KEY_RENAMED_SET};
+    static const key_kind kinds[] = {KEY_REGISTER, KEY_EXPIRING,   KEY_REGISTER,    KEY_COUNTER,
+                                     KEY_REGISTER, KEY_LIST,       KEY_PAIR,        KEY_HASH,
+                                     KEY_REGISTER, KEY_SORTED_SET, KEY_RENAMED_SET, KEY_SCRIPTED,
+                                     KEY_SCRIPTED};
     /* An evicted counter would start again, so that its states would form no line. */
     size_t kind_count = w->evicts ? 3 : COUNT_OF(kinds);
     history *h = xmalloc(sizeof *h);
@@ -217,8 +219,36 @@ static access_command collection_command(history *h, const key_access *access, u
     return (access_command){command_by_id(COMMAND_RENAME), {other, name}, 2};
 }
 
+/* Its reply is as long as a value, which a balancer cannot foresee. */
+static access_command script_command(history *h, const key_access *access) {
+    const key *k = &h->keys[access->key];
+    slice name = slice_of(k->names[0]);
+    if (!access->writes)
+        return (access_command){command_by_id(COMMAND_EVAL_RO),
+                                {SLICE("return redis.call('get', KEYS[1])"), SLICE("1"), name},
+                                3};
+    slice body = SLICE("redis.call('set', KEYS[2], '') redis.call('del', KEYS[2]) "
+                       "if ARGV[1] ~= '' then redis.call('set', KEYS[1], ARGV[1]) end "
+                       "return redis.call('incr', KEYS[1]) .. ' ' .. ARGV[2]");
+    snprintf(h->member, sizeof h->member, "%" PRId64, access->number - 1);
+    return (access_command){command_by_id(COMMAND_EVAL),
+                            {body, SLICE("2"), name, slice_of(k->names[1]),
+                             access->is_watched ? slice_of(h->member) : SLICE(""), value_of(h, 0)},
+                            6};
+}
+
+/* To watch the key beside it is as safe, though that never exists. */
+bool history_may_watch(const history *h, const key_access *access, slice *watched, slice *counter) {
+    const key *k = &h->keys[access->key];
+    *watched = slice_of(k->names[access->serial % 2]);
+    *counter = slice_of(k->names[0]);
+    return k->kind == KEY_SCRIPTED && access->writes && h->mode == CLIENTS_MIX;
+}
+
 access_command history_command(history *h, const key_access *access, unsigned index) {
     const key *k = &h->keys[access->key];
+    if (k->kind == KEY_SCRIPTED)
+        return script_command(h, access);
     if (k->kind >= KEY_HASH)
         return collection_command(h, access, index);
     slice name = slice_of(k->names[index]);
@@ -363,9 +393,10 @@ void history_end(history *h, const key_access *access, operation_fate fate, cons
     h->totals.done += fate == FATE_ANSWERED;
     h->totals.failed += fate == FATE_NOT_APPLIED;
     h->totals.unknown += fate == FATE_UNKNOWN;
-    if (fate == FATE_NOT_APPLIED && access->writes)
+    bool is_aborted = k->kind == KEY_SCRIPTED && access->writes && results[0].type == VALUE_NIL;
+    if ((fate == FATE_NOT_APPLIED && access->writes) || is_aborted)
         note_refusal(h, access, k);
-    if (fate != FATE_ANSWERED)
+    if (fate != FATE_ANSWERED || is_aborted)
         return;
     results += k->kind >= KEY_HASH ? access->command_count - 1 : 0;
     check_reply(h, access, k, results);

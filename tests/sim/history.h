@@ -20,7 +20,8 @@ typedef struct {
     bool writes;
     unsigned command_count; /* several are one transaction, and the last tells the state */
     uint64_t serial;        /* makes a new member */
-    int64_t number;         /* of a register's write */
+    int64_t number;         /* of a register's write; or the count that a watched one stores */
+    bool is_watched;        /* it was a WATCH and a read, and now stores one more */
     int64_t floor;          /* the newest state that was known when it began */
     int64_t ceiling;        /* the newest that it may see */
     int64_t vanished;       /* the newest that was known to have expired or been evicted */
@@ -30,7 +31,7 @@ typedef struct {
 /* Borrowed until the next is asked for. */
 typedef struct {
     const command *what;
-    slice arguments[3];
+    slice arguments[6];
     size_t count;
 } access_command;
 
@@ -55,6 +56,9 @@ history_totals history_count(const history *h);
 /* False if there is nothing to do. The client's last key is the likeliest to come again. */
 bool history_begin(history *h, unsigned client, key_access *access);
 access_command history_command(history *h, const key_access *access, unsigned index);
+/* Whether the client may make this write a watched one. If so, it watches `*watched`, and reads
+ * `*counter`. */
+bool history_may_watch(const history *h, const key_access *access, slice *watched, slice *counter);
 /* A client's accesses end in the order in which they began. There is a result for each command. */
 void history_end(history *h, const key_access *access, operation_fate fate, const value *results);
 

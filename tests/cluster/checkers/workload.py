@@ -1,5 +1,6 @@
 """Runs clients in threads, against every balancer in turn, while a test changes the cluster."""
 
+import contextlib
 import random
 import threading
 import time
@@ -18,7 +19,7 @@ CLIENT_TIMEOUT = 40
 def failure_in(reply):
     """An EXEC has its errors among its values."""
     error = reply[0] if isinstance(reply, list) and reply else reply
-    if not isinstance(error, RespError):
+    if not isinstance(error, RespError) or error.message.startswith("NOSCRIPT"):
         return None
     if error.message.startswith("TRYAGAIN"):
         return REFUSED
@@ -35,6 +36,14 @@ class Session:
         self.steps = 0
         self._workload = workload
         self._connections = {}
+        self._chosen = None
+
+    @contextlib.contextmanager
+    def one_balancer(self):
+        """For a conversation that has to stay on its connection."""
+        self._chosen = self.random.randrange(len(self._workload.balancers))
+        yield
+        self._chosen = None
 
     def http(self, requests):
         """Pipelines the requests. Returns (reply, failure or None, time of arrival) for each."""
@@ -70,7 +79,9 @@ class Session:
             client.close()
 
     def _converse(self, protocol, connect, exchange, count):
-        index = self.random.randrange(len(self._workload.balancers))
+        index = self._chosen
+        if index is None:
+            index = self.random.randrange(len(self._workload.balancers))
         outcomes = []
         try:
             if (protocol, index) not in self._connections:

@@ -7,14 +7,15 @@ import threading
 import pytest
 
 from checkers import (
-    CasCounter, Counter, Pipelines, SharedQueue, Workload, assert_holds, load, make_items,
-    wait_tidy,
+    CasCounter, Counter, Limiter, Lock, Pipelines, SharedQueue, Transfers, Workload, assert_holds,
+    load, make_items, wait_tidy,
 )
 from harness import MIB, Proxy, encode_command, kill, metric, pause, paused, resume, wait_until
 
 
 def writers(cluster):
-    return Workload(cluster, Pipelines(), SharedQueue("queue"), Counter("count"), CasCounter("cas"))
+    return Workload(cluster, Pipelines(), SharedQueue("queue"), Counter("count"), CasCounter("cas"),
+                    Lock("{queue}lock"), Limiter("{queue}limiter"), Transfers("queue"))
 
 
 def wait_failed_over(cluster, *victims):

@@ -12,8 +12,9 @@ import time
 import pytest
 
 from checkers import (
-    CUT_OFF, CasCounter, Clock, Counter, IdempotentCounter, LargeCollections, Pipelines, PushedList,
-    Registers, SharedQueue, Workload, assert_holds, load, make_items, wait_tidy,
+    CUT_OFF, CasCounter, Clock, Counter, IdempotentCounter, LargeCollections, Limiter, Lock,
+    Pipelines, PushedList, Registers, SharedQueue, Transfers, Workload, assert_holds, load,
+    make_items, wait_tidy,
 )
 from harness import kill, paused, wait_until
 
@@ -139,7 +140,7 @@ def test_guarantees_hold_under_random_faults(sandbox):
     load(cluster, items)
     groups = (Registers(), CasCounter("cas"), Counter("incr"), PushedList("list"), Clock("clock"),
               Pipelines(), SharedQueue("queue"), IdempotentCounter("idempotent"),
-              LargeCollections())
+              LargeCollections(), Lock("lock"), Limiter("limiter"), Transfers("bank"))
     with Workload(cluster, *groups, tolerate=[CUT_OFF], seed=SEED, pause=0.005) as workload:
         nemesis, deadline = Nemesis(cluster, workload), time.monotonic() + SECONDS
         while time.monotonic() < deadline:
