@@ -1,5 +1,6 @@
-"""The current releases of node-redis and ioredis, which the test installs from npm."""
+"""The current releases of Node.js's clients and of libraries on them, which come from npm."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -31,3 +32,9 @@ def test_node_client_keeps_working_through_a_split(sandbox, project, server, lib
     wait_until(lambda: script.status is not None, "the script to finish")
     assert (script.status, script.log()) == (0, "")
     assert server.cluster.resp(1).call("GET", "rounds").decode() == script.output().strip()
+
+
+def test_locks_and_limiters_count_exactly(sandbox, project, server):
+    for url in server.url(), f"redis://{sandbox.redis()}":
+        seen = sandbox.run(["node", project / "locks.mjs"], env={"URL": url}).stdout
+        assert json.loads(seen) == {"admitted": 25, "counted": 20, "errors": []}
