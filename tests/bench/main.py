@@ -11,7 +11,7 @@ from pathlib import Path
 import chart
 from report import Report
 from scenarios import (
-    data_types, eviction, failover, growth, heavy, memory, moves, release, throughput,
+    data_types, eviction, failover, growth, heavy, memory, moves, release, scripts, throughput,
 )
 from session import Session
 
@@ -24,6 +24,7 @@ SCENARIOS = {
     "types-memory": data_types.footprint,
     "types-waits": data_types.waits,
     "types-growth": data_types.growth,
+    "scripts": scripts.rates,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,
