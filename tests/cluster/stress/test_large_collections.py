@@ -112,16 +112,24 @@ def test_they_expire_are_evicted_and_are_deleted(sandbox, size):
     def is_freed():
         return all(metric(node, "memory_used_bytes") < size for node in cluster.nodes())
 
+    def crowds_it_out(serial=itertools.count()):
+        """It has been used often, so only items that are used again can."""
+        n = next(serial)
+        stored, _, exists = client.pipeline([
+            ("SET", f"{{tag}}{n}", b"v" * (limit // 32)), ("TOUCH", f"{{tag}}{n - 8}"),
+            ("EXISTS", KEY),
+        ])
+        assert stored == "OK"
+        return not exists
+
     for kind in KINDS.values():
         for words in ("PEXPIRE", KEY, 1), ("DEL", KEY):
             kind.fill(client, size)
             assert client.call(*words) == 1
             wait_until(is_freed)
         kind.fill(client, size)
-        assert client.call("SET", "{tag}wide", b"v" * min(limit - size, 16 * MIB)) == "OK"
-        for n in range(8):
-            client.call("SET", f"{{tag}}{n}", b"v" * min(limit // 4, 16 * MIB))
-        assert client.pipeline([("EXISTS", KEY), ("FLUSHALL",)]) == [0, "OK"]
+        wait_until(crowds_it_out, "its eviction", interval=0)
+        assert client.call("FLUSHALL") == "OK"
     bounds.check()
     assert_no_failure(cluster)
 
