@@ -8,7 +8,7 @@
 typedef struct {
     write_id id;
     size_t size;
-    millis since;
+    millis awaited_until; /* 0 once it has been fetched */
 } kept_reply;
 
 struct kept_replies {
@@ -30,29 +30,24 @@ void kept_add(node *node, write_id id, size_t size) {
         return;
     struct kept_replies *kept = node->kept;
     kept->all = xrealloc(kept->all, (kept->count + 1) * sizeof *kept->all);
-    kept->all[kept->count++] = (kept_reply){id, size, node->now};
+    /* If its client goes, it lasts as long as any earlier write is open: a held script, perhaps. */
+    millis awaited_until = node->now + node->ring->settings.request_timeout / 2;
+    kept->all[kept->count++] = (kept_reply){id, size, awaited_until};
 }
 
 void kept_note_fetched(node *node, write_id id) {
     struct kept_replies *kept = node->kept;
     for (size_t i = kept->count; i-- > 0;)
         if (kept->all[i].id.balancer == id.balancer && kept->all[i].id.counter == id.counter)
-            kept->all[i] = kept->all[--kept->count];
-}
-
-/* One whose client has gone lasts as long as any earlier write is open, a held script perhaps. So
- * in time it stops counting. */
-static bool still_waits(node *node, const kept_reply *reply) {
-    const reply_record *record;
-    return node->now - reply->since < node->ring->settings.request_timeout / 2 &&
-           records_find(dataset_records(node->data), reply->id, &record) == WRITE_HAS_RUN;
+            kept->all[i].awaited_until = 0;
 }
 
 size_t kept_size(node *node) {
     struct kept_replies *kept = node->kept;
     size_t bytes = 0;
     for (size_t i = kept->count; i-- > 0;) {
-        if (still_waits(node, &kept->all[i]))
+        const reply_record *record;
+        if (records_find(dataset_records(node->data), kept->all[i].id, &record) == WRITE_HAS_RUN)
             bytes += kept->all[i].size;
         else
             kept->all[i] = kept->all[--kept->count];
@@ -60,6 +55,9 @@ size_t kept_size(node *node) {
     return bytes;
 }
 
-bool kept_holds_scripts(node *node) {
-    return kept_size(node) > KEPT_UNITS * node->io.queue_unit;
+bool kept_holds_scripts(const node *node) {
+    size_t bytes = 0;
+    for (size_t i = 0; i < node->kept->count; i++)
+        bytes += node->now < node->kept->all[i].awaited_until ? node->kept->all[i].size : 0;
+    return bytes > KEPT_UNITS * node->io.queue_unit;
 }

@@ -1,6 +1,6 @@
-/* The large replies of scripts that wait in their records, until their balancers have room for
- * them. Nothing tells beforehand which script will add one, so all scripts wait while they take too
- * much. Other writes need not. */
+/* The large replies of scripts that lie in reply records, because their balancers had no room for
+ * them at first. Nothing tells beforehand which script will add one, so all scripts wait while they
+ * take too much. Other writes need not. */
 #pragma once
 
 #include "childnode/base/context.h"
@@ -11,5 +11,7 @@ void kept_close(node *node);
 void kept_add(node *node, write_id id, size_t size);
 void kept_note_fetched(node *node, write_id id);
 
+/* Of those whose records are still there. */
 size_t kept_size(node *node);
-bool kept_holds_scripts(node *node);
+/* Whether too many have yet to be fetched. */
+bool kept_holds_scripts(const node *node);

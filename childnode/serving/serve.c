@@ -96,6 +96,15 @@ static serve_verdict find_room(node *node, replica *replica, const channel *chan
     return verdict;
 }
 
+static write_id id_of(const channel *channel, const request *write) {
+    return (write_id){channel->dialer, write->counter, write->position};
+}
+
+static bool holds_script(node *node, const channel *channel, const request *write) {
+    return write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
+           (kept_holds_scripts(node) || memory_holds_for_records(node, id_of(channel, write), 0));
+}
+
 /* With SERVE_DONE or SERVE_KEPT it has appended its values, and left its effects to be published.
  */
 static serve_verdict run_write(node *node, replica *replica, const channel *channel, request write,
@@ -105,7 +114,7 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
     if (key.name && idempotency_recall(node->data, key, node->wall, &values->own))
         return done;
     forecast needs = dataset_forecast(node->data, &write, node->wall, memory_spare(node));
-    if (needs.has_script && !(write.flags & REQUEST_UNBLOCKS) && kept_holds_scripts(node))
+    if (needs.has_script && holds_script(node, channel, &write))
         return (serve_verdict){SERVE_HELD, .moved_at = node->now};
     if (key.name && !memory_takes_hidden(node, replica))
         needs.refusal = ERROR_TOO_MANY_NAMES;
@@ -125,10 +134,6 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
     if (needs.has_script && write.counter && rope_size(values) > reply_room(node, channel, &write))
         return (serve_verdict){SERVE_KEPT, .reply_size = (uint32_t)rope_size(values)};
     return done;
-}
-
-static write_id id_of(const channel *channel, const request *write) {
-    return (write_id){channel->dialer, write->counter, write->position};
 }
 
 static serve_verdict serve_new_write(node *node, replica *replica, channel *channel,
