@@ -210,7 +210,7 @@ void planner_plan(planner *p, millis now) {
     raise_protocol(p);
     changes_advance(p);
     plan_failover(p);
-    if (!overload_awaits_room(p) && growth_empty_node(p))
+    if (!overload_awaits_room(p) && !shrinking_is_under_way(p) && growth_empty_node(p))
         rebalance_begin(p);
     plan_repairs_and_drains(p);
     plan_overload(p);

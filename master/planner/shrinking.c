@@ -22,6 +22,10 @@ void shrinking_postpone(planner *p) {
     p->shrinking->needed_at = p->now;
 }
 
+bool shrinking_is_under_way(const planner *p) {
+    return p->shrinking->shrunk;
+}
+
 static size_t fewest_entries(const planner *p) {
     return (size_t)MAX(p->policy.nodes, 1) * p->policy.vnodes;
 }
