@@ -33,7 +33,7 @@ static bool find_local(resp_writer w, const slice *words, size_t count, found_co
     }
     bool has_subcommand = parent->flags & LOCAL_CONTAINER && count > 1;
     found->local = has_subcommand ? local_find(parent, words[1]) : parent;
-    if (!found->local && (found->remote = local_find_remote(parent, words[1])))
+    if (!found->local && (found->remote = command_find_subcommand(words[0], words[1])))
         return true;
     if (!found->local) {
         write_unknown_subcommand(w, parent, words[1]);
@@ -60,37 +60,22 @@ static bool find(resp_writer w, const slice *words, size_t count, found_command 
     return false;
 }
 
-static uint32_t position_of(const resp_client *c, slice key) {
-    return order_position(key_order(hashing_of(&c->session.router->settings), c->database, key));
-}
-
 /* What can be refused here must be, or the other keys' nodes would apply their share. A command
  * that is sent whole is checked by its node too, which does not need the balancer to have a ring
  * yet. */
-static const char *fault_in_keys(const resp_client *c, const command *what, const slice *arguments,
-                                 size_t count) {
-    const router *r = c->session.router;
-    bool is_whole = what->combine == COMBINE_NONE && r->ring;
-    uint32_t position = is_whole ? position_of(c, command_first_key(what, arguments, count)) : 0;
-    for (size_t place = 0; (place = command_next_key(what, arguments, count, place));) {
-        slice key = arguments[place - 1];
-        if (key.size > KEY_MAX_SIZE)
-            return ERROR_KEY_TOO_LONG;
-        if (what->keys.step == 2 && arguments[place].size > r->settings.max_value)
-            return ERROR_TOO_LARGE;
-        if (is_whole && position_of(c, key) != position)
-            return ERROR_CROSSES_POSITIONS;
-    }
-    return NULL;
-}
-
 static bool check_keys(resp_writer w, const resp_client *c, const command *what,
                        const slice *arguments, size_t count) {
     if (!command_keys_complete(what, count)) {
         resp_put_arity_error(w, what->name);
         return false;
     }
-    const char *error = fault_in_keys(c, what, arguments, count);
+    const router *r = c->session.router;
+    key_rules rules = {r->settings.max_value, hashing_of(&r->settings), c->database,
+                       .at_one_position = what->combine == COMBINE_NONE && r->ring};
+    if (rules.at_one_position)
+        rules.position = order_position(
+            key_order(rules.hashing, c->database, command_first_key(what, arguments, count)));
+    const char *error = command_fault_in_keys(what, arguments, count, &rules);
     if (error)
         resp_put_error(w, "%s", error);
     return !error;
@@ -217,9 +202,9 @@ bool resp_dispatch(resp_client *c, slice *words, size_t count, size_t size) {
     bool known = find(w, words, count, &found);
     const command *asked = found.remote;
     if (known && concerns_a_script(c, asked)) {
-        if (!scripts_prepare(c, asked, words))
+        found.remote = scripts_prepare(c, asked, words);
+        if (!found.remote)
             return false;
-        found.remote = scripts_resolve(c, asked, words);
         size_t fetched = found.remote != asked ? words[1].size : 0;
         if ((c->multi.open || fetched > SMALL_SCRIPT) && !resp_client_afford(c, count, fetched))
             return false;

@@ -55,29 +55,10 @@ __attribute__((constructor)) static void index_names(void) {
         name_index_add(&by_name, row->name, row);
 }
 
-typedef struct {
-    char text[32];
-} name_room;
-
-/* Empty if it is too long to be one. */
-static slice name_inside(const local_command *parent, slice word, name_room *room) {
-    size_t size = strlen(parent->name);
-    if (size + 1 + word.size > sizeof room->text)
-        return SLICE("");
-    memcpy(room->text, parent->name, size);
-    room->text[size++] = '|';
-    memcpy(room->text + size, word.data, word.size);
-    return (slice){room->text, size + word.size};
-}
-
 const local_command *local_find(const local_command *parent, slice word) {
     if (!parent)
         return memchr(word.data, '|', word.size) ? NULL : name_index_find(&by_name, word);
-    return name_index_find(&by_name, name_inside(parent, word, &(name_room){0}));
-}
-
-const command *local_find_remote(const local_command *parent, slice word) {
-    return command_find_subcommand(name_inside(parent, word, &(name_room){0}));
+    return name_index_find_inside(&by_name, slice_of(parent->name), word);
 }
 
 /* Returns whether that was a subcommand of `parent`. */

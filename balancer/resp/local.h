@@ -33,8 +33,6 @@ extern const local_command local_commands[];
 
 /* With a `parent`, finds one of its subcommands. NULL if there is none. */
 const local_command *local_find(const local_command *parent, slice word);
-/* One of its subcommands that a node runs. NULL if there is none. */
-const command *local_find_remote(const local_command *parent, slice word);
 /* What follows the bar, if that names a subcommand of `parent`; else NULL. */
 const char *local_subcommand_name(const local_command *parent, const char *name);
 

@@ -37,20 +37,29 @@ static void take_receipt(resp_client *c, operation_fate fate, slice values) {
     take_answer(c, fate, values, false);
 }
 
-bool scripts_prepare(resp_client *c, const command *what, const slice *words) {
+static const command *put_body_in(const command *what, slice *words, const cached_script *known) {
+    if (!known || !is_by_name(what))
+        return what;
+    what = command_by_id(what->id == COMMAND_EVALSHA ? COMMAND_EVAL : COMMAND_EVAL_RO);
+    words[0] = slice_of(what->name);
+    words[1] = (slice){known->body, known->size};
+    return what;
+}
+
+const command *scripts_prepare(resp_client *c, const command *what, slice *words) {
     bool was_checked = c->script.is_checked;
     c->script.is_checked = false;
     /* The EVALSHA that follows a queued SCRIPT LOAD is looked up before that has run. */
     bool has_body = what->id == COMMAND_SCRIPT_LOAD ? c->multi.open : !is_by_name(what);
     slice script = words[what->id == COMMAND_SCRIPT_LOAD ? 2 : 1];
     sha1_text name = has_body ? name_as_sent(script) : (sha1_text){0};
-    if (was_checked || script.size > LARGEST_SCRIPT ||
+    if (script.size > LARGEST_SCRIPT ||
         !(has_body || (is_by_name(what) && sha1_parse(script, &name))))
-        return true;
+        return what;
     millis now = loop_steady_micros(c->server->balancer->loop) / 1000;
     cached_script *known = script_cache_find(&c->server->scripts, &name);
-    if (known && now - known->checked_at < SCRIPT_TRUST)
-        return true;
+    if (was_checked || (known && now - known->checked_at < SCRIPT_TRUST))
+        return put_body_in(what, words, known);
     /* Others go on with it meanwhile, or one slow node would hold up every script. */
     if (known)
         known->checked_at = now;
@@ -58,20 +67,7 @@ bool scripts_prepare(resp_client *c, const command *what, const slice *words) {
     c->script.asked_at = now;
     resp_client_await(c, command_by_id(has_body ? COMMAND_SCRIPT_NOTE : COMMAND_SCRIPT_FETCH),
                       &script, 1, has_body ? take_receipt : take_body);
-    return false;
-}
-
-const command *scripts_resolve(resp_client *c, const command *what, slice *words) {
-    sha1_text name;
-    const cached_script *known = is_by_name(what) && sha1_parse(words[1], &name)
-                                     ? script_cache_find(&c->server->scripts, &name)
-                                     : NULL;
-    if (!known)
-        return what;
-    what = command_by_id(what->id == COMMAND_EVALSHA ? COMMAND_EVAL : COMMAND_EVAL_RO);
-    words[0] = slice_of(what->name);
-    words[1] = (slice){known->body, known->size};
-    return what;
+    return NULL;
 }
 
 bool scripts_refuse_unknown(resp_writer w, const command *what, const slice *arguments,

@@ -7,13 +7,11 @@
 
 #define SCRIPT_TRUST 250
 
-/* Before a command that runs a script or keeps one. False if the client now waits for the cluster's
- * word on that script; then call this again. */
-bool scripts_prepare(resp_client *c, const command *what, const slice *words);
-
-/* Turns the words of an EVALSHA into those of an EVAL, if its script is known, and returns the
- * command that they are now. The body is borrowed until the next reply arrives. */
-const command *scripts_resolve(resp_client *c, const command *what, slice *words);
+/* Before a command that runs a script or keeps one. NULL if the client now waits for the cluster's
+ * word on that script; then call this again. Otherwise it returns the command that the words are
+ * now: an EVALSHA of a known script has become an EVAL, whose body is borrowed until the next reply
+ * arrives. */
+const command *scripts_prepare(resp_client *c, const command *what, slice *words);
 
 /* Whether it is an EVALSHA still. If so, this has written its error. */
 bool scripts_refuse_unknown(resp_writer w, const command *what, const slice *arguments,

@@ -49,6 +49,7 @@ typedef struct router {
     open_writes writes;
     uint64_t lowest_open; /* a watermark for the whole ring, as of the last tick */
     task report;          /* sends the watermarks that are due */
+    buffer spared;        /* of the last that was made */
     uint32_t last_session;
     uint64_t retries;
     key_totals
@@ -81,12 +82,4 @@ static inline bool router_controls_flow(const router *r) {
 /* Whether every node keeps reply records, so that a write in doubt can be sent again. */
 static inline bool router_repeats_writes(const router *r) {
     return r->ring && r->ring->protocol >= PROTOCOL_EXACTLY_ONCE;
-}
-
-/* Nobody waits for this write any more, or it is known not to have run. Its record, if it has one,
- * takes `cost`. */
-static inline void router_close_write(router *r, operation *op, size_t cost) {
-    if (op->open.counter &&
-        open_writes_remove(&r->writes, &op->open, cost, record_report_size(r->io.queue_unit)))
-        task_defer(r->io.tasks, &r->report);
 }

@@ -1,5 +1,6 @@
 #include "balancer/routing/link.h"
 
+#include "balancer/routing/watermarks.h"
 #include "common/base/alloc.h"
 #include "common/protocol/reply.h"
 
@@ -209,21 +210,27 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
         router_close_write(link->router, found, record_cost(answer->values.size));
     /* The session sends nothing more until all that it has sent is back. */
     if (answer->outcome == OUTCOME_NEEDS_ROOM || answer->outcome == OUTCOME_KEPT ||
-        answer->outcome == OUTCOME_BUSY)
+        answer->outcome == OUTCOME_BUSY || answer->outcome == OUTCOME_POSTPONED)
         frame_put_number(output_of(link), FRAME_RESUME, found->client);
     operation *op = take_back(link, answer->id);
     if (!op)
         return;
+    decoder in = {.rest = answer->values};
     switch (answer->outcome) {
     case OUTCOME_DONE:
         link->moved_at[operation_writes(op)] = link->heard;
         op->sender->handlers->answer(op, answer->values, source);
         break;
-    case OUTCOME_NEEDS_ROOM:
     case OUTCOME_KEPT:
-        op->in_doubt |= answer->outcome == OUTCOME_KEPT;
-        op->sender->handlers->find_room(op, take_u32(&(decoder){.rest = answer->values}));
+        op->in_doubt = true;
+        router_keep_write(link->router, op, record_cost(take_u32(&(decoder){.rest = in.rest})));
+        /* fall through */
+    case OUTCOME_NEEDS_ROOM:
+        op->sender->handlers->find_room(op, take_u32(&in));
         break;
+    case OUTCOME_POSTPONED:
+        op->deadline = router_now(link->router) + link->router->settings.request_timeout;
+        /* fall through */
     case OUTCOME_BUSY:
     case OUTCOME_MOVED:
         op->rest_until = router_now(link->router) + ROUTER_TICK / 2;
@@ -302,10 +309,11 @@ bool link_closed(node_link *link) {
 }
 
 static void ping(node_link *link) {
+    router *r = link->router;
     frame_put_empty(output_of(link), FRAME_PING);
-    if (link->router->writes.last_counter > 0 && router_repeats_writes(link->router))
-        frame_put_watermark(output_of(link), (watermark){WHOLE_RING, link->router->lowest_open});
-    link->pinged = router_now(link->router);
+    if (r->writes.last_counter > 0 && router_repeats_writes(r))
+        frame_put_watermark(output_of(link), router_watermark(r, WHOLE_RING, r->lowest_open));
+    link->pinged = router_now(r);
 }
 
 static void dial_if_due(node_link *link) {

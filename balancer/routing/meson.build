@@ -6,4 +6,5 @@ balancer_sources += files(
   'ring_scan.c',
   'router.c',
   'session.c',
+  'watermarks.c',
 )

@@ -2,6 +2,19 @@
 
 #include "common/base/alloc.h"
 
+void open_writes_init(open_writes *all) {
+    *all = (open_writes){.kept = {.previous = &all->kept, .next = &all->kept}};
+}
+
+void open_writes_keep(open_writes *all, open_write *write, uint64_t counter) {
+    open_write *before = all->kept.previous;
+    while (before->counter > counter)
+        before = before->previous;
+    *write = (open_write){before, before->next, counter, .is_kept = true};
+    write->previous->next = write->next->previous = write;
+    all->count++;
+}
+
 uint64_t open_writes_lowest_of_all(const open_writes *all) {
     uint64_t lowest = all->last_counter + 1;
     for (size_t entry = 0; entry < all->head_count && all->count > 0; entry++)

@@ -1,6 +1,7 @@
 /* The writes that a node may have run, and whose reply is still awaited. Each has a counter, by
  * which a node knows it again. They are listed by ring entry, oldest first, which gives each
- * entry's watermark (common/protocol/watermark.h). */
+ * entry's watermark (common/protocol/watermark.h). Those whose reply is kept for them are listed
+ * apart, and are what that spares. */
 #pragma once
 
 #include "common/protocol/watermark.h"
@@ -11,20 +12,23 @@ typedef struct open_write {
     uint64_t counter; /* 0 unless it is open; always in a head */
     size_t pinned;    /* the records of closed writes between this and the next; in a head, those
                          that its watermark would free */
+    bool is_kept;
 } open_write;
 
-/* All zeros is empty. */
 typedef struct {
     open_write *heads; /* for each entry of the ring */
     size_t head_count;
+    open_write kept; /* a head too */
     size_t count;
     uint64_t last_counter;
 } open_writes;
 
+void open_writes_init(open_writes *all);
+
 /* Gives it the next counter. */
 static inline void open_writes_add(open_writes *all, size_t entry, open_write *write) {
     open_write *head = &all->heads[entry];
-    *write = (open_write){head->previous, head, ++all->last_counter, 0};
+    *write = (open_write){head->previous, head, .counter = ++all->last_counter};
     head->previous = head->previous->next = write;
     all->count++;
 }
@@ -48,6 +52,9 @@ static inline uint64_t open_writes_lowest(const open_writes *all, size_t entry) 
 }
 
 uint64_t open_writes_lowest_of_all(const open_writes *all);
+
+/* Lists one that has just been removed among the kept. */
+void open_writes_keep(open_writes *all, open_write *write, uint64_t counter);
 
 /* Sorts them into the lists of another ring, which has at least one. */
 typedef size_t open_write_placer(void *context, const open_write *write);

@@ -1,6 +1,7 @@
 #include "balancer/routing/router.h"
 
 #include "balancer/routing/link.h"
+#include "balancer/routing/watermarks.h"
 #include "common/base/alloc.h"
 
 #define SWEEP_INTERVAL 1000
@@ -56,7 +57,7 @@ static void send_watermarks(router *r, size_t least) {
         if (r->writes.heads[i].pinned < least)
             continue;
         r->writes.heads[i].pinned = 0;
-        watermark mark = {entry->span, open_writes_lowest(&r->writes, i)};
+        watermark mark = router_watermark(r, entry->span, open_writes_lowest(&r->writes, i));
         for (unsigned copy = 0; copy < entry->copy_count; copy++)
             link_send_watermark(link_to(r, entry->copies[copy].node), mark);
     }
@@ -67,22 +68,22 @@ static void send_due_watermarks(void *context) {
     send_watermarks(r, record_report_size(r->io.queue_unit));
 }
 
-/* A write in doubt may wait behind a client that reads nothing. It must not hold its watermark back
- * for ever. */
-static void time_out_doubts(router *r) {
-    for (size_t i = 0; i < r->writes.head_count && r->writes.count > 0; i++) {
-        for (open_write *oldest; (oldest = r->writes.heads[i].next)->counter;) {
-            operation *op = operation_of(oldest);
-            if (op->state != OPERATION_QUEUED || !operation_has_expired(r, op) ||
-                router_now(r) < op->deadline)
-                break;
-            op->sender->handlers->time_out(op);
-        }
+/* A write in doubt may wait behind a client that reads nothing. It must not hold records for ever.
+ */
+static void time_out_doubts(router *r, const open_write *head) {
+    for (open_write *oldest; (oldest = head->next)->counter;) {
+        operation *op = operation_of(oldest);
+        if (op->state != OPERATION_QUEUED || !operation_has_expired(r, op) ||
+            router_now(r) < op->deadline)
+            break;
+        op->sender->handlers->time_out(op);
     }
 }
 
 static void tend_writes(router *r) {
-    time_out_doubts(r);
+    time_out_doubts(r, &r->writes.kept);
+    for (size_t i = 0; i < r->writes.head_count && r->writes.count > 0; i++)
+        time_out_doubts(r, &r->writes.heads[i]);
     r->lowest_open = open_writes_lowest_of_all(&r->writes);
     /* Pings free the rest, unless some write is stuck. */
     if (r->writes.count > 0 && router_now(r) - r->reported >= link_ping_interval(&r->settings)) {
@@ -214,6 +215,7 @@ router *router_new(router_io io) {
                   .settings = settings_without_ring,
                   .report = {.run = send_due_watermarks, .context = r}};
     TAILQ_INIT(&r->unroutable);
+    open_writes_init(&r->writes);
     r->io.tick_after(r->io.context, ROUTER_TICK);
     return r;
 }
@@ -222,6 +224,7 @@ void router_free(router *r) {
     free_links(r->links);
     task_cancel(&r->report);
     open_writes_free(&r->writes);
+    buffer_free(&r->spared);
     free(r->by_member);
     free(r->primaries);
     operation_pool_empty(&r->pool);

@@ -2,6 +2,7 @@
 
 #include "balancer/routing/link.h"
 #include "balancer/routing/router.h"
+#include "balancer/routing/watermarks.h"
 
 #define WINDOW_OPERATIONS 256
 #define WINDOW_UNITS 2
@@ -50,9 +51,10 @@ void session_count_output(session *s, size_t size) {
 }
 
 /* It waits only while it holds nothing that will be freed anyway, or it would go ahead of others.
+ * But a reply that a node keeps holds up other clients' scripts, so it does not wait for a reader.
  */
 static bool wait_for_room(session *s, const operation *op) {
-    return op == s->oldest && s->in_flight == 0 && s->undrained == 0 &&
+    return s->in_flight == 0 && (op->open.is_kept || (op == s->oldest && s->undrained == 0)) &&
            claim_ask(&s->replies, reply_total(s) + op->needs, CLAIM_NEEDED);
 }
 
@@ -139,7 +141,9 @@ static bool held_back(const session *s, const operation *op) {
     if (s->in_flight > 0 && (s->recalling || s->generation != s->router->generation || s->alone ||
                              travels_alone(s, op)))
         return true;
-    if (s->held_bytes + s->in_flight * s->expected_reply >= REPLY_UNITS * s->router->io.queue_unit)
+    if (s->held_bytes + s->in_flight * s->expected_reply >=
+            REPLY_UNITS * s->router->io.queue_unit &&
+        !op->open.is_kept)
         return true;
     return operation_writes(op) && s->reads_in_flight > 0 && follows(s, op, OPERATION_SENT, true);
 }

@@ -29,7 +29,6 @@ struct node {
     struct sinks *sinks;
     struct memory_policy *memory;
     struct replies *replies;
-    struct kept_replies *kept;
     struct write_order *write_order;
     struct flow_control *flow;
     struct scheduler *scheduler;

@@ -24,6 +24,7 @@ dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
                                         .most_work = SIZE_MAX / 2,
                                         .scripts = {DEFAULT_SCRIPT_TIME, DEFAULT_SCRIPT_MEMORY}};
     data->watches.identity = random_next(&random_seed);
+    data->scripts.seed = random_next(&random_seed);
     return data;
 }
 
@@ -175,7 +176,7 @@ void dataset_sample(const dataset *data, arc span, size_t most, dataset_visitor 
 dataset_totals dataset_count(const dataset *data) {
     return (dataset_totals){.items = data->items.items,
                             .memory_used = store_memory_used(&data->items),
-                            .garbage = data->items.garbage,
+                            .memory_in_use = store_memory_in_use(&data->items),
                             .hits = data->hits,
                             .misses = data->misses,
                             .evictions = data->evictions,
@@ -183,7 +184,7 @@ dataset_totals dataset_count(const dataset *data) {
 }
 
 uint64_t dataset_hidden_bytes(const dataset *data) {
-    return store_memory_used(&data->hidden) - data->hidden.garbage;
+    return store_memory_in_use(&data->hidden);
 }
 
 uint64_t dataset_work(const dataset *data) {

@@ -75,8 +75,8 @@ void dataset_sample(const dataset *data, arc span, size_t most, dataset_visitor 
 
 typedef struct {
     uint64_t items;
-    uint64_t memory_used; /* by items and index, dropped items that are not yet freed included */
-    uint64_t garbage;     /* the part of memory_used that dropped items hold */
+    uint64_t memory_used;   /* by items and index, dropped items that are not yet freed included */
+    uint64_t memory_in_use; /* without those */
     uint64_t hits, misses, evictions, expiries;
 } dataset_totals;
 

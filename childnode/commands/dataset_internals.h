@@ -26,6 +26,7 @@ struct dataset {
     watch_table watches;
     struct {
         interpreter *lua;   /* NULL until the first */
+        uint64_t seed;      /* for that */
         buffer command;     /* that one is running, */
         rope reply;         /* and its values */
         uint64_t told_time; /* the last that TIME gave, in microseconds */

@@ -50,8 +50,7 @@ typedef struct {
 
 static void remove_expired(void *context, ordered_item expired) {
     const expiring *job = context;
-    item_name name = name_of(job->data, item_key(expired.item));
-    apply(job->data, &(effect){.kind = EFFECT_DELETE, .name = name}, job->effects);
+    hidden_delete(job->data, (const hidden_key *)item_key(expired.item).data, job->effects);
 }
 
 bool hidden_expire(dataset *data, arc span, millis wall, rope *effects) {

@@ -68,13 +68,7 @@ static const char *run_without_key(script_scope *scope, const slice *words, size
 
 static const command *find_command(const slice *words, size_t count) {
     const command *found = command_find(words[0]);
-    if (found || count < 2 || words[0].size + words[1].size > 30)
-        return found;
-    char name[32];
-    memcpy(name, words[0].data, words[0].size);
-    name[words[0].size] = '|';
-    memcpy(name + words[0].size + 1, words[1].data, words[1].size);
-    return command_find_subcommand((slice){name, words[0].size + 1 + words[1].size});
+    return found || count < 2 ? found : command_find_subcommand(words[0], words[1]);
 }
 
 static const char *fault_in_command(const script_scope *scope, const command *what, size_t count) {
@@ -93,23 +87,16 @@ static const char *fault_in_keys(const script_scope *scope, const command *what,
     const dataset *data = scope->script->data;
     if (!command_keys_complete(what, count))
         return "ERR wrong number of arguments for 'mset' command";
-    for (size_t i = 0; i < count; i += (size_t)what->keys.step) {
-        if (arguments[i].size > KEY_MAX_SIZE)
-            return ERROR_KEY_TOO_LONG;
-        if (what->keys.step == 2 && arguments[i + 1].size > data->settings.max_value)
-            return ERROR_TOO_LARGE;
-        if (order_position(keyspace_name(data, scope->database, arguments[i]).order) !=
-            scope->position)
-            return ERROR_CROSSES_POSITIONS;
-    }
-    return NULL;
+    key_rules rules = {data->settings.max_value, data->settings.hashing, scope->database, true,
+                       scope->position};
+    return command_fault_in_keys(what, arguments, count, &rules);
 }
 
 static const char *fault_in_growth(const script_scope *scope, const command *what, slice commands) {
     const call *script = scope->script;
     dataset *data = script->data;
     uint64_t most = data->memory_limit + data->memory_limit / OVERDRAFT_SHARE;
-    uint64_t spare = most - MIN(store_memory_used(&data->items) - data->items.garbage, most);
+    uint64_t spare = most - MIN(store_memory_in_use(&data->items), most);
     request write = {.flags = what->flags & (REQUEST_WRITES | REQUEST_GROWS), .commands = commands};
     forecast needs = dataset_forecast(data, &write, script->wall, spare);
     if (needs.refusal)

@@ -12,5 +12,5 @@ typedef struct {
     bool may_grow; /* false on a full node, until it has written something and so must go on */
 } script_scope;
 
-/* A script_host (childnode/lua/redis_library.h), whose context is a script_scope. */
+/* A script_host (childnode/lua/script.h), whose context is a script_scope. */
 slice script_call(void *context, const slice *words, size_t count);

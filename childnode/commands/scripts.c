@@ -2,7 +2,6 @@
 
 #include "childnode/commands/handlers.h"
 #include "childnode/commands/script_calls.h"
-#include "common/base/random.h"
 
 #define SPARE_BUFFER (64 * KIB)
 
@@ -18,7 +17,7 @@ static bool prepare(call *c, slice body, script_run *run) {
 static bool interpret(call *c, const script_run *run) {
     dataset *data = c->data;
     if (!data->scripts.lua)
-        data->scripts.lua = interpreter_new(random_next(&(uint64_t){data->watches.identity}));
+        data->scripts.lua = interpreter_new(data->scripts.seed);
     script_result result = interpreter_run(data->scripts.lua, run);
     data->work += result.work;
     c->values->work_end += result.work; /* its time has a limit of its own */
@@ -89,7 +88,7 @@ void run_eval(call *c) {
 void forecast_eval(forecast_tally *tally, call *c, forecast_key *key) {
     (void)key;
     const dataset *data = c->data;
-    uint64_t used = store_memory_used(&data->items) - data->items.garbage;
+    uint64_t used = store_memory_in_use(&data->items);
     uint64_t overdraft = tally->has_script ? 0 : used - MIN(used, data->memory_limit);
     call_take(c);
     tally->growth += (int64_t)(c->arguments.rest.size + overdraft / 2);

@@ -4,6 +4,7 @@
 #include "childnode/lua/watchdog.h"
 #include "common/base/sha1.h"
 #include "common/base/text.h"
+#include "common/base/units.h"
 #include "common/log/log.h"
 #include "common/protocol/command.h"
 
@@ -32,11 +33,11 @@ static int raise_error(lua_State *lua, const char *text) {
 /* Lua itself would keep 14 digits, which is too few for a time in microseconds. */
 static void spell_number(lua_State *lua, int index) {
     lua_Number number = lua_tonumber(lua, index);
-    char text[32], *end = text + sizeof text, *at = end;
+    char text[32];
     if (number > 0 && number < 1e17 && number == floor(number)) {
-        for (uint64_t rest = (uint64_t)number; rest > 0; rest /= 10)
-            *--at = (char)('0' + rest % 10);
-        lua_pushlstring(lua, at, (size_t)(end - at));
+        digits room;
+        slice spelt = spell_integer((int64_t)number, &room);
+        lua_pushlstring(lua, spelt.data, spelt.size);
     } else {
         lua_pushlstring(lua, text, (size_t)snprintf(text, sizeof text, "%.17g", number));
     }

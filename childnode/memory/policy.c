@@ -41,8 +41,7 @@ static bool evicts_anything(const node *node) {
 }
 
 static uint64_t memory_in_use(const node *node) {
-    dataset_totals totals = dataset_count(node->data);
-    return totals.memory_used - totals.garbage;
+    return dataset_count(node->data).memory_in_use;
 }
 
 static uint64_t excess_with(const node *node, size_t more) {
@@ -225,11 +224,18 @@ bool memory_takes_hidden(const node *node, const replica *replica) {
 
 /* Records pile up behind a write that is slow to come. Before that one lies only what its balancer
  * has yet to report, so it is never held itself. */
-bool memory_holds_for_records(node *node, write_id id, size_t exempt) {
+bool memory_holds_for_records(node *node, write_id id) {
     reply_records *records = dataset_records(node->data);
-    size_t unit = node->io.queue_unit;
-    return records_bytes(records) > RECORDS_UNITS * unit + exempt &&
-           records_pile_up_before(records, id, 2 * record_report_size(unit));
+    size_t unit = node->io.queue_unit, most = RECORDS_UNITS * unit;
+    return records_bytes(records) > most &&
+           records_pile_up_before(records, id, 2 * record_report_size(unit)) &&
+           records_bytes(records) - records_spared_bytes(records) > most;
+}
+
+bool memory_postpones_scripts(node *node) {
+    const reply_records *records = dataset_records(node->data);
+    size_t most = RECORDS_UNITS * node->io.queue_unit;
+    return records_bytes(records) > most && records_spared_bytes(records) > most;
 }
 
 void memory_pass_on_watermarks(node *node) {

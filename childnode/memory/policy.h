@@ -36,9 +36,10 @@ room_outcome memory_make_room(node *node, replica *target, size_t growth);
 uint64_t memory_hidden_limit(const node *node);
 /* Whether every copy has room for one. */
 bool memory_takes_hidden(const node *node, const replica *replica);
-/* Whether a write must wait until its balancer has released some reply records. So many of their
- * bytes do not count. */
-bool memory_holds_for_records(node *node, write_id id, size_t exempt);
+/* Whether a write must wait until its balancer has released some reply records. */
+bool memory_holds_for_records(node *node, write_id id);
+/* Whether too many replies wait to be fetched. Nothing tells which script would add another. */
+bool memory_postpones_scripts(node *node);
 
 /* The two ends of a follower's excess: it reports it, and its primary evicts it. */
 sink_gauge memory_pressure;

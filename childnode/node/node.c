@@ -6,7 +6,6 @@
 #include "childnode/replication/lease.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
-#include "childnode/serving/kept_replies.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/scheduler.h"
 #include "childnode/serving/write_order.h"
@@ -94,7 +93,6 @@ node *node_new(const member_identity *identity, dataset *data, node_io io) {
     sinks_open(created, memory_pressure);
     memory_open(created);
     replies_open(created);
-    kept_open(created);
     write_order_open(created);
     flow_open(created);
     scheduler_open(created);
@@ -117,7 +115,6 @@ void node_free(node *node) {
     scheduler_close(node);
     flow_close(node);
     write_order_close(node);
-    kept_close(node);
     replies_close(node);
     memory_close(node);
     sinks_close(node);
@@ -234,7 +231,7 @@ static const node_figures *current_figures(node *node) {
             if (vnode_primary(replica->entry) == node->id)
                 dataset_count_keys(node->data, replica->entry->span, whole->figures.databases);
     }
-    whole->figures.memory_used = totals.memory_used - totals.garbage;
+    whole->figures.memory_used = totals.memory_in_use;
     whole->figures.totals =
         (key_totals){totals.hits, totals.misses, totals.evictions, totals.expiries};
     return &whole->figures;
@@ -410,7 +407,7 @@ void node_describe(node *node, heartbeat *beat) {
         .cluster = node->ring ? node->ring->cluster : 0,
         .ring_version = node->ring ? node->ring->version : 0,
         .items = totals.items,
-        .memory_used = totals.memory_used - totals.garbage,
+        .memory_used = totals.memory_in_use,
         .hidden_bytes = dataset_hidden_bytes(node->data),
         .version_clock = dataset_version_clock(node->data),
         .activity = {replies_count(node).requests, totals.hits, totals.misses, totals.evictions},

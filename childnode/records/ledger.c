@@ -1,6 +1,7 @@
 #include "childnode/records/ledger.h"
 
 #include "common/base/alloc.h"
+#include "common/base/text.h"
 
 #define SPARE_BUFFER (256 * KIB)
 
@@ -48,16 +49,20 @@ const reply_record *stretch_find(const stretch *part, uint64_t counter) {
     return &stretch_begin(part)[rank];
 }
 
+size_t stretch_count_spared(const stretch *part) {
+    return rank_of(part, part->watermark);
+}
+
 bool stretch_exceeds(const stretch *part, uint64_t counter, size_t bytes) {
-    size_t taken = 0;
-    for (size_t i = 0, rank = rank_of(part, counter); i < rank && taken <= bytes; i++)
+    size_t taken = 0, rank = rank_of(part, counter);
+    for (size_t i = stretch_count_spared(part); i < rank && taken <= bytes; i++)
         taken += record_cost(stretch_begin(part)[i].size);
     return taken > bytes;
 }
 
 void ledger_add(ledger *book, stretch *part, uint64_t counter, uint32_t position, rope *values) {
     size_t rank = rank_of(part, counter), later = stretch_count(part) - rank;
-    if (counter < part->watermark || (later > 0 && stretch_begin(part)[rank].counter == counter))
+    if (later > 0 && stretch_begin(part)[rank].counter == counter)
         return;
     reply_record *added =
         (reply_record *)(void *)buffer_reserve(&part->records, sizeof *added) - later;
@@ -76,16 +81,32 @@ void ledger_add(ledger *book, stretch *part, uint64_t counter, uint32_t position
     book->bytes += record_cost(added->size);
 }
 
-static void free_oldest(ledger *book, stretch *part, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        const reply_record *record = &stretch_begin(part)[i];
-        book->bytes -= record_cost(record->size);
-        if (record->size > RECORD_INLINE_SIZE) {
-            rope_free(record->large);
-            free(record->large);
+/* Leaves `spared` with the counters up to this one. */
+static bool is_spared(slice *spared, uint64_t counter) {
+    for (; spared->size > 0; spared->size -= sizeof counter) {
+        uint64_t last =
+            take_u64(&(decoder){.rest = slice_after(*spared, spared->size - sizeof counter)});
+        if (last <= counter)
+            return last == counter;
+    }
+    return false;
+}
+
+static void free_oldest(ledger *book, stretch *part, size_t count, slice spared) {
+    reply_record *records = stretch_begin(part);
+    size_t freed = count;
+    for (size_t i = count; i-- > 0;) {
+        if (is_spared(&spared, records[i].counter)) {
+            records[--freed] = records[i];
+            continue;
+        }
+        book->bytes -= record_cost(records[i].size);
+        if (records[i].size > RECORD_INLINE_SIZE) {
+            rope_free(records[i].large);
+            free(records[i].large);
         }
     }
-    buffer_consume(&part->records, count * sizeof(reply_record));
+    buffer_consume(&part->records, freed * sizeof(reply_record));
 }
 
 /* Makes a stretch begin at `position`, and returns its index. */
@@ -114,21 +135,22 @@ stretch_range ledger_cut_out(ledger *book, arc span) {
                                                           : cut_at(book, span.last + 1)};
 }
 
-void ledger_raise(ledger *book, arc span, uint64_t watermark, uint64_t forgotten) {
-    for (stretch_range range = ledger_cut_out(book, span); range.first < range.end; range.first++) {
-        stretch *part = &book->stretches[range.first];
-        part->watermark = MAX(part->watermark, watermark);
+void ledger_raise(ledger *book, watermark mark, uint64_t forgotten) {
+    for (stretch_range all = ledger_cut_out(book, mark.span); all.first < all.end; all.first++) {
+        stretch *part = &book->stretches[all.first];
+        part->watermark = MAX(part->watermark, mark.counter);
         part->forgotten = MAX(part->forgotten, forgotten);
         if (part->forgotten < part->watermark)
             part->forgotten = 0;
-        free_oldest(book, part, rank_of(part, part->watermark));
+        /* A mark that comes late knows nothing of what a higher one has spared. */
+        free_oldest(book, part, rank_of(part, mark.counter), mark.spared);
     }
 }
 
 void ledger_drop(ledger *book, arc span) {
     for (stretch_range range = ledger_cut_out(book, span); range.first < range.end; range.first++) {
         stretch *part = &book->stretches[range.first];
-        free_oldest(book, part, stretch_count(part));
+        free_oldest(book, part, stretch_count(part), SLICE(""));
     }
 }
 
@@ -137,7 +159,7 @@ void ledger_forget(ledger *book) {
         size_t count = stretch_count(part);
         if (count > 0)
             part->forgotten = MAX(part->forgotten, stretch_begin(part)[count - 1].counter);
-        free_oldest(book, part, count);
+        free_oldest(book, part, count, SLICE(""));
         buffer_free(&part->records);
     }
 }

@@ -27,7 +27,7 @@ _Static_assert(sizeof(reply_record) == RECORD_COST, "a balancer counts what its 
 
 typedef struct {
     arc span;
-    uint64_t watermark; /* the balancer waits for no write here with a lower counter */
+    uint64_t watermark; /* no write here with a lower counter will run; its record may be spared */
     uint64_t streamed;  /* the last watermark that was passed on to other copies */
     uint64_t forgotten; /* records up to this counter have gone without a watermark */
     buffer records;     /* by counter, which is nearly the order in which they come */
@@ -69,10 +69,13 @@ void ledger_close(ledger *book);
 stretch *ledger_stretch_at(ledger *book, uint32_t position);
 /* NULL if there is none. */
 const reply_record *stretch_find(const stretch *part, uint64_t counter);
-/* Whether the records before this counter take more than `bytes`. */
+/* How many records lie below the watermark. They are its first. */
+size_t stretch_count_spared(const stretch *part);
+/* Whether the others before this counter take more than `bytes`. */
 bool stretch_exceeds(const stretch *part, uint64_t counter, size_t bytes);
 
-/* Does nothing if it has that record, or the watermark has passed it. */
+/* Does nothing if it has that record. A late one may be spared, so it stays until the next raise.
+ */
 void ledger_add(ledger *book, stretch *part, uint64_t counter, uint32_t position, rope *values);
 
 /* Indexes of stretches. */
@@ -83,8 +86,8 @@ typedef struct {
 /* Cuts stretches where it must, so that some cover just this arc. */
 stretch_range ledger_cut_out(ledger *book, arc span);
 
-/* Raises these two marks of an arc, and frees the records below the watermark. */
-void ledger_raise(ledger *book, arc span, uint64_t watermark, uint64_t forgotten);
+/* Raises these two marks of an arc, and frees the records that the watermark does not spare. */
+void ledger_raise(ledger *book, watermark mark, uint64_t forgotten);
 /* Frees an arc's records, as if they had never been. */
 void ledger_drop(ledger *book, arc span);
 /* Frees every record, and notes how far they went. */

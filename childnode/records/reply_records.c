@@ -61,11 +61,15 @@ static void put_record(rope *effects, write_id id, rope *values) {
 }
 
 static void put_marks(buffer *out, const ledger *book, const stretch *part) {
+    buffer spared = {0};
+    for (size_t i = 0, count = stretch_count_spared(part); i < count; i++)
+        put_u64(&spared, stretch_begin(part)[i].counter);
     put_u8(out, EFFECT_MARKS);
     put_u64(out, book->balancer);
     put_u64(out, (uint64_t)book->silent_for);
-    watermark_put(out, (watermark){part->span, part->watermark});
+    watermark_put(out, (watermark){part->span, part->watermark, buffer_slice(&spared)});
     put_u64(out, part->forgotten);
+    buffer_free(&spared);
 }
 
 /* The balancer tells every copy, but it may not reach them all. */
@@ -92,13 +96,22 @@ void records_add(reply_records *records, write_id id, rope *values, rope *effect
 }
 
 void records_release(reply_records *records, uint64_t balancer, watermark mark) {
-    ledger_raise(ledger_of(records, balancer, 0), mark.span, mark.counter, 0);
+    ledger_raise(ledger_of(records, balancer, 0), mark, 0);
 }
 
 size_t records_bytes(const reply_records *records) {
     size_t bytes = 0;
     EACH_LEDGER (book, records)
         bytes += book->bytes;
+    return bytes;
+}
+
+size_t records_spared_bytes(const reply_records *records) {
+    size_t bytes = 0;
+    EACH_LEDGER (book, records)
+        EACH_STRETCH (part, book)
+            for (size_t i = stretch_count_spared(part); i-- > 0;)
+                bytes += record_cost(stretch_begin(part)[i].size);
     return bytes;
 }
 
@@ -131,8 +144,7 @@ static bool apply_marks(reply_records *records, decoder *in) {
     uint64_t forgotten = take_u64(in);
     if (in->failed || silent_for > LEDGER_LIFETIME)
         return false;
-    ledger_raise(ledger_of(records, balancer, (millis)silent_for), mark.span, mark.counter,
-                 forgotten);
+    ledger_raise(ledger_of(records, balancer, (millis)silent_for), mark, forgotten);
     return true;
 }
 

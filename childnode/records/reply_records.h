@@ -6,7 +6,7 @@
  * silent. In a stream:
  *
  *     EFFECT_RECORD  u64 balancer | u64 counter | u32 position | values
- *     EFFECT_MARKS   u64 balancer | u64 silent for | arc | u64 watermark | u64 forgotten */
+ *     EFFECT_MARKS   u64 balancer | u64 silent for | watermark | u64 forgotten */
 #pragma once
 
 #include "childnode/records/ledger.h"
@@ -40,6 +40,8 @@ void records_release(reply_records *records, uint64_t balancer, watermark mark);
 void records_pass_on_marks(reply_records *records, arc span, rope *effects);
 
 size_t records_bytes(const reply_records *records);
+/* The part of that which watermarks have spared. It walks them. */
+size_t records_spared_bytes(const reply_records *records);
 /* Whether its balancer's earlier records around its position take more than `bytes`. */
 bool records_pile_up_before(reply_records *records, write_id id, size_t bytes);
 

@@ -80,7 +80,7 @@ void replies_decline(node *node, channel *channel, uint32_t id, outcome outcome,
     node->replies->counts.refused += outcome == OUTCOME_REFUSED;
     buffer *out = channel_output(node, channel);
     size_t start = reply_begin(out, id, outcome);
-    if (outcome == OUTCOME_NEEDS_ROOM || outcome == OUTCOME_KEPT)
+    if (outcome == OUTCOME_NEEDS_ROOM)
         put_u32(out, (uint32_t)reply_size);
     frame_end(out, start);
 }
@@ -160,10 +160,12 @@ void replies_conclude_write(node *node, replica *replica, channel *channel, cons
     replies_conclude(node, replica, channel, write, SLICE(""), all_committed(replica));
 }
 
-void replies_withhold_write(node *node, const replica *replica, const request *write) {
+void replies_conclude_kept(node *node, replica *replica, channel *channel, const request *write,
+                           uint32_t size) {
     rope_clear(&node->replies->values);
-    uint64_t *mark = unsettled_at(node, write->position);
-    *mark = MAX(*mark, replica->sequence);
+    reply_begin(&node->replies->reply.own, write->id, OUTCOME_KEPT);
+    put_u32(&node->replies->reply.own, size);
+    replies_conclude(node, replica, channel, write, SLICE(""), all_committed(replica));
 }
 
 bool replies_have_room(const node *node, const replica *replica) {

@@ -25,8 +25,9 @@ void replies_conclude(node *node, replica *replica, channel *channel, const requ
 rope *replies_write_values(node *node);
 /* Begins and concludes a write's reply with those, and clears them. */
 void replies_conclude_write(node *node, replica *replica, channel *channel, const request *write);
-/* Clears them instead, for a write whose reply is to be fetched from its record. */
-void replies_withhold_write(node *node, const replica *replica, const request *write);
+/* The same, but it tells only their size: they are to be fetched from the write's record. */
+void replies_conclude_kept(node *node, replica *replica, channel *channel, const request *write,
+                           uint32_t size);
 /* Sends a request back unserved. */
 void replies_decline(node *node, channel *channel, uint32_t id, outcome outcome, size_t reply_size);
 

@@ -160,14 +160,18 @@ static bool waits_for_room(serve_verdict verdict) {
     return verdict.kind == SERVE_HELD && verdict.reply_size > 0;
 }
 
-static bool goes_back_for_room(serve_verdict verdict) {
-    return verdict.kind == SERVE_NEEDS_ROOM || verdict.kind == SERVE_KEPT;
+static bool will_come_again(serve_verdict verdict) {
+    return verdict.kind == SERVE_NEEDS_ROOM || verdict.kind == SERVE_KEPT ||
+           verdict.kind == SERVE_POSTPONED;
 }
 
-static outcome outcome_of(serve_verdict verdict) {
-    return verdict.kind == SERVE_HELD   ? OUTCOME_REFUSED
-           : verdict.kind == SERVE_KEPT ? OUTCOME_KEPT
-                                        : OUTCOME_NEEDS_ROOM;
+static void answer_unserved(node *node, channel *channel, uint32_t id, serve_verdict verdict) {
+    if (verdict.kind == SERVE_HELD)
+        replies_decline(node, channel, id, OUTCOME_REFUSED, 0);
+    else if (verdict.kind == SERVE_POSTPONED)
+        replies_decline(node, channel, id, OUTCOME_POSTPONED, 0);
+    else if (verdict.kind == SERVE_NEEDS_ROOM)
+        replies_decline(node, channel, id, OUTCOME_NEEDS_ROOM, verdict.reply_size);
 }
 
 static serve_verdict attempt(node *node, channel *channel, const request *request) {
@@ -233,8 +237,8 @@ void scheduler_receive(node *node, channel *channel, frame frame) {
     if (verdict.kind == SERVE_DONE)
         return;
     queue = queue_for(node, channel, request.client);
-    if (goes_back_for_room(verdict)) {
-        replies_decline(node, channel, request.id, outcome_of(verdict), verdict.reply_size);
+    if (will_come_again(verdict)) {
+        answer_unserved(node, channel, request.id, verdict);
         queue->sends_back = true;
         return;
     }
@@ -294,12 +298,11 @@ static bool advance(node *node, client_queue *queue) {
     queue->moved_at = MAX(queue->moved_at, queue->held ? verdict.moved_at : node->now);
     if (verdict.kind == SERVE_SOON || (queue->held && !is_out_of_patience(node, queue)))
         return false;
-    if (verdict.kind != SERVE_DONE)
-        replies_decline(node, queue->channel, first->id, outcome_of(verdict), verdict.reply_size);
+    answer_unserved(node, queue->channel, first->id, verdict);
     if (queue->held)
         note_refusal(node, queue, first);
     pop(node, queue);
-    if (goes_back_for_room(verdict))
+    if (will_come_again(verdict))
         send_back_all(node, queue);
     node->turn_work++;
     return true;

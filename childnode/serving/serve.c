@@ -8,7 +8,6 @@
 #include "childnode/replication/quorum.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
-#include "childnode/serving/kept_replies.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/write_order.h"
 #include "common/protocol/command.h"
@@ -100,9 +99,8 @@ static write_id id_of(const channel *channel, const request *write) {
     return (write_id){channel->dialer, write->counter, write->position};
 }
 
-static bool holds_script(node *node, const channel *channel, const request *write) {
-    return write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
-           (kept_holds_scripts(node) || memory_holds_for_records(node, id_of(channel, write), 0));
+static bool may_wait_for_records(const request *write) {
+    return write->counter && !(write->flags & REQUEST_UNBLOCKS);
 }
 
 /* With SERVE_DONE or SERVE_KEPT it has appended its values, and left its effects to be published.
@@ -114,8 +112,8 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
     if (key.name && idempotency_recall(node->data, key, node->wall, &values->own))
         return done;
     forecast needs = dataset_forecast(node->data, &write, node->wall, memory_spare(node));
-    if (needs.has_script && holds_script(node, channel, &write))
-        return (serve_verdict){SERVE_HELD, .moved_at = node->now};
+    if (needs.has_script && may_wait_for_records(&write) && memory_postpones_scripts(node))
+        return (serve_verdict){.kind = SERVE_POSTPONED};
     if (key.name && !memory_takes_hidden(node, replica))
         needs.refusal = ERROR_TOO_MANY_NAMES;
     serve_verdict verdict =
@@ -138,8 +136,7 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
 
 static serve_verdict serve_new_write(node *node, replica *replica, channel *channel,
                                      const request *write) {
-    if (write->counter && !(write->flags & REQUEST_UNBLOCKS) &&
-        memory_holds_for_records(node, id_of(channel, write), kept_size(node)))
+    if (may_wait_for_records(write) && memory_holds_for_records(node, id_of(channel, write)))
         return held_behind(replica);
     if (snapshots_hold_writes(dataset_snapshots(node->data), write->position))
         return held_behind(replica);
@@ -158,12 +155,10 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
     source_publish(node, replica, request_scans(write));
     quorum_note_work(replica, dataset_work(node->data) - work);
     write_order_note_write(node, replica);
-    if (verdict.kind == SERVE_KEPT) {
-        kept_add(node, id_of(channel, write), verdict.reply_size);
-        replies_withhold_write(node, replica, write);
-    } else {
+    if (verdict.kind == SERVE_KEPT)
+        replies_conclude_kept(node, replica, channel, write, verdict.reply_size);
+    else
         replies_conclude_write(node, replica, channel, write);
-    }
     return verdict;
 }
 
@@ -172,12 +167,15 @@ static serve_verdict serve_repeat(node *node, replica *replica, channel *channel
                                   const request *write, const reply_record *record) {
     if (!replies_have_room(node, replica))
         return held_behind(replica);
+    if (record->size > write->room) {
+        replies_conclude_kept(node, replica, channel, write, record->size);
+        return (serve_verdict){.kind = SERVE_KEPT};
+    }
     if (record->size > reply_room(node, channel, write))
-        return lacks_room(node, write, record->size);
+        return serve_await_room(node, record->size);
     rope plain;
     dataset_repeat(write, replica->entry->span, record_values(record, &plain),
                    replies_write_values(node));
-    kept_note_fetched(node, id_of(channel, write));
     replies_count_repeat(node);
     replies_conclude_write(node, replica, channel, write);
     return (serve_verdict){.kind = SERVE_DONE};

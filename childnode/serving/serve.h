@@ -8,7 +8,8 @@ typedef enum {
     SERVE_HELD,       /* something is amiss, and its patience is running */
     SERVE_SOON,       /* it waits for its turn, or for its link to drain */
     SERVE_NEEDS_ROOM, /* the balancer has no room for its reply */
-    SERVE_KEPT,       /* the same, but it has been run, and its reply is in its record */
+    SERVE_KEPT,       /* the same, but it has been run and answered: its reply is in its record */
+    SERVE_POSTPONED,  /* to hold it here would pin its balancer's watermark */
 } serve_outcome;
 
 /* It is small enough to be returned in registers. */

@@ -26,6 +26,11 @@ static inline uint64_t store_memory_used(const store *items) {
     return items->memory.used + items->large_values + items->trees + directory_cost(&items->index);
 }
 
+/* Without the dropped items that are not yet freed. */
+static inline uint64_t store_memory_in_use(const store *items) {
+    return store_memory_used(items) - items->garbage;
+}
+
 /* What it has from the system for items, holes included. */
 static inline uint64_t store_memory_held(const store *items) {
     return items->memory.extents.used + items->pieces.memory.extents.used + items->large_values;

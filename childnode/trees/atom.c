@@ -4,17 +4,6 @@
 /* Up to here, a double holds every integer. */
 #define EXACT_INTEGERS 0x1p53
 
-slice spell_integer(int64_t number, digits *room) {
-    char *end = room->bytes + sizeof room->bytes, *at = end;
-    uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
-    do
-        *--at = (char)('0' + rest % 10);
-    while ((rest /= 10) > 0);
-    if (number < 0)
-        *--at = '-';
-    return (slice){at, (size_t)(end - at)};
-}
-
 static size_t put_integer(char *out, int64_t number) {
     if (number >= 0 && number < SMALL_INTEGERS) {
         out[0] = (char)(TAG_SMALL_INTEGER + (number >> 8));

@@ -25,11 +25,6 @@ enum {
     ATOM_MOST_SIZE = 3 + ATOM_LONGEST_TEXT,
 };
 
-/* Room to spell an integer in. */
-typedef struct {
-    char bytes[20];
-} digits;
-
 static inline unsigned atom_tag(const char *atom) {
     return (uint8_t)atom[0];
 }
@@ -73,5 +68,3 @@ static inline rope_run atom_text(const piece_pool *pool, const char *atom, digit
 size_t atom_put_text(char *out, slice text);
 size_t atom_put_score(char *out, double score);
 size_t atom_put_piece(char *out, piece_id id);
-
-slice spell_integer(int64_t number, digits *room);

@@ -36,3 +36,13 @@ const void *name_index_find(const name_index *index, slice name) {
         at = (at + 1) % NAME_INDEX_SLOTS;
     return index->slots[at].row;
 }
+
+const void *name_index_find_inside(const name_index *index, slice outer, slice inner) {
+    char name[LONGEST_NAME];
+    if (outer.size + inner.size >= sizeof name)
+        return NULL;
+    memcpy(name, outer.data, outer.size);
+    name[outer.size] = '|';
+    memcpy(name + outer.size + 1, inner.data, inner.size);
+    return name_index_find(index, (slice){name, outer.size + 1 + inner.size});
+}

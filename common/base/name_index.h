@@ -20,3 +20,5 @@ typedef struct {
 void name_index_add(name_index *index, const char *name, const void *row);
 /* NULL if there is none. */
 const void *name_index_find(const name_index *index, slice name);
+/* The same for the name "outer|inner". */
+const void *name_index_find_inside(const name_index *index, slice outer, slice inner);

@@ -134,3 +134,14 @@ unit_text format_size(uint64_t bytes) {
 unit_text format_duration(millis duration) {
     return format_scaled((uint64_t)duration, duration_units);
 }
+
+slice spell_integer(int64_t number, digits *room) {
+    char *end = room->bytes + sizeof room->bytes, *at = end;
+    uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
+    do
+        *--at = (char)('0' + rest % 10);
+    while ((rest /= 10) > 0);
+    if (number < 0)
+        *--at = '-';
+    return (slice){at, (size_t)(end - at)};
+}

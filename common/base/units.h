@@ -11,6 +11,13 @@ bool parse_signed(slice text, int64_t *out);
  * as. */
 bool parse_redis_integer(slice text, int64_t *number);
 
+typedef struct {
+    char bytes[20];
+} digits;
+
+/* The result lies in `room`. */
+slice spell_integer(int64_t number, digits *room);
+
 /* Bytes, or 512M, 512mb, 1.5GiB: K, M, G and T in any case, all powers of 1024. Below 2^63. */
 bool parse_size(slice text, uint64_t *out);
 

@@ -68,8 +68,8 @@ const command *command_find(slice name) {
     return name_index_find(&by_name, name);
 }
 
-const command *command_find_subcommand(slice name) {
-    return name_index_find(&subcommands, name);
+const command *command_find_subcommand(slice container, slice name) {
+    return name_index_find_inside(&subcommands, container, name);
 }
 
 bool command_accepts(const command *command, size_t count) {
@@ -107,6 +107,21 @@ size_t command_next_key(const command *command, const slice *arguments, size_t c
         if (slice_is_word(arguments[next - 1], keys->keyword))
             return next + 1;
     return 0;
+}
+
+const char *command_fault_in_keys(const command *command, const slice *arguments, size_t count,
+                                  const key_rules *rules) {
+    for (size_t place = 0; (place = command_next_key(command, arguments, count, place));) {
+        slice key = arguments[place - 1];
+        if (key.size > KEY_MAX_SIZE)
+            return ERROR_KEY_TOO_LONG;
+        if (command->keys.step == 2 && arguments[place].size > rules->max_value)
+            return ERROR_TOO_LARGE;
+        if (rules->at_one_position &&
+            order_position(key_order(rules->hashing, rules->database, key)) != rules->position)
+            return ERROR_CROSSES_POSITIONS;
+    }
+    return NULL;
 }
 
 const char *command_fault_in_key_count(int64_t key_count, size_t following) {

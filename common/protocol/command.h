@@ -4,6 +4,7 @@
 #pragma once
 
 #include "common/base/codec.h"
+#include "common/cluster/key.h"
 
 typedef enum {
     COMMAND_NONE,
@@ -123,8 +124,8 @@ const command *command_by_id(unsigned id);
 
 /* By name, in any case. NULL if there is none, or it is internal. */
 const command *command_find(slice name);
-/* By a name such as "object|encoding", which command_find() does not know. */
-const command *command_find_subcommand(slice name);
+/* Such as OBJECT ENCODING, which command_find() does not know. */
+const command *command_find_subcommand(slice container, slice name);
 
 /* Whether `count` arguments, not counting the name, fit the arity. Redis checks only that much
  * when it queues a command; that MSET's come in pairs is command_keys_complete()'s to say. */
@@ -134,6 +135,18 @@ bool command_keys_complete(const command *command, size_t count);
 /* The place of the first key after place `after`, or 0 if there is none. Start with 0. The key is
  * then arguments[place - 1]. */
 size_t command_next_key(const command *command, const slice *arguments, size_t count, size_t after);
+
+typedef struct {
+    uint64_t max_value;
+    key_hashing hashing;
+    uint8_t database;
+    bool at_one_position;
+    uint32_t position;
+} key_rules;
+
+/* For a command whose keys are complete: the error for the first that breaks a rule; else NULL. */
+const char *command_fault_in_keys(const command *command, const slice *arguments, size_t count,
+                                  const key_rules *rules);
 
 /* What keeps a script's count of keys from fitting the arguments after it; else NULL. */
 const char *command_fault_in_key_count(int64_t key_count, size_t following);

@@ -5,7 +5,7 @@ bool reply_parse(slice payload, reply *out) {
     out->id = take_u32(&in);
     out->outcome = take_u8(&in);
     out->values = in.rest;
-    return !in.failed && out->outcome <= OUTCOME_KEPT;
+    return !in.failed && out->outcome <= OUTCOME_POSTPONED;
 }
 
 void value_put_nil(buffer *out) {

@@ -22,7 +22,8 @@ typedef enum {
 
     /* Only for a write with a counter: */
     OUTCOME_FORGOTTEN, /* it has not run now, and its record would be gone */
-    OUTCOME_KEPT,      /* as OUTCOME_NEEDS_ROOM, but it has run: a repeat fetches its reply */
+    OUTCOME_KEPT,      /* as OUTCOME_NEEDS_ROOM, but it is committed: a repeat fetches its reply */
+    OUTCOME_POSTPONED, /* as OUTCOME_BUSY, but what it waits for is sure to end */
 } outcome;
 
 typedef enum {

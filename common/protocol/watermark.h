@@ -1,7 +1,10 @@
 /* A balancer's word that it waits for no write in an arc with a lower counter than this. Nodes then
  * free those writes' reply records, and will never run one of them.
  *
- *     u32 first | u32 last | u64 counter
+ *     u32 first | u32 last | u64 counter | u32 size | spared
+ *
+ * It spares the records of the writes that got OUTCOME_KEPT and have yet to be fetched, so that one
+ * client's wait for room pins nobody else's records.
  *
  * It goes to every copy of a virtual node, once the records that it frees come to
  * record_report_size() or have waited for a while. One for the whole ring goes with each ping. */
@@ -18,6 +21,7 @@
 typedef struct {
     arc span;
     uint64_t counter;
+    slice spared; /* u64 counters, in order; borrowed */
 } watermark;
 
 /* The memory of a record with values of this size. */
@@ -34,13 +38,15 @@ static inline void watermark_put(buffer *out, watermark mark) {
     put_u32(out, mark.span.first);
     put_u32(out, mark.span.last);
     put_u64(out, mark.counter);
+    put_bytes(out, mark.spared);
 }
 
 static inline watermark watermark_take(decoder *in) {
     watermark mark = {.span.first = take_u32(in)};
     mark.span.last = take_u32(in);
     mark.counter = take_u64(in);
-    in->failed |= mark.span.first > mark.span.last;
+    mark.spared = take_bytes(in);
+    in->failed |= mark.span.first > mark.span.last || mark.spared.size % sizeof(uint64_t) != 0;
     return mark;
 }
 

@@ -203,7 +203,7 @@ static void send_request(world *w, slice line, uint64_t counter, bool idempotent
 
 static void send_watermark(world *w) {
     buffer whole = {0};
-    frame_put_watermark(&whole, (watermark){WHOLE_RING, w->counter + 1});
+    frame_put_watermark(&whole, (watermark){WHOLE_RING, .counter = w->counter + 1});
     send_down_links(w, buffer_slice(&whole));
     buffer_free(&whole);
 }

@@ -67,7 +67,7 @@ BUGS = [
     Bug("idempotency: its keys are left out of a snapshot", SNAPSHOT,
         "s->from->hidden->items > 0", "false"),
     Bug("scripts: one whose reply is kept is run again", LINK,
-        "op->in_doubt |= answer->outcome == OUTCOME_KEPT;", ""),
+        "op->in_doubt = true;", ""),
     Bug("scripts: their effects are not streamed", "childnode/commands/script_calls.c",
         ".effects = script->effects", ".effects = NULL"),
     Bug("watch: a key that is set and deleted again is missed", WATCH,

@@ -144,6 +144,7 @@ def test_replies_that_are_never_read_stay_within_the_budget(cluster, kind, clien
     requests = itertools.cycle(over_http if "HTTP" in kind else [
         encode_command("GET", "large") * 8,
         encode_command("GETEX", "large", "EX", 3600) * 8,
+        encode_command("EVAL", "return redis.call('get', KEYS[1])", 1, "large") * 8,
         naming_again_and_again("MGET", "medium"),
         naming_again_and_again("MULTI", "medium"),
     ])

@@ -155,8 +155,8 @@ void write_to(rig *r, const vnode *entry) {
 }
 
 static void print_frame(frame sent, buffer *text) {
-    static const char *const outcomes[] = {"done", "moved", "refused",  "unknown",
-                                           "room", "busy",  "forgotten"};
+    static const char *const outcomes[] = {"done", "moved",     "refused", "unknown",  "room",
+                                           "busy", "forgotten", "kept",    "postponed"};
     reply answer;
     buffer_append(text, " ", buffer_size(text) > 0);
     if (sent.type != FRAME_REPLY || !reply_parse(sent.payload, &answer)) {
@@ -166,7 +166,7 @@ static void print_frame(frame sent, buffer *text) {
         return;
     }
     buffer_printf(text, "%u=%s", answer.id, outcomes[answer.outcome]);
-    if (answer.outcome == OUTCOME_NEEDS_ROOM)
+    if (answer.outcome == OUTCOME_NEEDS_ROOM || answer.outcome == OUTCOME_KEPT)
         buffer_printf(text, ":%u", take_u32(&(decoder){.rest = answer.values}));
 }
 

@@ -78,7 +78,7 @@ START_TEST(write_below_the_watermark_never_runs) {
     rig *r = open_rig();
     const vnode *halves = r->draft->vnodes;
     ck_assert_int_eq(increment_and_read(r, &halves[0], 2), 1);
-    release(r, 1, (watermark){halves[0].span, 3});
+    release(r, 1, (watermark){halves[0].span, .counter = 3});
     ck_assert_uint_eq(record_bytes(r, 1), 0);
     increment(r, &halves[0], 1);
     increment(r, &halves[0], 2);
@@ -93,7 +93,7 @@ START_TEST(follower_gets_a_watermark_from_its_primary_without_a_further_write) {
     rig *r = open_rig();
     increment(r, r->draft->vnodes, 1);
     ck_assert_uint_eq(record_bytes(r, 2), RECORD_COST);
-    release(r, 1, (watermark){WHOLE_RING, 2});
+    release(r, 1, (watermark){WHOLE_RING, .counter = 2});
     pass(r, TIMEOUT);
     ck_assert_uint_eq(record_bytes(r, 2), 0);
     close_rig(r);
@@ -143,10 +143,31 @@ START_TEST(repeat_asks_for_room_for_its_recorded_reply) {
     exchange(r);
     promote_follower(r, entry);
     send_command(r, entry, counted(2), COMMAND_GETDEL, 0, (slice){0});
-    expect_frames(r, 2, "2=room:100005");
+    expect_frames(r, 2, "2=kept:100005");
     send_number(r, 2, FRAME_RESUME, 1);
     send_command(r, entry, roomy, COMMAND_GETDEL, 0, (slice){0});
     ck_assert_uint_gt(buffer_size(&r->hosts[2].link.output), sizeof zeros);
+    close_rig(r);
+}
+
+START_TEST(spared_record_outlives_the_watermark_on_every_later_copy) {
+    rig *r = open_rig();
+    vnode *entry = r->draft->vnodes;
+    for (uint64_t counter = 1; counter <= 3; counter++)
+        increment(r, entry, counter);
+    buffer spared = {0};
+    put_u64(&spared, 2);
+    release(r, 1, (watermark){entry->span, 4, buffer_slice(&spared)});
+    release(r, 1, (watermark){entry->span, .counter = 2});
+    increment(r, entry, 4);
+    ck_assert_uint_eq(record_bytes(r, 2), (size_t)2 * RECORD_COST);
+    promote_follower(r, entry);
+    add_follower(r, entry, 3);
+    promote_follower(r, entry);
+    ck_assert_int_eq(increment_and_read(r, entry, 2), 2);
+    release(r, 3, (watermark){entry->span, .counter = 5});
+    ck_assert_uint_eq(record_bytes(r, 3), 0);
+    buffer_free(&spared);
     close_rig(r);
 }
 
@@ -169,7 +190,7 @@ START_TEST(records_behind_a_missing_write_hold_later_writes_but_not_that_one) {
     send_command(r, entry, unblocking, COMMAND_INCR, 1, (slice){0});
     exchange(r);
     expect_frames(r, 1, "2=done");
-    release(r, 1, (watermark){entry->span, roomy.counter - 1});
+    release(r, 1, (watermark){entry->span, .counter = roomy.counter - 1});
     pass(r, 1);
     ck_assert(has_answered(r, 1));
     close_rig(r);
@@ -201,6 +222,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, follower_gets_a_watermark_from_its_primary_without_a_further_write);
     tcase_add_test(tests, silent_balancer_loses_its_records_and_no_copy_runs_their_writes);
     tcase_add_test(tests, record_of_a_write_that_a_failover_lost_does_not_come_back);
+    tcase_add_test(tests, spared_record_outlives_the_watermark_on_every_later_copy);
     tcase_add_test(tests, repeat_asks_for_room_for_its_recorded_reply);
     tcase_add_test(tests, records_behind_a_missing_write_hold_later_writes_but_not_that_one);
     tcase_add_test(tests, no_write_passes_a_refused_one_until_the_balancer_has_read_the_refusal);

@@ -83,7 +83,8 @@ START_TEST(a_drop_takes_effect_at_once_and_spares_what_is_written_after) {
     dataset_drop(f.data, middle);
     ck_assert_uint_eq(dataset_measure(f.data, middle, false).items, 0);
     ck_assert_uint_eq(dataset_count(f.data).items, before.items - dropped);
-    ck_assert_uint_gt(dataset_count(f.data).garbage, before.memory_used / 3);
+    ck_assert_uint_gt(dataset_count(f.data).memory_used - dataset_count(f.data).memory_in_use,
+                      before.memory_used / 3);
     ck_assert(dataset_tidy(f.data));
 
     uint64_t absent = 0;
@@ -91,7 +92,7 @@ START_TEST(a_drop_takes_effect_at_once_and_spares_what_is_written_after) {
         absent += strcmp(ask(&f, "SETNX k%d again", i), ":1") == 0;
     ck_assert_uint_eq(absent, dropped);
     tidy_fully(&f);
-    ck_assert_uint_eq(dataset_count(f.data).garbage, 0);
+    ck_assert_uint_eq(dataset_count(f.data).memory_in_use, dataset_count(f.data).memory_used);
     ck_assert_uint_eq(dataset_measure(f.data, WHOLE_RING, false).items, 30000);
 }
 

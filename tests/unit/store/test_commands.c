@@ -25,9 +25,11 @@ START_TEST(names_are_found_in_any_case_but_internal_ones_are_not) {
     for (unsigned id = 1; id < COMMAND_ID_COUNT; id++) {
         const command *row = command_by_id(id);
         ck_assert_uint_eq(row->id, id);
-        ck_assert_ptr_eq(
-            (strchr(row->name, '|') ? command_find_subcommand : command_find)(slice_of(row->name)),
-            row->flags & COMMAND_INTERNAL ? NULL : row);
+        slice first = {row->name, strcspn(row->name, "|")};
+        const char *rest = row->name + first.size;
+        ck_assert_ptr_eq(*rest ? command_find_subcommand(first, slice_of(rest + 1))
+                               : command_find(first),
+                         row->flags & COMMAND_INTERNAL ? NULL : row);
     }
     ck_assert_int_eq(command_find(SLICE("gEt"))->id, COMMAND_GET);
     ck_assert_ptr_null(command_find(SLICE("ge")));

@@ -32,8 +32,12 @@ static void add(model *m, uint64_t counter) {
         put_u8(&values.own, (uint8_t)counter);
     uint32_t position = position_of(m, counter);
     ledger_add(&m->book, ledger_stretch_at(&m->book, position), counter, position, &values);
-    m->held[counter] = counter >= m->watermarks[m->place[counter]];
+    m->held[counter] = true;
     rope_free(&values);
+}
+
+static bool is_spared(uint64_t counter, uint64_t mark) {
+    return counter % 7 == 0 && mark - counter < 200 && mark > 0;
 }
 
 /* With a watermark of 0 it drops the arc instead. */
@@ -41,14 +45,20 @@ static void release_some_arc(model *m, uint64_t mark) {
     unsigned first = random_below(&m->random, PLACES);
     unsigned last = first + random_below(&m->random, PLACES - first);
     arc span = {first << PLACE_SHIFT, ((last + 1) << PLACE_SHIFT) - 1};
+    buffer spared = {0};
+    for (uint64_t counter = 0; counter < mark; counter++)
+        if (is_spared(counter, mark))
+            put_u64(&spared, counter);
     if (mark)
-        ledger_raise(&m->book, span, mark, 0);
+        ledger_raise(&m->book, (watermark){span, mark, buffer_slice(&spared)}, 0);
     else
         ledger_drop(&m->book, span);
     for (unsigned place = first; place <= last; place++)
         m->watermarks[place] = MAX(m->watermarks[place], mark);
     for (uint64_t counter = 0; counter < (mark ? mark : WRITES); counter++)
-        m->held[counter] &= m->place[counter] < first || m->place[counter] > last;
+        m->held[counter] &=
+            m->place[counter] < first || m->place[counter] > last || is_spared(counter, mark);
+    buffer_free(&spared);
 }
 
 static void compare(model *m) {
@@ -84,7 +94,7 @@ START_TEST(it_holds_just_what_no_watermark_has_passed) {
             ledger_tidy(&m.book);
         compare(&m);
     }
-    ledger_raise(&m.book, WHOLE_RING, WRITES, 0);
+    ledger_raise(&m.book, (watermark){WHOLE_RING, .counter = WRITES}, 0);
     ledger_tidy(&m.book);
     ck_assert_uint_eq(m.book.bytes, 0);
     ck_assert_uint_eq(m.book.stretch_count, 1);

@@ -85,7 +85,7 @@ START_TEST(values_of_any_size_are_accounted_to_the_byte) {
     ck_assert_uint_ge(dataset_count(f.data).memory_used, bytes);
     ck_assert_uint_lt(dataset_count(f.data).memory_used, bytes + KIB);
     dataset_drop(f.data, WHOLE_RING);
-    ck_assert_uint_eq(dataset_count(f.data).garbage, dataset_count(f.data).memory_used);
+    ck_assert_uint_eq(dataset_count(f.data).memory_in_use, 0);
     tidy_fully(&f);
     ck_assert_uint_eq(dataset_count(f.data).memory_used, 0);
     ck_assert_uint_le(resident_bytes(), 256 * KIB);
