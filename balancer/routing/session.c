@@ -104,6 +104,8 @@ static void advance_later(session *s) {
 }
 
 static void settle(session *s, operation *op, operation_fate fate) {
+    if (op->state == OPERATION_QUEUED && op->needs > op->reserved)
+        claim_withdraw(&s->replies); /* any other that waits for room will ask again */
     router_close_write(s->router, op, RECORD_COST);
     op->state = OPERATION_SETTLED;
     op->fate = op->in_doubt && fate == FATE_NOT_APPLIED ? FATE_UNKNOWN : fate;
@@ -172,7 +174,7 @@ static sender_queue *try_send(session *s, operation *op, millis now) {
     }
     if (operation_writes(op) && !op->open.counter && router_repeats_writes(r))
         open_writes_add(&r->writes, (size_t)(owner - r->ring->vnodes), &op->open);
-    s->may_have_doubts = s->may_have_doubts && precedes_doubt(op);
+    s->may_have_doubts = s->may_have_doubts && (op != s->sender.unsent || precedes_doubt(op));
     op->flags |= s->may_have_doubts ? REQUEST_UNBLOCKS : 0;
     op->version = owner->version;
     op->state = OPERATION_SENT;
@@ -224,10 +226,26 @@ static bool dispatch(session *s, operation *op) {
     return !queue;
 }
 
+/* They have run, so to fetch their replies ahead of one that waits for its client reorders nothing.
+ */
+static void fetch_kept_replies(session *s) {
+    const operation *blocked = s->sender.unsent;
+    if (s->sender.waiting_in || (blocked == s->oldest && s->undrained == 0) ||
+        blocked->open.is_kept)
+        return;
+    for (operation *op = blocked->next; op; op = op->next)
+        if (op->state == OPERATION_QUEUED && op->open.is_kept &&
+            (!can_repeat(s->router, op) || held_back(s, op) || !reserve_room(s, op) ||
+             try_send(s, op, router_now(s->router))))
+            return;
+}
+
 static void session_send(session *s) {
     while (s->sender.unsent &&
            (s->sender.unsent->state != OPERATION_QUEUED || dispatch(s, s->sender.unsent)))
         s->sender.unsent = s->sender.unsent->next;
+    if (s->sender.unsent && s->may_have_doubts)
+        fetch_kept_replies(s);
 }
 
 /* Delivering */

@@ -3,6 +3,7 @@
 #include "childnode/lua/watchdog.h"
 
 #include <lauxlib.h>
+#include <limits.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -59,7 +60,7 @@ static int array_length(const encoder *e) {
     unsigned count = 0;
     for (lua_pushnil(e->lua); lua_next(e->lua, -2); lua_pop(e->lua, 1), count++) {
         lua_Number key = lua_type(e->lua, -2) == LUA_TNUMBER ? lua_tonumber(e->lua, -2) : 0;
-        if (key < 1 || key != floor(key)) {
+        if (key < 1 || key > INT_MAX || key != floor(key)) {
             lua_pop(e->lua, 2);
             return 0;
         }

@@ -138,26 +138,30 @@ static bool apply_record(reply_records *records, decoder *in, blob *source, arc 
     return true;
 }
 
-static bool apply_marks(reply_records *records, decoder *in) {
+/* Outside the stream's arc, its source does not know what is to be spared. */
+static bool apply_marks(reply_records *records, decoder *in, arc span) {
     uint64_t balancer = take_u64(in), silent_for = take_u64(in);
     watermark mark = watermark_take(in);
     uint64_t forgotten = take_u64(in);
     if (in->failed || silent_for > LEDGER_LIFETIME)
         return false;
-    ledger_raise(ledger_of(records, balancer, (millis)silent_for), mark, forgotten);
+    if (arcs_overlap(mark.span, span)) {
+        mark.span = arc_overlap(mark.span, span);
+        ledger_raise(ledger_of(records, balancer, (millis)silent_for), mark, forgotten);
+    }
     return true;
 }
 
 bool records_apply(reply_records *records, decoder *in, blob *source, arc span) {
     return take_u8(in) == EFFECT_RECORD ? apply_record(records, in, source, span)
-                                        : apply_marks(records, in);
+                                        : apply_marks(records, in, span);
 }
 
 void records_snapshot(const reply_records *records, arc span, rope *effects, records_sender *send,
                       void *context) {
     EACH_LEDGER (book, records) {
         EACH_STRETCH (part, book) {
-            if (part->span.last < span.first || part->span.first > span.last)
+            if (!arcs_overlap(part->span, span))
                 continue;
             if (part->forgotten || stretch_count(part) > 0)
                 put_marks(&effects->own, book, part);

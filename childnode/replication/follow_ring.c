@@ -70,11 +70,9 @@ static bool carry_over(replica *heir, const vnode *entry, holdings *old) {
 
 static void drop_what_moved_on(node *node, arc span) {
     const vnode *last = ring_owner(node->ring, span.last);
-    for (const vnode *entry = ring_owner(node->ring, span.first); entry && entry <= last; entry++) {
-        arc overlap = {MAX(span.first, entry->span.first), MIN(span.last, entry->span.last)};
+    for (const vnode *entry = ring_owner(node->ring, span.first); entry && entry <= last; entry++)
         if (!vnode_copy_on(entry, node->id))
-            dataset_drop(node->data, overlap);
-    }
+            dataset_drop(node->data, arc_overlap(span, entry->span));
 }
 
 static bool starts_as_source(const node *node, const replica *replica) {

@@ -45,6 +45,15 @@ static inline bool arc_contains(arc span, uint32_t position) {
     return span.first <= position && position <= span.last;
 }
 
+static inline bool arcs_overlap(arc a, arc b) {
+    return a.first <= b.last && b.first <= a.last;
+}
+
+/* Of two that do. */
+static inline arc arc_overlap(arc a, arc b) {
+    return (arc){MAX(a.first, b.first), MIN(a.last, b.last)};
+}
+
 static inline uint64_t arc_width(arc span) {
     return (uint64_t)span.last - span.first + 1;
 }

@@ -377,7 +377,8 @@ static void note_refusal(const history *h, const key_access *write, key *k) {
         complain(h, write, write->number, "and yet was refused");
 }
 
-/* An error needs a request timeout: its own, or that of a request that it was waiting behind. */
+/* An error needs a request timeout: its own, or that of a request that it was waiting behind. Or
+ * else a reply that a node was keeping has been lost with the data. */
 static void check_patience(history *h, const key_access *access, operation_fate fate) {
     world *w = h->world;
     if (w->now - access->began >= w->policy.settings.request_timeout * 3 / 4)
@@ -388,8 +389,13 @@ static void check_patience(history *h, const key_access *access, operation_fate 
 }
 
 void history_end(history *h, const key_access *access, operation_fate fate, const value *results) {
-    check_patience(h, access, fate);
     key *k = &h->keys[access->key];
+    /* The reply that a node was keeping has been lost with the data. */
+    if (fate == FATE_UNKNOWN && k->excused) {
+        h->timed_out[access->client] = h->world->now;
+        return;
+    }
+    check_patience(h, access, fate);
     h->totals.done += fate == FATE_ANSWERED;
     h->totals.failed += fate == FATE_NOT_APPLIED;
     h->totals.unknown += fate == FATE_UNKNOWN;

@@ -4,7 +4,9 @@ import hashlib
 
 import pytest
 
-from harness import MIB, MemoryBounds, RespError, assert_no_failure, kill, metric, wait_until
+from harness import (
+    MIB, MemoryBounds, RespError, assert_no_failure, encode_command, kill, metric, wait_until,
+)
 
 ENDLESS = [
     "while true do end",
@@ -150,6 +152,35 @@ def test_a_reply_that_its_balancer_did_not_expect_runs_nothing_twice(resp, size)
         reply for n in (2, 4, 6) for reply in ([n - 1, b"x" * size], n, b"%d" % n)
     ]
     assert resp.call("EVAL_RO", "return string.rep('x', ARGV[1])", 0, size) == b"x" * size
+
+
+def test_a_client_that_reads_nothing_holds_up_no_other_script(sandbox):
+    cluster = sandbox.cluster(max_nodes=2, request_timeout="2m")
+    client, script = cluster.resp(), "redis.call('incr', KEYS[1]) return string.rep('x', ARGV[1])"
+    client.call("SET", "large", b"v" * 15 * MIB)
+    owner = cluster.locate("large")["primary"]
+    key = next(key for key in map(str, range(99)) if cluster.locate(key)["primary"] != owner)
+    lazy = cluster.resp()
+    assert lazy.call("EVAL", script, 1, key, 1) == b"x"
+    for words in [("GET", "large")] * 2 + [("GET", "{large}s"), ("EVAL", script, 1, key, 9 * MIB)]:
+        lazy.send(encode_command(*words))
+    wait_until(lambda: client.call("GET", key) == b"2")
+    for _ in range(100):
+        assert client.call("EVAL", script, 1, "{%s}other" % key, 1) == b"x"
+    assert [len(lazy.read_reply() or "") for _ in range(4)] == [15 * MIB, 15 * MIB, 0, 9 * MIB]
+
+
+def test_a_reply_that_is_given_up_leaves_no_claim_on_the_budget(sandbox):
+    cluster = sandbox.cluster(balancers=1, max_nodes=2, client_memory="32M", request_timeout="1s")
+    client, slow, value = cluster.resp(), cluster.resp(), b"v" * 15 * MIB
+    client.call("SET", "large", value)
+    balancer = cluster.balancers()[0]
+    slow.send(encode_command("GET", "large"))
+    wait_until(lambda: metric(balancer, "balancer_client_memory_used_bytes") > 8 * MIB)
+    reply = client.call("EVAL", "return redis.call('get', KEYS[1])", 1, "large")
+    assert reply == value or "outcome unknown" in error_of(reply)
+    slow.close()
+    assert client.call("PING") == "PONG" and cluster.resp().call("GET", "large") == value
 
 
 def test_on_a_full_node_a_script_may_delete_and_not_add(sandbox):

@@ -108,6 +108,7 @@ SCRIPTS = {
         return cjson.decode('{"a": ')
         return cjson.encode({f = type})
         return cjson.encode({[1000] = 1})
+        return cjson.encode({[2^31] = 1})
         local t = {} t[1] = t return cjson.encode(t)
         return {bit.band(12, 10), bit.tohex(255), bit.tohex(255, -2), bit.lshift(1, 31),
             bit.bxor(1, 3)}

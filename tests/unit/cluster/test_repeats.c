@@ -171,6 +171,18 @@ START_TEST(spared_record_outlives_the_watermark_on_every_later_copy) {
     close_rig(r);
 }
 
+START_TEST(a_stream_frees_no_record_outside_its_arc) {
+    rig *r = open_rig();
+    vnode *halves = r->draft->vnodes;
+    halves[1].copy_count = 1;
+    publish(r, 1);
+    increment(r, &halves[1], 1);
+    release(r, 1, (watermark){WHOLE_RING, .counter = 2});
+    increment(r, &halves[0], 2);
+    ck_assert_int_eq(increment_and_read(r, &halves[1], 1), 1);
+    close_rig(r);
+}
+
 START_TEST(records_behind_a_missing_write_hold_later_writes_but_not_that_one) {
     rig *r = open_rig();
     const vnode *entry = r->draft->vnodes;
@@ -223,6 +235,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, silent_balancer_loses_its_records_and_no_copy_runs_their_writes);
     tcase_add_test(tests, record_of_a_write_that_a_failover_lost_does_not_come_back);
     tcase_add_test(tests, spared_record_outlives_the_watermark_on_every_later_copy);
+    tcase_add_test(tests, a_stream_frees_no_record_outside_its_arc);
     tcase_add_test(tests, repeat_asks_for_room_for_its_recorded_reply);
     tcase_add_test(tests, records_behind_a_missing_write_hold_later_writes_but_not_that_one);
     tcase_add_test(tests, no_write_passes_a_refused_one_until_the_balancer_has_read_the_refusal);
