@@ -377,8 +377,7 @@ static void note_refusal(const history *h, const key_access *write, key *k) {
         complain(h, write, write->number, "and yet was refused");
 }
 
-/* An error needs a request timeout: its own, or that of a request that it was waiting behind. Or
- * else a reply that a node was keeping has been lost with the data. */
+/* An error needs a request timeout: its own, or that of a request that it was waiting behind. */
 static void check_patience(history *h, const key_access *access, operation_fate fate) {
     world *w = h->world;
     if (w->now - access->began >= w->policy.settings.request_timeout * 3 / 4)
