@@ -21,6 +21,7 @@ childnode_core = declare_dependency(
 executable(
   'ringcache-childnode',
   'main.c',
+  'server/busy_meter.c',
   'server/connections.c',
   'server/lifecycle.c',
   'server/metrics.c',

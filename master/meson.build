@@ -5,6 +5,7 @@ master_core = declare_dependency(
   dependencies: master_planner,
   link_with: static_library(
     'master',
+    'base/idle_cores.c',
     'base/machine.c',
     'base/process.c',
     'config/config.c',

@@ -2,8 +2,8 @@
 
 #include "balancer/http/idempotency.h"
 #include "common/base/alloc.h"
+#include "common/base/percent.h"
 #include "common/base/units.h"
-#include "common/http/percent.h"
 
 typedef struct {
     http_api *api;

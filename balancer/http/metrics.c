@@ -1,6 +1,7 @@
 #include "balancer/http/metrics.h"
 
 #include "balancer/http/api.h"
+#include "balancer/routing/hot_keys.h"
 
 #define REQUESTS(field) offsetof(request_counts, field)
 
@@ -21,6 +22,7 @@ static const metric request_metrics[] = {
 typedef struct {
     uint64_t retries, clients, max_clients, ring_version, unreachable;
     uint64_t memory_used, memory_limit, memory_waiting, memory_waits, crowded_out;
+    uint64_t leased_reads, revocations, hot_memory;
 } totals;
 
 #define TOTAL(field) offsetof(totals, field)
@@ -39,6 +41,12 @@ static const metric total_metrics[] = {
      "Requests and replies that have had to wait for it."},
     {"balancer_clients_crowded_out_total", METRIC_COUNTER, TOTAL(crowded_out),
      "Connections closed for holding needed memory without progress."},
+    {"balancer_leased_reads_total", METRIC_COUNTER, TOTAL(leased_reads),
+     "Reads of hot keys that this balancer answered itself."},
+    {"balancer_lease_revocations_total", METRIC_COUNTER, TOTAL(revocations),
+     "Changes to keys that it had leased."},
+    {"balancer_hot_memory_used_bytes", METRIC_GAUGE, TOTAL(hot_memory),
+     "Memory of the answers that it has leased."},
     {"balancer_unreachable_nodes", METRIC_GAUGE, TOTAL(unreachable),
      "Live nodes that this balancer cannot reach."},
     {"ring_version", METRIC_GAUGE, TOTAL(ring_version), "The version of the ring in use."},
@@ -57,6 +65,9 @@ void balancer_write_metrics(const balancer *b, buffer *out) {
         .max_clients = b->clients.limit,
         .ring_version = b->router->ring ? b->router->ring->version : 0,
         .unreachable = b->router->unreachable,
+        .leased_reads = b->router->leases.reads,
+        .revocations = b->router->leases.revocations,
+        .hot_memory = hot_keys_bytes(b->router->leases.hot),
         .memory_limit = b->budget.total,
         .memory_waiting = b->budget.waiting,
         .memory_waits = b->budget.waits,

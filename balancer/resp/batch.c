@@ -330,23 +330,13 @@ static void catch_up(batch *b) {
     }
 }
 
-/* The bytes of the next value, with its elements. */
-static slice cut_value(decoder *in) {
-    slice all = in->rest;
-    for (int64_t owed = 1; owed > 0 && !in->failed; owed--) {
-        value next = value_take(in);
-        owed += value_elements(next);
-    }
-    return (slice){all.data, all.size - in->rest.size};
-}
-
 static void take_values(batch *b, batch_part *first, operation_fate fate, slice values,
                         blob *source) {
     decoder in = {.rest = values};
     bool shares = false; /* then the last value pays for the whole blob, which it keeps */
     for (batch_part *part = first; part; part = next_of(b, part)) {
         size_t rest = in.rest.size;
-        slice result = cut_value(&in);
+        slice result = value_take_whole(&in);
         part->fate = (uint8_t)fate;
         part->over = true;
         if (part == &b->parts[b->written]) {

@@ -26,7 +26,7 @@ typedef struct {
     void (*withdraw_pieces)(void *handle);
 
     millis (*now)(void *context);     /* the awake clock */
-    int64_t (*micros)(void *context); /* the steady clock, for measuring */
+    int64_t (*micros)(void *context); /* the steady clock, for leases and measuring */
     /* Call router_tick() after this long, in place of any earlier such call. */
     void (*tick_after)(void *context, millis delay);
     /* router_describe() has news. */
@@ -37,6 +37,7 @@ typedef struct {
     void *context;
     /* The limits on its queues count in this. A simulation makes it less than MIB, to fill them. */
     size_t queue_unit;
+    int heat_for_lease; /* see hot_keys.h. A simulation lowers it, to lease all that it reads */
 } router_io;
 
 typedef struct router {
@@ -55,6 +56,12 @@ typedef struct router {
     key_totals
         totals; /* of every node that it has heard from, so that none falls when one leaves */
     size_t unreachable; /* how many live nodes were out of reach at the last tick */
+    struct {
+        struct hot_keys *hot;
+        buffer found;         /* by the last read_lease_find() */
+        uint64_t connections; /* this and the next two count from the start */
+        uint64_t reads, revocations;
+    } leases;
 
     /* router.c's own: */
     node_link *links;

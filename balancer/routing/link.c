@@ -38,6 +38,7 @@ static void hang_up(node_link *link) {
     if (link->connection)
         link->router->io.close(link->connection);
     link->connection = NULL;
+    link->lease.until = 0;
 }
 
 static size_t *budget_of(node_link *link, const operation *op) {
@@ -73,6 +74,11 @@ static void send_large(node_link *link, operation *op, const request *head) {
     rope_free(&frame);
 }
 
+void link_keep_lease(node_link *link) {
+    if (read_lease_is_due(link->router, &link->lease))
+        read_lease_ask(link->router, &link->lease, output_of(link));
+}
+
 void link_send(node_link *link, operation *op) {
     router *r = link->router;
     /* The node must refuse before this side gives up, or a write that it only held would be
@@ -87,6 +93,8 @@ void link_send(node_link *link, operation *op) {
     buffer *out = output_of(link);
     if (link->known_version < op->version)
         frame_share_ring(out, r->ring, op->version, &link->known_version);
+    if (op->flags & REQUEST_WANTS_LEASE)
+        link_keep_lease(link);
     request head = {
         .id = op->id,
         .client = op->client,
@@ -217,9 +225,12 @@ static void take_reply(node_link *link, const reply *answer, blob *source) {
         return;
     decoder in = {.rest = answer->values};
     switch (answer->outcome) {
+    case OUTCOME_LEASED:
+        in.rest = read_lease_keep(link->router, &link->lease, op, in.rest);
+        /* fall through */
     case OUTCOME_DONE:
         link->moved_at[operation_writes(op)] = link->heard;
-        op->sender->handlers->answer(op, answer->values, source);
+        op->sender->handlers->answer(op, in.rest, source);
         break;
     case OUTCOME_KEPT:
         op->in_doubt = true;
@@ -283,6 +294,10 @@ ring *link_receive(node_link *link, frame received) {
         frame_put_number(output_of(link), FRAME_ECHO, frame_number(received));
     } else if (received.type == FRAME_IN_LINE) {
         link->moved_at[false] = link->moved_at[true] = link->heard;
+    } else if (received.type == FRAME_LEASE) {
+        read_lease_renew(&link->lease, received.payload);
+    } else if (received.type == FRAME_REVOKE) {
+        read_lease_revoke(r, received.payload, output_of(link));
     } else if (received.type == FRAME_RING) {
         return frame_take_ring(received.payload, r->ring, &link->known_version);
     }
@@ -301,6 +316,7 @@ bool link_closed(node_link *link) {
     bool news = link->redial_delay == 0 && !link->gone && !link->node.dead &&
                 link->node.state == MEMBER_ACTIVE;
     link->connection = NULL;
+    link->lease.until = 0;
     link->answering = false;
     link->redial_delay = MIN(MAX(link->redial_delay * 2, FIRST_REDIAL_DELAY), LONGEST_REDIAL_DELAY);
     link->redial_at = router_now(link->router) + link->redial_delay;
@@ -308,12 +324,16 @@ bool link_closed(node_link *link) {
     return news;
 }
 
-static void ping(node_link *link) {
+void link_ping(node_link *link) {
     router *r = link->router;
-    frame_put_empty(output_of(link), FRAME_PING);
+    if (!link->connection)
+        return;
+    read_lease_report(&link->lease, output_of(link));
+    frame_put_u64(output_of(link), FRAME_PING, r->ring->version);
     if (r->writes.last_counter > 0 && router_repeats_writes(r))
         frame_put_watermark(output_of(link), router_watermark(r, WHOLE_RING, r->lowest_open));
     link->pinged = router_now(r);
+    link->pinged_version = r->ring->version;
 }
 
 static void dial_if_due(node_link *link) {
@@ -324,7 +344,8 @@ static void dial_if_due(node_link *link) {
     link->known_version = link->asked = 0;
     link->router->io.set_patience(link->connection,
                                   MAX(r->settings.failure_timeout, SHORTEST_DIAL_PATIENCE));
-    ping(link);
+    read_lease_reset(r, &link->lease);
+    link_ping(link);
 }
 
 sender_queue *link_want(node_link *link, const operation *op) {
@@ -360,7 +381,7 @@ static void keep_alive(node_link *link) {
         link->answering = false;
     /* Also while replies flow, since the node counts the memory only of those that it hears. */
     if (now - link->pinged >= interval)
-        ping(link);
+        link_ping(link);
 }
 
 /* A drained node waits for this before it exits, so that no request is left in doubt. */
@@ -409,5 +430,6 @@ void link_free(node_link *link) {
     hang_up(link);
     abandon(link, NULL);
     flight_trim(&link->flight);
+    read_lease_free(&link->lease);
     free(link);
 }

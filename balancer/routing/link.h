@@ -5,6 +5,7 @@
 
 #include "balancer/routing/in_flight.h"
 #include "balancer/routing/link_user.h"
+#include "balancer/routing/read_lease.h"
 
 struct node_link {
     router *router;
@@ -14,10 +15,11 @@ struct node_link {
 
     void *connection; /* NULL between attempts */
     bool answering;   /* nothing is sent until it is, so a failed dial leaves no write in doubt */
-    uint64_t known_version;
+    uint64_t known_version, pinged_version;
     millis heard, pinged;
     millis redial_at, redial_delay;
     node_figures figures; /* as it last told them */
+    read_lease lease;
 
     flight_table flight;
     size_t read_bytes, write_bytes; /* in flight */
@@ -38,6 +40,10 @@ void link_free(node_link *link);
 bool link_takes(const node_link *link, const operation *op);
 sender_queue *link_want(node_link *link, const operation *op);
 void link_send(node_link *link, operation *op);
+/* Call it for each read that a lease answers. */
+void link_keep_lease(node_link *link);
+/* It tells the node which ring is in use. Does nothing without a connection. */
+void link_ping(node_link *link);
 /* Does nothing unless the node is answering. */
 void link_send_watermark(node_link *link, watermark mark);
 

@@ -31,6 +31,7 @@ typedef struct operation {
     rope commands;    /* all for one position. The first one's key is never on loan by itself */
     uint8_t flags;    /* REQUEST_WRITES and REQUEST_GROWS */
     uint8_t protocol; /* the highest that they need */
+    bool needs_node;  /* some command is not one that a lease can answer */
     int64_t started;  /* microseconds */
     void *owner;
     unsigned char note[OPERATION_NOTE_SIZE];
@@ -57,6 +58,7 @@ typedef struct operation {
     millis wait_until; /* 0 unless it has already sat through another's timeout */
     open_write open;
     bool in_doubt; /* a write that may have run, so that it is never called not applied */
+    bool is_leasable, was_leased; /* the second: its answers have been kept */
 } operation;
 
 static inline operation *operation_of(const open_write *write) {
@@ -79,6 +81,7 @@ static inline slice operation_values(const operation *op) {
 static inline void operation_note_command(operation *op, const command *what) {
     op->flags |= what->flags & (REQUEST_WRITES | REQUEST_GROWS);
     op->protocol = (uint8_t)MAX(op->protocol, command_protocol(what));
+    op->needs_node |= !command_is_leasable(what);
 }
 
 /* Starts a command. Follow it with its arguments, in `op->commands`. */

@@ -1,5 +1,6 @@
 #include "balancer/routing/router.h"
 
+#include "balancer/routing/hot_keys.h"
 #include "balancer/routing/link.h"
 #include "balancer/routing/watermarks.h"
 #include "common/base/alloc.h"
@@ -106,6 +107,7 @@ void router_tick(router *r) {
         r->io.changed(r->io.context);
     r->unreachable = unreachable;
     sender_wake_all(&r->unroutable);
+    hot_keys_age(r->leases.hot, router_micros(r));
     sweep(r);
     r->resting = idle && unreachable == 0 && TAILQ_EMPTY(&r->unroutable);
     r->io.tick_after(r->io.context, r->resting ? link_ping_interval(&r->settings) : ROUTER_TICK);
@@ -152,7 +154,20 @@ static void wake_waiters(node_link *links) {
         link_wake_waiters(link);
 }
 
+/* A node waits to hear that no answer of an entry's former primary is in use any more. */
+static void confirm_new_primaries(router *r, uint64_t known_version) {
+    for (size_t i = 0; i < r->ring->vnode_count; i++) {
+        const vnode *entry = &r->ring->vnodes[i];
+        for (unsigned copy = 0; entry->epoch > known_version && copy < entry->copy_count; copy++) {
+            node_link *link = link_to(r, entry->copies[copy].node);
+            if (link->pinged_version < r->ring->version)
+                link_ping(link);
+        }
+    }
+}
+
 void router_install(router *r, ring *next) {
+    uint64_t known_version = r->ring ? r->ring->version : 0;
     node_link *strangers = NULL;
     if (r->ring && r->ring->cluster != next->cluster) {
         strangers = r->links;
@@ -165,6 +180,8 @@ void router_install(router *r, ring *next) {
     r->generation++;
     open_writes_rearrange(&r->writes, MAX(next->vnode_count, 1), entry_of, next);
     match_links_to_ring(r);
+    hot_keys_configure(r->leases.hot, r->settings.hash_seed, r->settings.hot_memory);
+    confirm_new_primaries(r, known_version);
 
     wake_waiters(strangers);
     free_links(strangers);
@@ -213,6 +230,7 @@ router *router_new(router_io io) {
     router *r = xmalloc(sizeof *r);
     *r = (router){.io = io,
                   .settings = settings_without_ring,
+                  .leases.hot = hot_keys_new(io.heat_for_lease),
                   .report = {.run = send_due_watermarks, .context = r}};
     TAILQ_INIT(&r->unroutable);
     open_writes_init(&r->writes);
@@ -225,6 +243,8 @@ void router_free(router *r) {
     task_cancel(&r->report);
     open_writes_free(&r->writes);
     buffer_free(&r->spared);
+    hot_keys_free(r->leases.hot);
+    buffer_free(&r->leases.found);
     free(r->by_member);
     free(r->primaries);
     operation_pool_empty(&r->pool);

@@ -1,5 +1,6 @@
 #include "balancer/routing/session.h"
 
+#include "balancer/routing/hot_keys.h"
 #include "balancer/routing/link.h"
 #include "balancer/routing/router.h"
 #include "balancer/routing/watermarks.h"
@@ -16,6 +17,8 @@
 #define FREE_WRITE_ROOM 512
 /* A reply that takes less than its operation does is always kept. */
 #define TINY_REPLY 256
+/* After so many, reads no longer wait to see whether an earlier one brings a lease. */
+#define MOST_REFUSED_LEASES 2
 
 /* The budget */
 
@@ -79,6 +82,13 @@ static bool reserve_room(session *s, operation *op) {
 static void release_room(session *s, operation *op) {
     s->reserved -= op->reserved;
     op->reserved = 0;
+}
+
+static bool can_keep_reply(const session *s, const operation *op, size_t size) {
+    if (op != s->oldest && s->held_bytes + size > 2 * REPLY_UNITS * s->router->io.queue_unit)
+        return false;
+    return size <= MAX(op->reserved, TINY_REPLY) ||
+           claim_fits(&s->replies, reply_total(s) - op->reserved + size);
 }
 
 /* A value may grow a little before it is asked for again. */
@@ -188,6 +198,50 @@ static sender_queue *try_send(session *s, operation *op, millis now) {
     return NULL;
 }
 
+typedef enum {
+    LEASE_NONE,
+    LEASE_ANSWERED,
+    LEASE_SOON, /* once the reads of its key that are in flight have come back */
+} lease_use;
+
+/* Were it sent, the next would follow it, and a steady pipeline would never get to use its lease.
+ */
+static bool is_worth_waiting(const session *s, const operation *op, bool has_answer) {
+    if (!(op->flags & REQUEST_WANTS_LEASE) || s->refused_leases >= MOST_REFUSED_LEASES)
+        return false;
+    slice commands = buffer_slice(&op->commands.own), key = request_first_argument(commands).key;
+    for (const operation *earlier = s->oldest; earlier != op; earlier = earlier->next) {
+        if (earlier->state != OPERATION_SENT || earlier->position != op->position)
+            continue;
+        slice theirs = buffer_slice(&earlier->commands.own);
+        if (!earlier->is_leasable || !slice_equal(request_first_argument(theirs).key, key))
+            return false;
+        has_answer |= earlier->flags & REQUEST_WANTS_LEASE && slice_equal(theirs, commands);
+    }
+    return has_answer;
+}
+
+static lease_use use_lease(session *s, operation *op) {
+    router *r = s->router;
+    if (!op->is_leasable || op->needs || !router_ready(r) ||
+        (!(op->flags & REQUEST_WANTS_LEASE) && hot_keys_bytes(r->leases.hot) == 0))
+        return LEASE_NONE;
+    const vnode *owner = ring_owner(r->ring, op->position);
+    node_link *link = router_link(r, owner);
+    size_t size = read_lease_find(r, &link->lease, owner, op);
+    if (size == 0 && !(op->flags & REQUEST_WANTS_LEASE))
+        return LEASE_NONE;
+    if (s->in_flight > 0 && follows(s, op, OPERATION_SENT, false))
+        return is_worth_waiting(s, op, size > 0) ? LEASE_SOON : LEASE_NONE;
+    if (size == 0 || !can_keep_reply(s, op, size))
+        return LEASE_NONE;
+    read_lease_answer(r, &link->lease, op);
+    link_keep_lease(link);
+    s->refused_leases = 0;
+    settle(s, op, FATE_ANSWERED);
+    return LEASE_ANSWERED;
+}
+
 /* Whether nodes would still know it if it had run. */
 static bool can_repeat(const router *r, const operation *op) {
     return op->cluster == r->ring->cluster &&
@@ -207,10 +261,12 @@ static bool dispatch(session *s, operation *op) {
     if (r->ring && op->cluster != r->ring->cluster) {
         op->position = operation_locate(&op->commands, 0, hashing_of(&r->settings));
         op->cluster = r->ring->cluster;
+        read_lease_consider(r, op);
     }
-    if (held_back(s, op) || !reserve_room(s, op)) {
+    lease_use lease = held_back(s, op) ? LEASE_SOON : use_lease(s, op);
+    if (lease != LEASE_NONE || !reserve_room(s, op)) {
         sender_wait_in(&s->sender, NULL);
-        return false;
+        return lease == LEASE_ANSWERED;
     }
     router_wake(r);
     millis now = router_now(r);
@@ -294,13 +350,6 @@ static void requeue(session *s, operation *op) {
     sender_wait_in(&s->sender, NULL);
 }
 
-static bool can_keep_reply(const session *s, const operation *op, size_t size) {
-    if (op != s->oldest && s->held_bytes + size > 2 * REPLY_UNITS * s->router->io.queue_unit)
-        return false;
-    return size <= MAX(op->reserved, TINY_REPLY) ||
-           claim_fits(&s->replies, reply_total(s) - op->reserved + size);
-}
-
 static void ask_again(session *s, operation *op, size_t size) {
     op->needs = MAX(op->needs, with_margin(size));
     op->deadline = 0;
@@ -311,6 +360,8 @@ static void session_answer(operation *op, slice values, blob *source) {
     session *s = land(op);
     s->expected_reply = MAX(values.size, s->expected_reply - s->expected_reply / 8);
     learn_reply_size(s, op, values.size);
+    if (op->flags & REQUEST_WANTS_LEASE)
+        s->refused_leases = op->was_leased ? 0 : MIN(s->refused_leases + 1, MOST_REFUSED_LEASES);
     if (op == s->oldest)
         s->sender.moved_at = router_now(s->router);
     if (!operation_writes(op) && !can_keep_reply(s, op, values.size)) {

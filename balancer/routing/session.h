@@ -8,6 +8,8 @@
  *   - a write waits for the client's open reads of its position, which might yet be sent again;
  *   - a read that is sent again takes the later reads of its position with it.
  *
+ * A read lease answers in a node's place only while nothing of that position is in flight.
+ *
  * A write that may have run is sent again under the same counter, and its primary answers from the
  * reply record if there is one (childnode/records/reply_records.h).
  *
@@ -54,10 +56,11 @@ struct session {
     claim requests, replies;              /* all of the above */
     uint32_t likely_reply[2];             /* room to offer a read, and a write, unasked */
 
-    uint64_t generation;  /* the router's, when those in flight were sent */
-    bool recalling;       /* one came back unserved, and others are still out */
-    bool may_have_doubts; /* a write in doubt may be waiting to be sent again */
-    bool alone;           /* the one in flight, or its reply, is in pieces that others could pass */
+    uint64_t generation;    /* the router's, when those in flight were sent */
+    bool recalling;         /* one came back unserved, and others are still out */
+    bool may_have_doubts;   /* a write in doubt may be waiting to be sent again */
+    uint8_t refused_leases; /* in a row */
+    bool alone; /* the one in flight, or its reply, is in pieces that others could pass */
 };
 
 void session_open(session *s, router *router, account *account, const session_handlers *handlers,

@@ -8,12 +8,14 @@
 struct channel {
     LIST_ENTRY(channel) siblings;
     void *handle;
-    uint64_t dialer;        /* the peer's token, if it dialed; else 0 */
-    member_id peer;         /* if this node dialed it; else 0 */
-    bool is_link;           /* a balancer has used it */
-    uint64_t known_version; /* see frame_share_ring() */
-    millis used_at;         /* when a stream last needed it, if this node dialed it */
-    bool answered;          /* a frame has come in on it */
+    uint64_t dialer;         /* the peer's token, if it dialed; else 0 */
+    member_id peer;          /* if this node dialed it; else 0 */
+    bool is_link;            /* a balancer has used it */
+    uint64_t known_version;  /* see frame_share_ring() */
+    uint64_t version_in_use; /* of its balancer's ring, as of the last ping */
+    unsigned lease_holder;   /* read_leases.c's number for it, from 1; else 0 */
+    millis used_at;          /* when a stream last needed it, if this node dialed it */
+    bool answered;           /* a frame has come in on it */
     millis heard_at;
     struct link_flow *flow; /* flow_control.c's */
 };

@@ -25,6 +25,7 @@ struct node {
     struct replica *replicas; /* by position */
     size_t replica_count;
     struct lease *lease;
+    struct read_leases *read_leases;
     struct sources *sources;
     struct sinks *sinks;
     struct memory_policy *memory;
@@ -32,6 +33,7 @@ struct node {
     struct write_order *write_order;
     struct flow_control *flow;
     struct scheduler *scheduler;
+    struct load_sampler *load;
 };
 
 /* Between ticks, while something waits on the time. */

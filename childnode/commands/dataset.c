@@ -6,11 +6,14 @@
 #include "childnode/store/measure.h"
 #include "common/base/alloc.h"
 #include "common/base/random.h"
+#include "common/protocol/command.h"
+#include "common/protocol/read_lease.h"
 
 #define DEFAULT_MAX_VALUE (16 * MIB)
 #define DEFAULT_SCRIPT_TIME 500
 /* Nobody waits for tidying, but requests wait behind each slice of it. */
 #define TIDY_WORK (WORK_SLICE / 4)
+#define MOST_SPARED_LEASES 4
 
 dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     dataset *data = xcalloc(1, sizeof *data);
@@ -37,6 +40,7 @@ void dataset_free(dataset *data) {
     eviction_free(&data->policy);
     rope_free(&data->texts);
     watch_forget(&data->watches);
+    leased_keys_free(&data->leased);
     interpreter_free(data->scripts.lua);
     buffer_free(&data->scripts.command);
     rope_free(&data->scripts.reply);
@@ -57,6 +61,31 @@ reply_records *dataset_records(dataset *data) {
     return &data->records;
 }
 
+leased_keys *dataset_leased_keys(dataset *data) {
+    return &data->leased;
+}
+
+bool dataset_lease(dataset *data, slice commands, unsigned holder, millis wall, buffer *terms) {
+    for (decoder in = {.rest = commands}; in.rest.size > 0;) {
+        slice next = request_take_whole_command(&in);
+        const command *what = command_by_id(request_take_command(&(decoder){.rest = next}).id);
+        database_key key = request_first_argument(next);
+        item_name name = keyspace_name(data, key.database, key.key);
+        if (in.failed || !what || !command_is_leasable(what) ||
+            !leased_keys_add(&data->leased, name.order, holder))
+            return false;
+        const item *it = store_find(&data->items, &name);
+        bool exists = it && !item_expired(it, wall);
+        lease_terms_put(terms, (lease_terms){exists, exists ? it->deadline : NO_DEADLINE});
+    }
+    return true;
+}
+
+void dataset_count_reads(dataset *data, uint64_t hits, uint64_t misses) {
+    data->hits += hits;
+    data->misses += misses;
+}
+
 static bool apply_one(dataset *data, effect *change, bool filling) {
     item *old = store_find(&data->items, &change->name);
     if (effect_is_delta(change) && (!old || old->version != change->base))
@@ -72,6 +101,7 @@ static bool apply_one(dataset *data, effect *change, bool filling) {
     if (old)
         eviction_touch(&data->policy, old);
     keyspace_apply(data, change, old, NULL);
+    buffer_clear(&data->leased.changed); /* its leases ended when it ceased to be the primary */
     store_settle(&data->items);
     return true;
 }
@@ -126,11 +156,22 @@ bool dataset_expire(dataset *data, arc span, millis wall, rope *effects) {
                         &(expiring){data, effects});
 }
 
+/* A leased key only looks unused. */
+static ordered_item choose_victim(dataset *data, arc span, millis wall) {
+    for (unsigned spared = 0;; spared++) {
+        ordered_item victim = eviction_choose(&data->policy, &data->items, span, wall);
+        data->work += data->policy.passed_over / 4;
+        if (!victim.item || spared == MOST_SPARED_LEASES || item_expired(victim.item, wall) ||
+            !leased_keys_has(&data->leased, victim.order))
+            return victim;
+        eviction_touch(&data->policy, victim.item);
+    }
+}
+
 size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
     if (data->settings.evict == EVICT_NONE)
         return 0;
-    ordered_item victim = eviction_choose(&data->policy, &data->items, span, wall);
-    data->work += data->policy.passed_over / 4;
+    ordered_item victim = choose_victim(data, span, wall);
     if (!victim.item)
         return 0;
     size_t freed = item_cost(victim.item);

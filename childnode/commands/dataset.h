@@ -7,6 +7,7 @@
 #pragma once
 
 #include "childnode/commands/dataset_settings.h"
+#include "childnode/commands/leased_keys.h"
 #include "childnode/records/reply_records.h"
 #include "childnode/types/snapshot.h"
 #include "common/base/clock.h"
@@ -24,6 +25,13 @@ void dataset_configure(dataset *data, dataset_settings settings);
 
 /* They are applied and dropped with the items, but have a snapshot of their own. */
 reply_records *dataset_records(dataset *data);
+
+leased_keys *dataset_leased_keys(dataset *data);
+/* Notes that `holder` has the answers to these commands, and appends the lease_terms of each. False
+ * if one cannot be leased, or too many are. */
+bool dataset_lease(dataset *data, slice commands, unsigned holder, millis wall, buffer *terms);
+/* Of the reads that a balancer has answered. */
+void dataset_count_reads(dataset *data, uint64_t hits, uint64_t misses);
 
 /* The units of work (heap/work.h) that all requests so far have taken. */
 uint64_t dataset_work(const dataset *data);

@@ -8,6 +8,8 @@ item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effec
         effect_put(effects, change);
     if (data->snapshots.first)
         snapshots_note(&data->snapshots, change, false);
+    if (leased_keys_any(&data->leased))
+        leased_keys_note_change(&data->leased, change->name.order);
     bool is_new = !old;
     uint64_t old_version = old ? old->version : 0;
     item *it = data_type_apply(&data->items, change, old);

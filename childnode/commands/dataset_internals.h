@@ -2,6 +2,7 @@
 #pragma once
 
 #include "childnode/commands/dataset_settings.h"
+#include "childnode/commands/leased_keys.h"
 #include "childnode/commands/watch_table.h"
 #include "childnode/lua/interpreter.h"
 #include "childnode/records/reply_records.h"
@@ -24,6 +25,7 @@ struct dataset {
     uint64_t hits, misses, evictions, expiries;
     rope texts; /* that the command in hand gathers for an effect */
     watch_table watches;
+    leased_keys leased;
     struct {
         interpreter *lua;   /* NULL until the first */
         uint64_t seed;      /* for that */

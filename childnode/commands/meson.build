@@ -19,6 +19,7 @@ childnode_sources += files(
   'key_copies.c',
   'keys.c',
   'lcs.c',
+  'leased_keys.c',
   'lists.c',
   'member_scan.c',
   'members.c',

@@ -4,8 +4,10 @@
 #include "childnode/memory/policy.h"
 #include "childnode/replication/follow_ring.h"
 #include "childnode/replication/lease.h"
+#include "childnode/replication/read_leases.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
+#include "childnode/serving/load_sampler.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/scheduler.h"
 #include "childnode/serving/write_order.h"
@@ -41,6 +43,7 @@ static void forget_channel(node *node, channel *channel) {
     scheduler_forget_channel(node, channel);
     flow_forget_channel(node, channel);
     replies_forget_channel(node, channel);
+    read_leases_forget_channel(node, channel);
     EACH_REPLICA (replica, node) {
         source_channel_closed(node, replica, channel);
         sink_channel_closed(replica, channel);
@@ -89,6 +92,7 @@ node *node_new(const member_identity *identity, dataset *data, node_io io) {
     };
     channels_open(created);
     lease_open(created);
+    read_leases_open(created);
     sources_open(created, memory_evict);
     sinks_open(created, memory_pressure);
     memory_open(created);
@@ -96,6 +100,7 @@ node *node_new(const member_identity *identity, dataset *data, node_io io) {
     write_order_open(created);
     flow_open(created);
     scheduler_open(created);
+    load_open(created);
     return created;
 }
 
@@ -112,6 +117,7 @@ void node_free(node *node) {
         close_channel(node, channels_first(node));
     let_go(&(holdings){node->ring, node->replicas, .count = node->replica_count});
     dataset_drop(node->data, WHOLE_RING);
+    load_close(node);
     scheduler_close(node);
     flow_close(node);
     write_order_close(node);
@@ -119,6 +125,7 @@ void node_free(node *node) {
     memory_close(node);
     sinks_close(node);
     sources_close(node);
+    read_leases_close(node);
     lease_close(node);
     channels_close(node);
     free(node);
@@ -188,6 +195,8 @@ void node_install_ring(node *node, ring *ring) {
         nudge_predecessor(node, replica);
         release(node, replica);
     }
+    if (read_leases_review(node))
+        node_tick_soon(node);
     node->news = node->chores_due = true;
     scheduler_wake(node);
 }
@@ -237,7 +246,25 @@ static const node_figures *current_figures(node *node) {
     return &whole->figures;
 }
 
-static void answer_ping(node *node, channel *channel) {
+/* A balancer has let go of leases. */
+static void proceed_past_leases(node *node) {
+    EACH_REPLICA (replica, node) {
+        if (replica->is_source &&
+            (replica->committed < replica->sequence || replica->entry->phase == VNODE_HANDOVER)) {
+            source_proceed(node, replica);
+            replies_release(node, replica);
+        }
+    }
+    scheduler_wake(node);
+}
+
+static void answer_ping(node *node, channel *channel, uint64_t ring_version) {
+    if (ring_version > channel->version_in_use) {
+        channel->version_in_use = ring_version;
+        channel->known_version = MAX(channel->known_version, ring_version);
+        read_leases_review(node);
+        proceed_past_leases(node);
+    }
     buffer *out = channel_output(node, channel);
     size_t start = frame_begin(out, FRAME_PONG);
     if (node->ring && node->ring->protocol >= PROTOCOL_COLLECTIONS)
@@ -253,7 +280,14 @@ void node_receive(node *node, channel *channel, frame frame) {
     } else if (frame.type >= FRAME_OFFER && frame.type <= FRAME_DETACH) {
         receive_message(node, channel, frame);
     } else if (frame.type == FRAME_PING) {
-        answer_ping(node, channel);
+        answer_ping(node, channel, frame_u64(frame));
+    } else if (frame.type == FRAME_ASK_LEASE) {
+        read_leases_renew(node, channel, frame_u64(frame));
+    } else if (frame.type == FRAME_REVOKED) {
+        read_leases_take_release(node, channel, frame_u64(frame));
+        proceed_past_leases(node);
+    } else if (frame.type == FRAME_ABSORBED) {
+        load_note_absorbed(node, frame.payload);
     } else if (frame.type == FRAME_ASK) {
         flow_take_ask(node, channel, frame_number(frame));
     } else if (frame.type == FRAME_RESUME) {
@@ -274,7 +308,7 @@ static database_key key_of(frame frame) {
     request request;
     message message;
     if (frame.type == FRAME_REQUEST && request_parse(frame.payload, &request))
-        return request_first_argument(&request);
+        return request_first_argument(request.commands);
     if (frame.type == FRAME_EFFECTS && message_parse(frame, &message))
         return dataset_first_key(message.body);
     return (database_key){SLICE(""), 0};
@@ -306,7 +340,8 @@ static void age_records(node *node) {
 }
 
 static void tick(node *node) {
-    millis longest = scheduler_count_queued(node) > 0 ? BUSY_TICK : IDLE_TICK;
+    bool awaits_leases = read_leases_review(node);
+    millis longest = scheduler_count_queued(node) > 0 || awaits_leases ? BUSY_TICK : IDLE_TICK;
     millis delay = MIN(longest, ring_heartbeat_interval(node->ring));
     EACH_REPLICA (replica, node) {
         nudge_predecessor(node, replica);
@@ -323,6 +358,7 @@ static void tick(node *node) {
     tend_channels(node);
     flow_tick(node);
     scheduler_tick(node);
+    load_tick(node);
     node->chores_due = true;
     node->tick_at = node->now + delay;
 }
@@ -384,6 +420,8 @@ static copy_report describe_copy(node *node, replica *replica) {
     bool primary = vnode_primary(replica->entry) == node->id;
     replica->load = dataset_measure(node->data, replica->entry->span, primary);
     arc_load load = replica->load;
+    if (primary)
+        load.traffic = load_traffic(node, replica->entry->span);
     const held_write *held = write_order_first_held(replica);
     if (held)
         memory_count_waiting_write(node, replica, held->position, held->growth, &load);
@@ -415,6 +453,7 @@ void node_describe(node *node, heartbeat *beat) {
     };
     EACH_REPLICA (replica, node)
         beat->copies[beat->copy_count++] = describe_copy(node, replica);
+    load_describe(node, beat);
     const member_list *unreachable = channels_unreachable(node);
     for (size_t i = 0; i < unreachable->count; i++)
         member_list_add(&beat->unreachable, unreachable->ids[i]);
@@ -455,6 +494,7 @@ node_totals node_count(const node *node) {
     totals.record_bytes = records_bytes(dataset_records(node->data));
     totals.hidden_bytes = dataset_hidden_bytes(node->data);
     totals.hidden_limit = memory_hidden_limit(node);
+    totals.lapsed_leases = read_leases_count_lapsed(node);
     totals.held = scheduler_count_queued(node);
     totals.heavy_clients = scheduler_count_heavy(node);
     EACH_REPLICA (replica, node) {

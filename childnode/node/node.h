@@ -55,6 +55,7 @@ typedef struct {
     uint64_t follower_lag;                             /* in milliseconds */
     uint64_t repeats;                                  /* answered from a record, since the start */
     uint64_t record_bytes, hidden_bytes, hidden_limit;
+    uint64_t lapsed_leases; /* since the start */
 } node_totals;
 
 node_totals node_count(const node *node);

@@ -1,5 +1,6 @@
 #include "childnode/replication/follow_ring.h"
 
+#include "childnode/replication/read_leases.h"
 #include "childnode/replication/source.h"
 #include "common/base/alloc.h"
 #include "common/base/random.h"
@@ -25,6 +26,8 @@ static bool inherit(replica *heir, const holdings *old) {
         covered = (uint64_t)part->entry->span.last + 1;
         heir->vouched_at = MAX(heir->vouched_at, part->vouched_at);
         heir->pause = part->pause;
+        heir->leased_elsewhere_until =
+            MAX(heir->leased_elsewhere_until, part->leased_elsewhere_until);
         all_committed &= part->is_source && part->committed == part->sequence;
         if (!furthest || part->sequence > furthest->sequence)
             furthest = part;
@@ -81,6 +84,15 @@ static bool starts_as_source(const node *node, const replica *replica) {
     return replica->complete && entry->phase != VNODE_FENCED && source == node->id;
 }
 
+/* Whether this very copy was the source of all of its arc. */
+static bool was_source(const vnode *entry, const vnode_copy *copy, const holdings *old) {
+    for (size_t i = replica_search(old->replicas, old->count, entry->span.first);
+         i < old->count && old->replicas[i].entry->span.first <= entry->span.last; i++)
+        if (!old->replicas[i].is_source)
+            return false;
+    return copy->since <= old->version;
+}
+
 /* The former primary may have given out versions that never reached this node. It had them from a
  * clock that was near this one, so a leap passes them all. Its random part keeps two failovers in a
  * row apart. */
@@ -118,8 +130,11 @@ holdings replicas_rebuild(node *node, ring *ring) {
         *made = derive(node, entry, copy, &old);
         if (vnode_primary(entry) == node->id && MAX(entry->epoch, copy->since) > old.version)
             dataset_forget_watches(node->data);
-        if (starts_as_source(node, made))
-            source_start(node, made);
+        if (!starts_as_source(node, made))
+            continue;
+        if (!was_source(entry, copy, &old))
+            read_leases_await_all(node, made);
+        source_start(node, made);
     }
 
     leap_past_lost_versions(node, old.version);

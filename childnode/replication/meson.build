@@ -3,6 +3,7 @@ childnode_sources += files(
   'lease.c',
   'message.c',
   'quorum.c',
+  'read_leases.c',
   'replica.c',
   'sink.c',
   'source.c',

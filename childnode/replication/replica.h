@@ -55,7 +55,8 @@ typedef struct replica {
     bool is_source;
     feed feeds[MAX_VNODE_COPIES - 1];
     unsigned feed_count;
-    uint64_t committed;  /* enough copies have this much for replies to leave */
+    uint64_t committed;            /* enough copies have this much for replies to leave */
+    millis leased_elsewhere_until; /* see read_leases_await_all(); else 0 */
     uint64_t confirm_at; /* the entry's change is safe once the right copies have this much */
     bool confirmed;
     member_id stalled;

@@ -2,6 +2,7 @@
 
 #include "childnode/replication/lease.h"
 #include "childnode/replication/quorum.h"
+#include "childnode/replication/read_leases.h"
 #include "common/base/alloc.h"
 
 #define SNAPSHOT_SLICE (64 * KIB)
@@ -141,7 +142,7 @@ static void go_live(node *node, const replica *replica, feed *feed) {
 /* The marker follows the last reply, so the old primary never leaves a client in doubt. */
 static void send_marker_when_done(node *node, replica *replica) {
     if (replica->entry->phase != VNODE_HANDOVER || replica_is_serving(node, replica) ||
-        replica->committed < replica->sequence)
+        replica->committed < replica->sequence || read_leases_hold_marker(node, replica))
         return;
     EACH_FEED (feed, replica) {
         if (feed->copy.node == vnode_primary(replica->entry) && feed->state == FEED_LIVE &&
@@ -152,14 +153,18 @@ static void send_marker_when_done(node *node, replica *replica) {
     }
 }
 
+static void commit(const node *node, replica *replica) {
+    uint64_t copied = quorum_committed(node, replica),
+             revoked = read_leases_committed(node, replica);
+    replica->committed = MAX(replica->committed, MIN(copied, revoked));
+}
+
 static void recount(node *node, replica *replica) {
-    uint64_t committed = quorum_committed(node, replica);
-    replica->committed = MAX(replica->committed, committed);
+    commit(node, replica);
     replica_trim_backlog(replica, quorum_stable(replica));
 }
 
-/* Acts on whatever the acknowledgements now allow. */
-static void proceed(node *node, replica *replica) {
+void source_proceed(node *node, replica *replica) {
     recount(node, replica);
     if (!replica->confirmed && quorum_confirms(node, replica))
         replica->confirmed = node->news = true;
@@ -199,9 +204,12 @@ static void send_changes(node *node, const feed *feed, const message *head) {
 }
 
 void source_publish(node *node, replica *replica, bool wide) {
-    if (rope_size(&node->sources->effects) == 0)
+    bool breaks_leases = read_leases_are_broken(node);
+    if (rope_size(&node->sources->effects) == 0 && !breaks_leases)
         return;
     replica->sequence = ++node->sources->sequence;
+    if (breaks_leases)
+        read_leases_revoke(node, replica);
     if (wide)
         replica->wide_sequence = replica->sequence;
     message effects = compose(node, replica, FRAME_EFFECTS);
@@ -218,8 +226,7 @@ void source_publish(node *node, replica *replica, bool wide) {
     else
         replica->backlog_floor = replica->sequence;
     rope_clear(&node->sources->effects);
-    uint64_t committed = quorum_committed(node, replica);
-    replica->committed = MAX(replica->committed, committed);
+    commit(node, replica);
 }
 
 static void send_backlog(node *node, const replica *replica, const feed *feed, uint64_t after) {
@@ -299,7 +306,7 @@ bool source_receive(node *node, replica *replica, channel *channel, const messag
             take_excess(node, replica, feed, message);
         }
         feed->heard_at = node->now;
-        proceed(node, replica);
+        source_proceed(node, replica);
         return true;
     }
     return false;
@@ -353,7 +360,7 @@ void source_tick(node *node, replica *replica) {
     }
     node->news |= stalled && stalled != replica->stalled;
     replica->stalled = stalled;
-    proceed(node, replica);
+    source_proceed(node, replica);
 }
 
 /* How many bytes --migration-rate allows now. A slice may overdraw, by the size of an item. */

@@ -18,13 +18,16 @@ void source_stop(replica *replica);
 
 /* Where a change to this copy puts its effects; NULL if no other copy needs them. */
 rope *source_effects(node *node, const replica *replica);
-/* Numbers those effects, sends and clears them. Unless they are `wide`, they touch one position. */
+/* After every change. Numbers those effects, sends and clears them, and revokes the read leases
+ * that they break. Unless they are `wide`, they touch one position. */
 void source_publish(node *node, replica *replica, bool wide);
 
-/* After either of these, release the replies that are committed: the first says whether there can
- * be any. */
+/* After any of these, release the replies that are committed: the first says whether there can be
+ * any. */
 bool source_receive(node *node, replica *replica, channel *channel, const message *message);
 void source_tick(node *node, replica *replica);
+/* Acts on whatever the acknowledgements, and the read leases, now allow. */
+void source_proceed(node *node, replica *replica);
 
 void source_channel_closed(node *node, replica *replica, const channel *channel);
 bool source_awaits_retry(const replica *replica);

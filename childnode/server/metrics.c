@@ -5,7 +5,7 @@
 typedef struct {
     dataset_totals data;
     node_totals node;
-    uint64_t memory_limit, ring_version;
+    uint64_t memory_limit, ring_version, busy;
 } figures;
 
 #define AT(field) offsetof(figures, field)
@@ -19,6 +19,10 @@ static const metric metrics[] = {
     {"node_held_requests", METRIC_GAUGE, AT(node.held), "Requests that cannot run yet."},
     {"node_heavy_clients", METRIC_GAUGE, AT(node.heavy_clients),
      "Clients that take turns, because their commands take long."},
+    {"node_busy_percent", METRIC_GAUGE, AT(busy),
+     "How much of the last 10 s its loop ran, or waited for a processor."},
+    {"node_lapsed_leases_total", METRIC_COUNTER, AT(node.lapsed_leases),
+     "Changes that waited for a silent balancer's read lease to end."},
     {"items", METRIC_GAUGE, AT(data.items), "Items here, follower copies included."},
     {"memory_used_bytes", METRIC_GAUGE, AT(data.memory_used), "Memory of items and index."},
     {"memory_limit_bytes", METRIC_GAUGE, AT(memory_limit), "The limit of that memory."},
@@ -45,6 +49,7 @@ void server_write_metrics(server *server, buffer *out) {
     figures now = {
         .data = dataset_count(server->data),
         .node = node_count(node),
+        .busy = server->busy.percent,
         .memory_limit = server->identity.memory_limit,
         .ring_version = node_ring(node) ? node_ring(node)->version : 0,
     };

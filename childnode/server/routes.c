@@ -2,9 +2,9 @@
 
 #include "childnode/server/connections.h"
 #include "childnode/server/metrics.h"
+#include "common/base/percent.h"
 #include "common/base/units.h"
 #include "common/cluster/ring_json.h"
-#include "common/http/percent.h"
 #include "common/peers/wire.h"
 #include "common/program/metrics.h"
 

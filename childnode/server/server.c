@@ -7,6 +7,7 @@ node *server_enter(server *self) {
     if (turn != self->timed_at)
         node_set_time(self->node, master_client_time(self->master));
     self->timed_at = turn;
+    busy_meter_note_running(turn);
     return self->node;
 }
 
@@ -31,11 +32,13 @@ static void on_work_timer(void *context) {
 
 void server_describe(server *self, heartbeat *beat) {
     node_describe(server_enter(self), beat);
+    beat->busy_percent = busy_meter_read(&self->busy, loop_steady_micros(self->loop));
     beat->standby = self->config->standby;
     beat->leaving = self->leaving;
 }
 
 void server_start_work(server *self) {
+    busy_meter_start(&self->busy, loop_steady_micros(self->loop));
     self->work = (task){.run = work, .context = self};
     self->work_timer = timer_new(self->loop, on_work_timer, self);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "childnode/node/node.h"
+#include "childnode/server/busy_meter.h"
 #include "common/http/server.h"
 #include "common/peers/master_client.h"
 
@@ -23,6 +24,7 @@ typedef struct server {
     http_server *http;
 
     int64_t timed_at; /* when the node was last told the time; 0 has it told again */
+    busy_meter busy;
     task work;
     timer *work_timer;
     millis work_at;

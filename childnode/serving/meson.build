@@ -1,5 +1,6 @@
 childnode_sources += files(
   'flow_control.c',
+  'load_sampler.c',
   'replies.c',
   'scheduler.c',
   'serve.c',

@@ -1,6 +1,7 @@
 #include "childnode/serving/replies.h"
 
 #include "childnode/commands/execute.h"
+#include "childnode/replication/read_leases.h"
 #include "common/base/alloc.h"
 
 #define WAITING_REPLIES_UNITS 4
@@ -69,6 +70,19 @@ void replies_count_repeat(node *node) {
 
 rope *replies_begin(node *node, const request *request) {
     reply_begin(&node->replies->reply.own, request->id, OUTCOME_DONE);
+    return &node->replies->reply;
+}
+
+rope *replies_begin_leased(node *node, channel *channel, const request *read) {
+    buffer *out = &node->replies->reply.own;
+    reply_begin(out, read->id, OUTCOME_LEASED);
+    size_t size_at = buffer_size(out);
+    put_u32(out, 0);
+    if (!read_leases_grant(node, channel, read, out)) {
+        buffer_clear(out);
+        return replies_begin(node, read);
+    }
+    patch_u32(out, size_at, (uint32_t)(buffer_size(out) - size_at - sizeof(uint32_t)));
     return &node->replies->reply;
 }
 

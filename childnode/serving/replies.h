@@ -18,6 +18,8 @@ bool replies_have_room(const node *node, const replica *replica);
 
 /* Append the values to this, and then conclude it, or clear it. */
 rope *replies_begin(node *node, const request *request);
+/* The same for a settled read, which is given a read lease if it can be. */
+rope *replies_begin_leased(node *node, channel *channel, const request *read);
 /* Sends it if it is `settled`, and else keeps it. `tail` is its last bytes. */
 void replies_conclude(node *node, replica *replica, channel *channel, const request *request,
                       slice tail, bool settled);

@@ -8,6 +8,7 @@
 #include "childnode/replication/quorum.h"
 #include "childnode/replication/source.h"
 #include "childnode/serving/flow_control.h"
+#include "childnode/serving/load_sampler.h"
 #include "childnode/serving/replies.h"
 #include "childnode/serving/write_order.h"
 #include "common/protocol/command.h"
@@ -53,7 +54,9 @@ static serve_verdict serve_read(node *node, replica *replica, channel *channel,
     if (!settled && !replies_have_room(node, replica))
         return held_behind(replica);
     size_t room = reply_room(node, channel, request);
-    rope *reply = replies_begin(node, request);
+    rope *reply = settled && request->flags & REQUEST_WANTS_LEASE
+                      ? replies_begin_leased(node, channel, request)
+                      : replies_begin(node, request);
     read_result read =
         dataset_read(node->data, request, replica->entry->span, node->wall, room, reply);
     if (read.size > room) {
@@ -202,11 +205,14 @@ serve_verdict serve_request(node *node, channel *channel, const request *request
         return (serve_verdict){.kind = SERVE_DONE};
     }
     /* Hold rather than send back: this client's next request could overtake a retry. */
-    if (!owner->is_source || !lease_is_held(node, owner))
+    if (!owner->is_source || owner->leased_elsewhere_until || !lease_is_held(node, owner))
         return (serve_verdict){.kind = SERVE_HELD};
     if (node->io.unsent(channel->handle) > UNSENT_UNITS * node->io.queue_unit)
         return (serve_verdict){.kind = SERVE_SOON};
-    if (request->flags & REQUEST_WRITES)
-        return serve_write(node, owner, channel, request);
-    return serve_read(node, owner, channel, request);
+    serve_verdict verdict = request->flags & REQUEST_WRITES
+                                ? serve_write(node, owner, channel, request)
+                                : serve_read(node, owner, channel, request);
+    if (verdict.kind == SERVE_DONE)
+        load_note_request(node, request);
+    return verdict;
 }

@@ -8,6 +8,7 @@ common_sources += files(
   'failure_text.c',
   'json.c',
   'name_index.c',
+  'percent.c',
   'random.c',
   'rope.c',
   'sha1.c',

@@ -27,6 +27,46 @@ static arc_cut read_cut(json_reader parent, const char *name) {
     };
 }
 
+static void write_traffic(cJSON *parent, const arc_traffic *traffic) {
+    if (traffic->rate == 0)
+        return;
+    cJSON *object = cJSON_AddObjectToObject(parent, "traffic");
+    json_add_count(object, "rate", traffic->rate);
+    json_add_count(object, "top_rate", traffic->top_rate);
+    json_add_count(object, "median", traffic->median);
+    json_add_count(object, "first_rate", traffic->first_rate);
+}
+
+static arc_traffic read_traffic(json_reader parent) {
+    json_reader in = json_enter(parent, json_field(parent, "traffic"));
+    return (arc_traffic){count_of(in, "rate"), count_of(in, "top_rate"),
+                         (uint32_t)json_optional_number(in, "median", UINT32_MAX),
+                         count_of(in, "first_rate")};
+}
+
+static void write_hot_key(const hot_key *hot, cJSON *object) {
+    cJSON_AddStringToObject(object, "key", hot->key);
+    json_add_flag(object, "cut", hot->is_cut);
+    json_add_count(object, "database", hot->database);
+    json_add_count(object, "position", hot->position);
+    json_add_count(object, "reads", hot->reads);
+    json_add_count(object, "writes", hot->writes);
+    json_add_count(object, "absorbed", hot->absorbed);
+}
+
+static hot_key read_hot_key(json_reader in) {
+    const char *key = cJSON_GetStringValue(json_field(in, "key"));
+    return (hot_key){
+        .key = key ? xmemdup(key, strlen(key) + 1) : xcalloc(1, 1),
+        .is_cut = json_flag(in, "cut"),
+        .database = (uint8_t)json_optional_number(in, "database", UINT8_MAX),
+        .position = (uint32_t)json_optional_number(in, "position", UINT32_MAX),
+        .reads = count_of(in, "reads"),
+        .writes = count_of(in, "writes"),
+        .absorbed = count_of(in, "absorbed"),
+    };
+}
+
 static void write_copy(const copy_report *copy, cJSON *object) {
     json_add_number(object, "position", copy->position);
     json_add_number(object, "version", copy->version);
@@ -37,6 +77,7 @@ static void write_copy(const copy_report *copy, cJSON *object) {
     json_add_count(object, "bytes", copy->load.bytes);
     write_cut(object, "median", &copy->load.median);
     write_cut(object, "balance", &copy->load.balance);
+    write_traffic(object, &copy->load.traffic);
     json_add_flag(object, "confirmed", copy->confirmed);
     json_add_member(object, "stalled", 'n', copy->stalled);
     json_add_count(object, "pause_ms", (uint64_t)copy->pause);
@@ -50,7 +91,7 @@ static copy_report read_copy(json_reader in) {
         .sequence = json_hex(in, "sequence"),
         .vouched_ago = (millis)count_of(in, "vouched_ago_ms"),
         .load = {count_of(in, "items"), count_of(in, "bytes"), read_cut(in, "median"),
-                 read_cut(in, "balance")},
+                 read_cut(in, "balance"), read_traffic(in)},
         .confirmed = json_flag(in, "confirmed"),
         .stalled = json_member(in, "stalled", 'n'),
         .pause = (millis)count_of(in, "pause_ms"),
@@ -92,6 +133,11 @@ cJSON *heartbeat_to_json(const heartbeat *beat) {
     cJSON *copies = cJSON_AddArrayToObject(json, "copies");
     for (size_t i = 0; i < beat->copy_count; i++)
         write_copy(&beat->copies[i], json_append_object(copies));
+    json_add_count(json, "busy_percent", beat->busy_percent);
+    json_add_count(json, "absorbed_rate", beat->absorbed_rate);
+    cJSON *hot_keys = beat->hot_key_count ? cJSON_AddArrayToObject(json, "hot_keys") : NULL;
+    for (size_t i = 0; i < beat->hot_key_count; i++)
+        write_hot_key(&beat->hot_keys[i], json_append_object(hot_keys));
     write_nodes(&beat->reachable, cJSON_AddArrayToObject(json, "reachable"));
     if (beat->unreachable.count > 0)
         write_nodes(&beat->unreachable, cJSON_AddArrayToObject(json, "unreachable"));
@@ -106,6 +152,11 @@ static void read_lists(json_reader in, heartbeat *beat) {
     beat->copies = xcalloc((size_t)cJSON_GetArraySize(copies), sizeof *beat->copies);
     cJSON_ArrayForEach (item, copies) {
         beat->copies[beat->copy_count++] = read_copy(json_enter(in, item));
+    }
+    const cJSON *hot_keys = json_has(in, "hot_keys") ? json_array(in, "hot_keys") : NULL;
+    beat->hot_keys = xcalloc((size_t)cJSON_GetArraySize(hot_keys), sizeof *beat->hot_keys);
+    cJSON_ArrayForEach (item, hot_keys) {
+        beat->hot_keys[beat->hot_key_count++] = read_hot_key(json_enter(in, item));
     }
     beat->reachable = read_nodes(in, "reachable");
     beat->unreachable = read_nodes(in, "unreachable");
@@ -127,6 +178,8 @@ bool heartbeat_from_json(const cJSON *json, heartbeat *beat, failure *why) {
         .version_clock = json_hex(in, "version_clock"),
         .activity = {count_of(in, "requests"), count_of(in, "hits"), count_of(in, "misses"),
                      count_of(in, "evictions")},
+        .busy_percent = (unsigned)json_optional_number(in, "busy_percent", 100),
+        .absorbed_rate = count_of(in, "absorbed_rate"),
         .wall = (millis)count_of(in, "wall_ms"),
         .cluster_time = (millis)count_of(in, "cluster_time_ms"),
     };
@@ -143,6 +196,10 @@ void heartbeat_free(heartbeat *beat) {
     free(beat->copies);
     beat->copies = NULL;
     beat->copy_count = 0;
+    while (beat->hot_key_count > 0)
+        free(beat->hot_keys[--beat->hot_key_count].key);
+    free(beat->hot_keys);
+    beat->hot_keys = NULL;
     member_list_free(&beat->reachable);
     member_list_free(&beat->unreachable);
 }

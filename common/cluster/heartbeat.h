@@ -6,6 +6,9 @@
 
 /* A node is overloaded once its memory passes this share of its limit. */
 #define OVERLOAD_PERCENT 70
+/* Or if it is this busy, over this many milliseconds. */
+#define BUSY_PERCENT 80
+#define BUSY_SPAN 10000
 /* Its hidden items may take this part of its limit, on top of it. */
 #define HIDDEN_SHARE 8
 
@@ -20,7 +23,7 @@ typedef struct {
     bool complete;
     uint64_t sequence;
     millis vouched_ago; /* since it last vouched for a primary */
-    arc_load load;      /* the cuts come from the primary only */
+    arc_load load;      /* the cuts and the traffic come from the primary only */
 
     /* From whoever is the source of the stream: */
     bool confirmed;    /* the change that the entry announces is safe to commit */
@@ -32,6 +35,17 @@ typedef struct {
 typedef struct {
     uint64_t requests, hits, misses, evictions;
 } node_activity;
+
+#define MOST_HOT_KEYS 10
+
+typedef struct {
+    char *key;   /* percent-encoded; the heartbeat owns it */
+    bool is_cut; /* to KEY_SHOWN_SIZE */
+    uint8_t database;
+    uint32_t position;
+    uint64_t reads, writes; /* a second */
+    uint64_t absorbed;      /* those of the reads that balancers answered */
+} hot_key;
 
 typedef struct {
     bool is_balancer;
@@ -48,6 +62,10 @@ typedef struct {
     node_activity activity;
     copy_report *copies; /* by position */
     size_t copy_count;
+    unsigned busy_percent;  /* of the last BUSY_SPAN, its loop ran or was ready to */
+    uint64_t absorbed_rate; /* reads a second that balancers answer under its leases */
+    hot_key *hot_keys;      /* hottest first */
+    size_t hot_key_count;
 
     member_list reachable;   /* from a balancer: nodes that the ring calls dead, but that answer */
     member_list unreachable; /* nodes that the ring calls alive, but that do not */

@@ -5,6 +5,8 @@
 #include "common/base/util.h"
 
 #define KEY_MAX_SIZE (8 * KIB)
+/* A hot key is reported by this much of its name. */
+#define KEY_SHOWN_SIZE 512
 #define DATABASE_COUNT 16
 
 /* A run of positions, both ends included. */
@@ -73,8 +75,17 @@ typedef struct {
     uint64_t items, bytes; /* of the first part */
 } arc_cut;
 
+/* The commands that an arc's primary runs, a second. */
+typedef struct {
+    uint64_t rate;
+    uint64_t top_rate;   /* at its busiest position */
+    uint32_t median;     /* the cut that comes closest to halving them */
+    uint64_t first_rate; /* of its first part; 0 if there is no such cut */
+} arc_traffic;
+
 typedef struct {
     uint64_t items, bytes;
     arc_cut median;  /* after item floor(n/2); if that would take all, before their last position */
     arc_cut balance; /* the cut that comes closest to halving the bytes */
+    arc_traffic traffic;
 } arc_load;

@@ -15,6 +15,7 @@ enum {
     PROTOCOL_FLOW_CONTROL = 2,
     PROTOCOL_EXACTLY_ONCE = 2,
     PROTOCOL_COLLECTIONS = 2, /* and scripts */
+    PROTOCOL_READ_LEASES = 2,
     PROTOCOL_LATEST = 2,
 };
 

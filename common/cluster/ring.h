@@ -44,6 +44,7 @@ typedef struct {
     evict_mode evict;      /* as it was asked for: see ring_evicts() */
     millis script_timeout; /* 0, here and below, is the default */
     uint64_t script_memory;
+    uint64_t hot_memory; /* a balancer's room for answers under read leases; 0 for none */
 } ring_settings;
 
 static inline key_hashing hashing_of(const ring_settings *settings) {

@@ -60,6 +60,7 @@ static void write_settings(const ring_settings *settings, cJSON *object) {
     json_add_count(object, "whole_databases", settings->whole_databases);
     json_add_count(object, "script_timeout_ms", (uint64_t)settings->script_timeout);
     json_add_count(object, "script_memory", settings->script_memory);
+    json_add_count(object, "hot_memory", settings->hot_memory);
     if (settings->evict != EVICT_ALL)
         cJSON_AddStringToObject(object, "evict", evict_names[settings->evict]);
 }
@@ -155,6 +156,7 @@ static ring_settings read_settings(json_reader in) {
                                        : EVICT_ALL,
         .script_timeout = (millis)json_optional_number(in, "script_timeout_ms", LONGEST_TIMEOUT),
         .script_memory = json_optional_number(in, "script_memory", JSON_LARGEST),
+        .hot_memory = json_optional_number(in, "hot_memory", JSON_LARGEST),
     };
     return settings;
 }

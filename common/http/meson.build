@@ -4,7 +4,6 @@ common_sources += files(
   'client.c',
   'outbox.c',
   'parser.c',
-  'percent.c',
   'reader.c',
   'request.c',
   'response.c',

@@ -1,7 +1,7 @@
 #include "common/http/route.h"
 
+#include "common/base/percent.h"
 #include "common/base/text.h"
-#include "common/http/percent.h"
 
 static bool path_matches(const char *pattern, slice path, slice *parameter) {
     *parameter = (slice){0};

@@ -10,17 +10,17 @@
 /* The programs often share one environment, and none links the others' tables. A test compares
  * this list with what each prints for --help. */
 static const char *const flags_of_any_program[] = {
-    "advertise",     "balancer-port",  "balancers",      "client-memory",
-    "cluster",       "copies",         "etcd",           "etcd-ca",
-    "etcd-cert",     "etcd-key",       "evict",          "failure-timeout",
-    "hash-seed",     "keep-children",  "listen",         "lost-after",
-    "master",        "max-clients",    "max-items",      "max-nodes",
-    "max-value",     "memory",         "migration-rate", "node-memory",
-    "nodes",         "redis-listen",   "redis-port",     "request-timeout",
-    "script-memory", "script-timeout", "shrink-after",   "spawn",
-    "spawn-command", "spawn-timeout",  "standby",        "state-dir",
-    "token-file",    "vnodes",         "webhook",        "whole-databases",
-    "write-ack",
+    "advertise",      "balancer-port",   "balancers",     "client-memory",
+    "cluster",        "copies",          "etcd",          "etcd-ca",
+    "etcd-cert",      "etcd-key",        "evict",         "failure-timeout",
+    "hash-seed",      "hot-memory",      "keep-children", "listen",
+    "lost-after",     "master",          "max-clients",   "max-items",
+    "max-nodes",      "max-rate",        "max-value",     "memory",
+    "migration-rate", "node-memory",     "nodes",         "redis-listen",
+    "redis-port",     "request-timeout", "script-memory", "script-timeout",
+    "shrink-after",   "spawn",           "spawn-command", "spawn-timeout",
+    "standby",        "state-dir",       "token-file",    "vnodes",
+    "webhook",        "whole-databases", "write-ack",
 };
 
 /* Patterns for NAME=VALUE. */

@@ -91,6 +91,7 @@ enum {
     COMMAND_HAS_GET_OPTION = 128, /* it returns a value only with GET after its second argument */
     COMMAND_RUNS_SCRIPT = 256,
     COMMAND_KEEPS_SCRIPTS = 512, /* it has no key, and goes to SCRIPTS_POSITION */
+    COMMAND_VARIES = 1024,       /* its reply can change while its key does not */
 };
 
 /* A command with several keys is sent as one command per key: the same id, with that key's
@@ -162,6 +163,12 @@ static inline slice command_first_key(const command *command, const slice *argum
 static inline bool command_has_one_key(const command *command) {
     return command->keys.last == command->keys.first && command->keys.first <= 1 &&
            !command->keys.count_at && !command->keys.keyword;
+}
+
+/* Whether, as a node is sent it, its reply follows from its first argument's item alone. */
+static inline bool command_is_leasable(const command *command) {
+    return !(command->flags & (COMMAND_WRITES | COMMAND_VARIES)) && command->keys.first == 1 &&
+           (command->combine != COMBINE_NONE || command_has_one_key(command));
 }
 
 /* The lowest protocol whose nodes know it. */

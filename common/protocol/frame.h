@@ -16,7 +16,7 @@
 /* These numbers are on the wire: add to the end. */
 typedef enum {
     FRAME_RING = 1, /* u64 version, then the ring's text. Either way, on links and streams */
-    FRAME_PING,     /* empty; a node answers with FRAME_PONG */
+    FRAME_PING,     /* from a balancer, u64: its ring's version. A node answers with FRAME_PONG */
     FRAME_PONG,     /* figures.h */
     FRAME_REQUEST,  /* request.h */
     FRAME_REPLY,    /* reply.h */
@@ -44,6 +44,13 @@ typedef enum {
     /* On links, from PROTOCOL_EXACTLY_ONCE on: */
     FRAME_WATERMARK, /* watermark.h */
     FRAME_ECHO,      /* u32 client; a balancer sends it back, to show that it has read this far */
+
+    /* On links, from PROTOCOL_READ_LEASES on; see read_lease.h: */
+    FRAME_ASK_LEASE,
+    FRAME_LEASE,
+    FRAME_REVOKE,
+    FRAME_REVOKED,
+    FRAME_ABSORBED,
 } frame_type;
 
 typedef struct {
@@ -87,6 +94,16 @@ static inline void frame_put_number(buffer *out, frame_type type, uint32_t numbe
     size_t start = frame_begin(out, type);
     put_u32(out, number);
     frame_end(out, start);
+}
+
+static inline void frame_put_u64(buffer *out, frame_type type, uint64_t number) {
+    size_t start = frame_begin(out, type);
+    put_u64(out, number);
+    frame_end(out, start);
+}
+
+static inline uint64_t frame_u64(frame received) {
+    return take_u64(&(decoder){.rest = received.payload});
 }
 
 static inline uint32_t frame_number(frame received) {

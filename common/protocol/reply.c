@@ -5,7 +5,7 @@ bool reply_parse(slice payload, reply *out) {
     out->id = take_u32(&in);
     out->outcome = take_u8(&in);
     out->values = in.rest;
-    return !in.failed && out->outcome <= OUTCOME_POSTPONED;
+    return !in.failed && out->outcome <= OUTCOME_LEASED;
 }
 
 void value_put_nil(buffer *out) {
@@ -72,4 +72,13 @@ value value_take(decoder *in) {
         in->failed = true;
     }
     return taken;
+}
+
+slice value_take_whole(decoder *in) {
+    slice all = in->rest;
+    for (int64_t owed = 1; owed > 0 && !in->failed; owed--) {
+        value next = value_take(in);
+        owed += value_elements(next);
+    }
+    return (slice){all.data, all.size - in->rest.size};
 }

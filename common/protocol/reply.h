@@ -24,6 +24,10 @@ typedef enum {
     OUTCOME_FORGOTTEN, /* it has not run now, and its record would be gone */
     OUTCOME_KEPT,      /* as OUTCOME_NEEDS_ROOM, but it is committed: a repeat fetches its reply */
     OUTCOME_POSTPONED, /* as OUTCOME_BUSY, but what it waits for is sure to end */
+
+    /* Only with REQUEST_WANTS_LEASE. It is done, and the lease_terms of its commands come first, as
+     * bytes. No frame passes it. */
+    OUTCOME_LEASED,
 } outcome;
 
 typedef enum {
@@ -99,3 +103,5 @@ static inline void value_put_head(buffer *out, value_type type, size_t count) {
 
 /* The next value, or an array's head. Sets `in->failed` if there is none. */
 value value_take(decoder *in);
+/* The bytes of the next value, with its elements. */
+slice value_take_whole(decoder *in);

@@ -16,6 +16,7 @@ enum {
     REQUEST_HAS_ROOM = 4,    /* from PROTOCOL_FLOW_CONTROL on; the node may answer in its terms */
     REQUEST_HAS_COUNTER = 8, /* a write, from PROTOCOL_EXACTLY_ONCE on */
     REQUEST_UNBLOCKS = 16, /* a write in doubt waits behind it, and pins reply records meanwhile */
+    REQUEST_WANTS_LEASE = 32, /* it reads only hot keys: see read_lease.h */
 };
 
 typedef struct {
@@ -77,9 +78,16 @@ static inline slice request_take_arguments(decoder *in, uint32_t count) {
     return take_raw(in, count > 0 ? SIZE_MAX : size);
 }
 
-/* The first argument of its first command, which for most commands is the key. */
-static inline database_key request_first_argument(const request *request) {
-    decoder in = {.rest = request->commands};
+/* Passes the next command, and returns all of it. */
+static inline slice request_take_whole_command(decoder *in) {
+    slice all = in->rest;
+    request_take_arguments(in, request_take_command(in).argument_count);
+    return (slice){all.data, all.size - in->rest.size};
+}
+
+/* Of the first of these. For most commands it is the key. */
+static inline database_key request_first_argument(slice commands) {
+    decoder in = {.rest = commands};
     uint8_t database = request_take_command(&in).database;
     return (database_key){take_bytes(&in), database};
 }

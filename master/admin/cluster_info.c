@@ -1,15 +1,18 @@
-/* What an operator sees: the cluster as a whole, and where one key lives. */
+/* What an operator sees: the cluster as a whole, where one key lives, and the hottest keys. */
 #include "master/admin/handlers.h"
 
+#include "common/base/alloc.h"
 #include "common/cluster/location.h"
 #include "common/cluster/ring_json.h"
 #include "master/admin/node_poll.h"
+#include "master/events/event.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
 #define MAX_SAMPLE 1000
 #define SAMPLE_TIMEOUT 2000
+#define HOT_KEYS_SHOWN 100
 
 static cJSON *add_member(cJSON *array, char kind, const member *m) {
     cJSON *object = json_append_object(array);
@@ -35,6 +38,7 @@ static void add_node_entry(cJSON *array, const planner *planner, const member *n
     json_add_number(object, "hits", beat->activity.hits);
     json_add_number(object, "misses", beat->activity.misses);
     json_add_number(object, "evictions", beat->activity.evictions);
+    json_add_number(object, "busy_percent", beat->busy_percent);
 }
 
 static void add_balancer_entry(cJSON *array, const planner *planner, const member *balancer) {
@@ -82,6 +86,7 @@ static cJSON *add_vnode_entry(cJSON *array, const planner *planner, const vnode 
     arc_load load = planner_vnode_load(planner, entry);
     json_add_number(object, "items", load.items);
     json_add_number(object, "bytes", load.bytes);
+    json_add_number(object, "requests_per_second", load.traffic.rate);
     return object;
 }
 
@@ -166,4 +171,51 @@ void get_location(void *context, const http_request *request) {
         http_respond_error(request->ticket, 503, "no_ring", "no node has joined yet; try again");
     else
         http_respond_json(request->ticket, 200, location_to_json(ring, request->parameter));
+}
+
+typedef struct {
+    const hot_key *hot;
+    member_id node;
+} located_key;
+
+static int hottest_first(const void *a, const void *b) {
+    const hot_key *x = ((const located_key *)a)->hot, *y = ((const located_key *)b)->hot;
+    if (x->reads + x->writes != y->reads + y->writes)
+        return x->reads + x->writes < y->reads + y->writes ? 1 : -1;
+    return strcmp(x->key, y->key);
+}
+
+/* A node goes on reporting a key for a second after it has moved away. */
+static size_t gather_hot_keys(const planner *planner, located_key *keys) {
+    const ring *ring = planner_ring(planner);
+    size_t count = 0;
+    for (const member *node = ring->nodes.members; node < ring->nodes.members + ring->nodes.count;
+         node++) {
+        const heartbeat *beat = node->dead ? NULL : planner_heartbeat(planner, false, node->id);
+        for (size_t i = 0; beat && i < MIN(beat->hot_key_count, MOST_HOT_KEYS); i++) {
+            const vnode *owner = ring_owner(ring, beat->hot_keys[i].position);
+            if (owner && vnode_primary(owner) == node->id)
+                keys[count++] = (located_key){&beat->hot_keys[i], node->id};
+        }
+    }
+    return count;
+}
+
+void get_hot_keys(void *context, const http_request *request) {
+    const leader *leader = require_leader(context, request);
+    if (!leader)
+        return;
+    const planner *planner = leader_planner(leader);
+    located_key *keys = xcalloc(planner_ring(planner)->nodes.count * MOST_HOT_KEYS, sizeof *keys);
+    size_t count = gather_hot_keys(planner, keys);
+    qsort(keys, count, sizeof *keys, hottest_first);
+    cJSON *json = cJSON_CreateObject(), *array = cJSON_AddArrayToObject(json, "keys");
+    for (size_t i = 0; i < MIN(count, HOT_KEYS_SHOWN); i++) {
+        cJSON *object = json_append_object(array);
+        json_add_hot_key(object, keys[i].hot);
+        json_add_number(object, "leased_reads_per_second", keys[i].hot->absorbed);
+        json_add_member(object, "node", 'n', keys[i].node);
+    }
+    free(keys);
+    http_respond_json(request->ticket, 200, json);
 }

@@ -12,7 +12,7 @@ leader *require_still_leader(const admin *admin, http_ticket ticket);
 bool query_number(const http_request *request, const char *name, uint64_t most, uint64_t *number);
 
 /* cluster_info.c */
-http_handler get_cluster, get_location;
+http_handler get_cluster, get_location, get_hot_keys;
 /* change_requests.c */
 http_handler add_node, remove_node, add_balancer, remove_balancer, split_vnode;
 /* metrics.c */

@@ -126,6 +126,7 @@ const http_route admin_routes[] = {
 
     {METHOD_GET, "/v1/cluster", HTTP_CLUSTER, .handler = get_cluster, .query = "items"},
     {METHOD_GET, "/v1/locate/{key...}", HTTP_CLUSTER, .handler = get_location},
+    {METHOD_GET, "/v1/hot-keys", HTTP_CLUSTER, .handler = get_hot_keys},
     {METHOD_GET, "/v1/events", HTTP_CLUSTER, .handler = get_events, .query = "since"},
     {METHOD_POST, "/v1/nodes", HTTP_CLUSTER, .handler = add_node},
     {METHOD_DELETE, "/v1/nodes/{id}", HTTP_CLUSTER, .handler = remove_node},

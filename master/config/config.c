@@ -53,6 +53,12 @@ static const option options[] = {
      .most = LARGEST_NODE_MEMORY},
     {"max-items", OPTION_COUNT, SETTING(max_items), "0",
      "a virtual node with this many items is overloaded; 0 for no limit", .most = JSON_LARGEST},
+    {"max-rate", OPTION_TEXT, FIELD(max_rate), "auto", .placeholder = "N|auto|off",
+     .help =
+         "a node that is busy 80 % of 10 s is overloaded; with N, so is a virtual node that gets "
+         "N commands a second for 3 s"},
+    {"hot-memory", OPTION_SIZE, SETTING(hot_memory), "16M",
+     "each balancer's room for hot keys; 0 turns read leases off", .most = 64 * KIB * MIB},
     {"vnodes", OPTION_COUNT, FIELD(policy.vnodes), "1", "virtual nodes for each starting node",
      .least = 1, .most = 1024},
     {"copies", OPTION_COUNT, FIELD(policy.copies), "2",
@@ -147,6 +153,19 @@ static bool read_whole_databases(config *c, failure *why) {
         c->policy.settings.whole_databases |= (uint16_t)(1U << database);
     }
     return true;
+}
+
+static bool read_max_rate(config *c, failure *why) {
+    slice text = slice_of(c->max_rate);
+    c->policy.ignores_load = slice_is_word(text, "off");
+    if (c->policy.ignores_load || slice_is_word(text, "auto"))
+        return true;
+    return (parse_unsigned(text, &c->policy.max_rate) && c->policy.max_rate > 0 &&
+            c->policy.max_rate <= UINT32_MAX) ||
+           fail(why,
+                "--max-rate takes auto, off, or commands a second from 1 to %u, and \"%.*s\" is "
+                "none",
+                UINT32_MAX, SLICE_QUOTE(text));
 }
 
 bool config_fits_cluster(const config *c, const ring *stored, failure *why) {
@@ -248,6 +267,7 @@ bool config_complete(config *c, const program *program, failure *why) {
     if (c->spawn_command && c->spawn == SPAWN_LOCAL)
         c->spawn = SPAWN_COMMAND;
     judge_balancers(c);
-    return read_whole_databases(c, why) && check_shape(c, why) && check_ports(c, why) &&
-           check_etcd(c, why) && check_addresses(c, why) && check_access(c, why);
+    return read_whole_databases(c, why) && read_max_rate(c, why) && check_shape(c, why) &&
+           check_ports(c, why) && check_etcd(c, why) && check_addresses(c, why) &&
+           check_access(c, why);
 }

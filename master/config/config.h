@@ -20,6 +20,7 @@ typedef struct {
     const char *advertise;
     cluster_policy policy;
     const char *whole_databases; /* as given; NULL if it was not */
+    const char *max_rate;        /* as given */
 
     unsigned balancers;
     int balancer_port, redis_port; /* the first of each; redis_port may be PORT_OFF */

@@ -35,6 +35,7 @@ static const struct {
     [EVENT_COPY_DROPPED] = {"copy_dropped", LOG_LEVEL_WARN, HAS_POSITION},
     [EVENT_NODE_UNREACHABLE] = {"node_unreachable", LOG_LEVEL_WARN, 0},
     [EVENT_CLOCK_SKEW] = {"clock_skew", LOG_LEVEL_WARN, HAS_SKEW},
+    [EVENT_HOT_KEY] = {"hot_key", LOG_LEVEL_WARN, HAS_POSITION},
     [EVENT_AT_CAPACITY] = {"at_capacity", LOG_LEVEL_WARN, 0},
     [EVENT_LEADER_CHANGED] = {"leader_changed", LOG_LEVEL_INFO, 0},
     [EVENT_SPAWN_FAILED] = {"spawn_failed", LOG_LEVEL_WARN, 0},
@@ -58,8 +59,19 @@ static void add_time(cJSON *json, millis wall_time) {
     cJSON_AddStringToObject(json, "time", text);
 }
 
+void json_add_hot_key(cJSON *object, const hot_key *hot) {
+    cJSON_AddStringToObject(object, "key", hot->key);
+    if (hot->is_cut)
+        cJSON_AddRawToObject(object, "truncated", "true");
+    json_add_number(object, "database", hot->database);
+    json_add_number(object, "reads_per_second", hot->reads);
+    json_add_number(object, "writes_per_second", hot->writes);
+}
+
 static void add_details(cJSON *json, const cluster_event *event) {
     unsigned fields = types[event->type].fields;
+    if (event->hot_key)
+        json_add_hot_key(json, event->hot_key);
     json_add_member(json, "node", 'n', event->node);
     json_add_member(json, "balancer", 'b', event->balancer);
     if (fields & HAS_SKEW) {

@@ -15,5 +15,8 @@ enum {
 const char *event_name(unsigned type);
 log_level event_level(unsigned type);
 
+/* The fields that GET /v1/hot-keys and the event share. */
+void json_add_hot_key(cJSON *object, const hot_key *hot);
+
 /* The caller deletes it. Its "message" is the same facts in a line of words. */
 cJSON *event_to_json(const cluster_event *event, uint64_t id, millis wall_time);

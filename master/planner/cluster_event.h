@@ -1,7 +1,7 @@
 /* What the planner announces. */
 #pragma once
 
-#include "common/cluster/ring.h"
+#include "common/cluster/heartbeat.h"
 
 typedef enum {
     EVENT_NODE_JOINED,      /* node */
@@ -18,6 +18,7 @@ typedef enum {
     EVENT_COPY_DROPPED,     /* node, position, reason */
     EVENT_NODE_UNREACHABLE, /* node, reason */
     EVENT_CLOCK_SKEW,       /* node, or balancer, or neither for the master; skew, reason */
+    EVENT_HOT_KEY,          /* node, position (the key's), hot_key */
     EVENT_AT_CAPACITY,      /* reason */
 } cluster_event_type;
 
@@ -30,6 +31,7 @@ typedef struct {
     const char *reason; /* a string constant */
     member_id balancer;
     millis skew;
+    const hot_key *hot_key; /* borrowed for the call */
 } cluster_event;
 
 typedef void event_listener(void *context, const cluster_event *event);

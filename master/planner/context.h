@@ -37,6 +37,7 @@ typedef struct planner {
     struct reachability *reachability;
     struct timekeeping *timekeeping;
     struct usage *usage;
+    struct traffic *traffic;
     struct placement *placement;
     struct changes *changes;
     struct growth *growth;
@@ -44,6 +45,7 @@ typedef struct planner {
     struct repairs *repairs;
     struct rebalance *rebalance;
     struct overload *overload;
+    struct hotspots *hotspots;
     struct shrinking *shrinking;
 } planner;
 

@@ -5,6 +5,7 @@
 struct growth {
     unsigned supply;
     unsigned wanted;
+    bool adds_a_core;
 };
 
 void growth_open(planner *p) {
@@ -25,6 +26,14 @@ void growth_set_wanted(planner *p, unsigned nodes) {
 
 unsigned growth_wanted(const planner *p) {
     return p->growth->wanted;
+}
+
+void growth_set_adds_a_core(planner *p, bool adds) {
+    p->growth->adds_a_core = adds;
+}
+
+bool growth_adds_a_core(const planner *p) {
+    return p->growth->adds_a_core;
 }
 
 member *growth_standby(const planner *p) {
@@ -50,6 +59,11 @@ static unsigned vacancies(const planner *p) {
 
 bool growth_possible(const planner *p) {
     return vacancies(p) > 0 && (p->growth->supply > 0 || growth_standby(p));
+}
+
+const char *growth_obstacle(const planner *p) {
+    return active_nodes(p) >= p->policy.max_nodes ? "it has reached --max-nodes"
+                                                  : "no further node can be had";
 }
 
 static member *obtain(planner *p) {

@@ -11,7 +11,13 @@ unsigned growth_supply(const planner *p);
 void growth_set_wanted(planner *p, unsigned nodes);
 unsigned growth_wanted(const planner *p);
 
+/* Whether a node that it spawned now would get a processor core to itself. */
+void growth_set_adds_a_core(planner *p, bool adds);
+bool growth_adds_a_core(const planner *p);
+
 bool growth_possible(const planner *p);
+/* Why it is not, for an event. */
+const char *growth_obstacle(const planner *p);
 /* Activates a stand-by node and returns it, or else asks for a spawned one, if it may. */
 member *growth_request(planner *p);
 member *growth_standby(const planner *p);

@@ -112,6 +112,10 @@ const copy_report *report_on(const planner *p, const vnode *entry, member_id nod
 
 static void note_change(planner *p, const roster *roster, const member *member) {
     known_of(p, roster, member)->concerned = p->draft->version;
+    /* A node gives read leases only to the balancers that its ring calls alive. */
+    if (!is_nodes(p, roster))
+        EACH_MEMBER (node, &p->nodes)
+            membership_concern(p, node);
     p->dirty = p->due = true;
 }
 

@@ -2,6 +2,7 @@
 
 #include "master/planner/changes.h"
 #include "master/planner/growth.h"
+#include "master/planner/hotspots.h"
 #include "master/planner/placement.h"
 #include "master/planner/rebalance.h"
 
@@ -50,17 +51,10 @@ static bool is_fair(uint64_t side, uint64_t whole, unsigned parts) {
     return side > 0 && side < whole && MIN(side, whole - side) * parts >= whole;
 }
 
-static void announce(const planner *p, cluster_event_type type, const vnode *entry, member_id node,
-                     const char *reason) {
-    const arc_load *load = load_of(p, entry);
-    planner_announce(p,
-                     (cluster_event){type, node, .position = entry->span.last, .items = load->items,
-                                     .bytes = load->bytes, .reason = reason});
-}
-
 static void report_unsplittable(planner *p, const vnode *entry, member_id node) {
     if (!notes_of(p, entry)->unsplittable)
-        announce(p, EVENT_UNSPLITTABLE, entry, node, "nearly all of it is under one key or tag");
+        usage_announce(p, EVENT_UNSPLITTABLE, entry, node,
+                       "nearly all of it is under one key or tag");
     notes_of(p, entry)->unsplittable = true;
 }
 
@@ -106,7 +100,7 @@ static void relieve_items(planner *p, vnode *entry, round_state *round) {
         return;
     }
     if (overloaded && !notes->overloaded)
-        announce(p, EVENT_OVERLOAD, entry, vnode_primary(entry), "items");
+        usage_announce(p, EVENT_OVERLOAD, entry, vnode_primary(entry), "items");
     notes->overloaded = overloaded;
 
     const char *reason = entry->split_wanted ? "split" : "overload";
@@ -191,7 +185,7 @@ static void relieve_memory(planner *p, const member *node, round_state *round) {
     known->stuck = false;
     vnode *entry = found.best.entry;
     if (!known->overloaded)
-        announce(p, EVENT_OVERLOAD, entry, node->id, "memory");
+        usage_announce(p, EVENT_OVERLOAD, entry, node->id, "memory");
     known->overloaded = true;
 
     const member *taker = choose_taker(p, entry, node->id, found.best.bytes, AMPLE_PERCENT);
@@ -221,12 +215,10 @@ void plan_overload(planner *p) {
     EACH_MEMBER (node, &p->nodes)
         if (node_is_active(node))
             relieve_memory(p, node, &round);
+    round.waiting |= plan_hotspots(p);
 
-    if (round.at_capacity && !p->overload->at_capacity) {
-        const char *reason = active_nodes(p) >= p->policy.max_nodes ? "it has reached --max-nodes"
-                                                                    : "no further node can be had";
-        planner_announce(p, (cluster_event){EVENT_AT_CAPACITY, .reason = reason});
-    }
+    if (round.at_capacity && !p->overload->at_capacity)
+        planner_announce(p, (cluster_event){EVENT_AT_CAPACITY, .reason = growth_obstacle(p)});
     p->overload->at_capacity = round.at_capacity;
     p->overload->awaits_room = round.waiting;
     p->due |= round.waiting;

@@ -3,6 +3,7 @@
 #include "master/planner/changes.h"
 #include "master/planner/failover.h"
 #include "master/planner/growth.h"
+#include "master/planner/hotspots.h"
 #include "master/planner/overload.h"
 #include "master/planner/placement.h"
 #include "master/planner/reachability.h"
@@ -10,6 +11,7 @@
 #include "master/planner/repair_and_drain.h"
 #include "master/planner/shrinking.h"
 #include "master/planner/timekeeping.h"
+#include "master/planner/traffic.h"
 
 #define NODES_PER_RESTING_MILLISECOND 20
 
@@ -46,6 +48,7 @@ planner *planner_new(const cluster_policy *policy, ring *stored, uint64_t identi
     reachability_open(p);
     timekeeping_open(p);
     usage_open(p);
+    traffic_open(p);
     placement_open(p);
     changes_open(p);
     growth_open(p);
@@ -53,6 +56,7 @@ planner *planner_new(const cluster_policy *policy, ring *stored, uint64_t identi
     repairs_open(p);
     rebalance_open(p);
     overload_open(p);
+    hotspots_open(p);
     shrinking_open(p);
     return p;
 }
@@ -64,9 +68,9 @@ void planner_free(planner *p) {
     notes_free(&p->nodes.notes);
     notes_free(&p->balancers.notes);
     notes_free(&p->entries);
-    void *parts[] = {p->membership, p->reachability, p->timekeeping, p->usage,
-                     p->placement,  p->changes,      p->growth,      p->failover,
-                     p->rebalance,  p->overload,     p->shrinking,   p->repairs};
+    void *parts[] = {p->membership, p->reachability, p->timekeeping, p->usage,     p->placement,
+                     p->changes,    p->growth,       p->failover,    p->rebalance, p->overload,
+                     p->shrinking,  p->repairs,      p->traffic,     p->hotspots};
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         free(parts[i]);
     ring_release(p->draft);
@@ -202,6 +206,7 @@ void planner_plan(planner *p, millis now) {
     reachability_review(p);
     timekeeping_review(p);
     usage_review(p);
+    traffic_review(p);
     growth_fill_vacancies(p);
     if (p->draft->vnode_count == 0) {
         plan_start(p);
@@ -241,6 +246,10 @@ ring *planner_ring(const planner *p) {
 
 void planner_set_supply(planner *p, unsigned nodes) {
     growth_set_supply(p, nodes);
+}
+
+void planner_set_idle_core(planner *p, bool has_one) {
+    growth_set_adds_a_core(p, has_one);
 }
 
 unsigned planner_nodes_wanted(const planner *p) {

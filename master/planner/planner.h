@@ -40,6 +40,8 @@ void planner_process_exited(planner *p, uint64_t ticket, millis now);
 /* How many more nodes the provisioner could supply, --max-nodes aside: 0 for none, or while it
  * backs off from failures. It starts at 0. Nodes that are on their way count as suppliable. */
 void planner_set_supply(planner *p, unsigned nodes);
+/* Whether such a node would get a processor core to itself. It starts false. */
+void planner_set_idle_core(planner *p, bool has_one);
 
 /* --- What it decides --- */
 
@@ -75,7 +77,8 @@ const heartbeat *planner_heartbeat(const planner *p, bool is_balancer, member_id
 /* The newest ring version that a member is known to have. */
 uint64_t planner_member_version(const planner *p, bool is_balancer, member_id id);
 
-/* The items and bytes of an entry of the published ring, as its primary last reported them. */
+/* The items, bytes and traffic of an entry of the published ring, as its primary last reported
+ * them. */
 arc_load planner_vnode_load(const planner *p, const vnode *vnode);
 
 typedef struct {

@@ -2,6 +2,7 @@
 
 #include "master/planner/changes.h"
 #include "master/planner/placement.h"
+#include "master/planner/traffic.h"
 
 #include <math.h>
 
@@ -80,6 +81,7 @@ static bool may_move(const planner *p, const vnode *entry, const member *giver,
                      const member *taker) {
     return vnode_copy_on(entry, giver->id) && vnode_is_idle(p, entry) &&
            node_may_take(p, entry, taker) &&
+           (giver->id != vnode_primary(entry) || traffic_allows_move(p, entry, taker)) &&
            (!node_would_crowd(p, entry, taker, giver->id) || node_would_crowd(p, entry, giver, 0));
 }
 
@@ -94,13 +96,9 @@ static bool is_smooth(const planner *p, const vnode *entry) {
 }
 
 static arc_cut cut_for(const planner *p, const vnode *entry, double weight) {
-    const arc_load *load = load_of(p, entry);
     double part = weight / vnode_weight(p, entry);
-    return (arc_cut){
-        .position = entry->span.first + (uint32_t)(part * (double)(arc_width(entry->span) - 1)),
-        .items = (uint64_t)(part * (double)load->items),
-        .bytes = (uint64_t)(part * (double)load->bytes),
-    };
+    return usage_cut_at(
+        p, entry, entry->span.first + (uint32_t)(part * (double)(arc_width(entry->span) - 1)));
 }
 
 /* A whole entry if one is about the right size, else the right part of the smallest larger one. */
@@ -226,7 +224,8 @@ static void balance_primaries(planner *p) {
             const member *follower = node_of(p, entry->copies[i].node);
             double gap = primary->primary_weight - usage_of(p, follower)->primary_weight;
             if (node_is_active(follower) && gap > 1.5 * vnode_weight(p, entry) &&
-                gap > primary->primary_weight / 3 && p->rebalance->promotion_budget > 0) {
+                gap > primary->primary_weight / 3 && p->rebalance->promotion_budget > 0 &&
+                traffic_allows_move(p, entry, follower)) {
                 p->rebalance->promotion_budget--;
                 change_promote(p, entry, follower->id);
             }

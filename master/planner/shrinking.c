@@ -3,6 +3,7 @@
 #include "master/planner/changes.h"
 #include "master/planner/growth.h"
 #include "master/planner/overload.h"
+#include "master/planner/traffic.h"
 
 /* Growth begins at twice this, so a cluster that has just shrunk does not grow again. */
 #define LOW_PERCENT (OVERLOAD_PERCENT / 2)
@@ -11,10 +12,14 @@
 struct shrinking {
     millis needed_at; /* when use was last high */
     bool shrunk;
+    millis patience;    /* --shrink-after, or more once load has come back */
+    millis relieved_at; /* when load last moved a primary, */
+    bool undone;        /* and whether a node has been retired, or entries merged, since */
 };
 
 void shrinking_open(planner *p) {
     p->shrinking = xcalloc(1, sizeof *p->shrinking);
+    p->shrinking->patience = p->policy.shrink_after;
     shrinking_postpone(p);
 }
 
@@ -49,7 +54,7 @@ static member *spare_node(const planner *p) {
             (!spare || usage_of(p, node)->weight <= usage_of(p, spare)->weight))
             spare = node;
     if (!spare || !growth_can_replace(p, spare, LOW_PERCENT, ON_ACTIVE_NODES) ||
-        !others_take_hidden_items(p, spare))
+        !others_take_hidden_items(p, spare) || !traffic_spares_a_node(p))
         return NULL;
     uint64_t items = 0;
     EACH_VNODE (entry, p->draft)
@@ -61,7 +66,8 @@ static member *spare_node(const planner *p) {
 static bool is_small_pair(const planner *p, const vnode *first) {
     uint64_t limit = p->draft->settings.max_items;
     uint64_t items = load_of(p, first)->items + load_of(p, first + 1)->items;
-    return !limit || items * 2 < limit;
+    return (!limit || items * 2 < limit) && !entry_was_warm(p, first, p->shrinking->patience) &&
+           !entry_was_warm(p, first + 1, p->shrinking->patience);
 }
 
 static void merge_neighbours(planner *p) {
@@ -70,6 +76,7 @@ static void merge_neighbours(planner *p) {
         vnode *entry = &p->draft->vnodes[i];
         if (can_merge(entry, entry + 1) && is_small_pair(p, entry)) {
             change_merge(p, entry);
+            p->shrinking->undone = true;
             left--;
             i++;
         }
@@ -113,8 +120,22 @@ static bool align_narrowest_pair(planner *p) {
     return align(p, &best[narrow], &best[!narrow]) || align(p, &best[!narrow], &best[narrow]);
 }
 
+/* Load that comes and goes would have the cluster grow and shrink for ever. So once it has undone a
+ * shrinking, the next waits for longer than its period. */
+static void learn_from_relief(planner *p) {
+    struct shrinking *self = p->shrinking;
+    millis period = traffic_relieved_at(p) - self->relieved_at;
+    if (period == 0)
+        return;
+    if (self->relieved_at && self->undone && period / 6 < MAX(self->patience, LOAD_MEMORY / 6))
+        self->patience = MAX(self->patience, period * 3 / 2);
+    self->relieved_at = traffic_relieved_at(p);
+    self->undone = false;
+}
+
 void plan_shrinking(planner *p) {
-    millis patience = p->policy.shrink_after;
+    learn_from_relief(p);
+    millis patience = p->shrinking->patience;
     member *spare = patience ? spare_node(p) : NULL;
     if (!spare || overload_awaits_room(p))
         shrinking_postpone(p);
@@ -122,7 +143,7 @@ void plan_shrinking(planner *p) {
         return;
     if (spare && p->now - p->shrinking->needed_at >= patience) {
         membership_drain_spare(p, spare);
-        p->shrinking->shrunk = true;
+        p->shrinking->shrunk = p->shrinking->undone = true;
     } else if (p->now - changes_last_split(p) >= patience || p->shrinking->shrunk) {
         merge_neighbours(p);
         p->shrinking->shrunk = p->shrinking->shrunk && (p->due || align_narrowest_pair(p));

@@ -49,6 +49,22 @@ void usage_assume_load(planner *p, const vnode *entry, arc_load load) {
     *notes_of(p, entry) = (entry_usage){load, .fresh = false};
 }
 
+arc_cut usage_cut_at(const planner *p, const vnode *entry, uint32_t position) {
+    const arc_load *load = load_of(p, entry);
+    double part =
+        (double)arc_width((arc){entry->span.first, position}) / (double)arc_width(entry->span);
+    return (arc_cut){position, (uint64_t)(part * (double)load->items),
+                     (uint64_t)(part * (double)load->bytes)};
+}
+
+void usage_announce(const planner *p, cluster_event_type type, const vnode *entry, member_id node,
+                    const char *reason) {
+    const arc_load *load = load_of(p, entry);
+    planner_announce(p,
+                     (cluster_event){type, node, .position = entry->span.last, .items = load->items,
+                                     .bytes = load->bytes, .reason = reason});
+}
+
 double vnode_weight(const planner *p, const vnode *entry) {
     double share = (double)arc_width(entry->span) / (double)arc_width(WHOLE_RING);
     return (double)load_of(p, entry)->bytes + share * WIDTH_WEIGHT * (double)p->nodes.table->count;
@@ -57,7 +73,6 @@ double vnode_weight(const planner *p, const vnode *entry) {
 void usage_count(planner *p, const vnode *entry, int sign) {
     uint64_t bytes = load_of(p, entry)->bytes;
     double weight = sign * vnode_weight(p, entry);
-    bool primary_moves = entry->taker && entry->giver == vnode_primary(entry);
     EACH_COPY (copy, entry) {
         node_usage *holder = node_notes(p, node_of(p, copy->node));
         holder->copies += sign;
@@ -68,7 +83,7 @@ void usage_count(planner *p, const vnode *entry, int sign) {
         }
         holder->bytes += sign * bytes;
         holder->weight += weight;
-        if (copy->node == (primary_moves ? entry->taker : vnode_primary(entry)))
+        if (copy->node == vnode_next_primary(entry))
             holder->primary_weight += weight;
     }
 }

@@ -34,8 +34,19 @@ const arc_load *load_of(const planner *p, const vnode *entry);
 bool load_is_fresh(const planner *p, const vnode *entry);
 /* Until its primary reports on it. */
 void usage_assume_load(planner *p, const vnode *entry, arc_load load);
+/* Hashes are uniform, so a part of the width is taken to hold that part of the data. */
+arc_cut usage_cut_at(const planner *p, const vnode *entry, uint32_t position);
+/* An event about the entry, with its load. */
+void usage_announce(const planner *p, cluster_event_type type, const vnode *entry, member_id node,
+                    const char *reason);
 /* Its bytes, plus a little for its width, so that an empty cluster can be evened out too. */
 double vnode_weight(const planner *p, const vnode *entry);
 /* Nothing is happening to it, and its copies are alive and have all reported on it. */
 bool vnode_is_idle(const planner *p, const vnode *entry);
 bool vnode_is_busy(const vnode *entry);
+
+/* Its primary, once the move under way is done. */
+static inline member_id vnode_next_primary(const vnode *entry) {
+    return entry->taker && entry->giver == vnode_primary(entry) ? entry->taker
+                                                                : vnode_primary(entry);
+}

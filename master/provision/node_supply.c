@@ -86,6 +86,10 @@ unsigned node_supply_available(const node_supply *s, const ring *ring) {
     return config_of(s)->spawn == SPAWN_COMMAND ? NO_LIMIT : local_room(s, ring);
 }
 
+bool node_supply_adds_a_core(node_supply *s) {
+    return config_of(s)->spawn != SPAWN_LOCAL || idle_cores_has_one(&s->cores, now_of(s));
+}
+
 static void report_failure(node_supply *s, const failure *why) {
     backoff_fail(&s->backoff, now_of(s));
     child_kind kind = config_of(s)->spawn == SPAWN_COMMAND ? CHILD_COMMAND : CHILD_NODE;

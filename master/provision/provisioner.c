@@ -137,6 +137,7 @@ void provisioner_free(provisioner *p) {
 void provisioner_report(provisioner *p) {
     children_poll(p->spawner.children);
     planner_set_supply(p->planner, node_supply_available(&p->nodes, planner_ring(p->planner)));
+    planner_set_idle_core(p->planner, node_supply_adds_a_core(&p->nodes));
 }
 
 /* A process that has been retired or given up for dead should exit, but a hung one will not. */

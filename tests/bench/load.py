@@ -17,7 +17,7 @@ CONNECTIONS = 50
 BATCH_BYTES = 2_000_000
 PROBE_RATE = 5000
 
-Run = collections.namedtuple("Run", "rate p99_ms cpu_us")
+Run = collections.namedtuple("Run", "rate p99_ms cpu_us node_cpu_us", defaults=[None])
 Request = collections.namedtuple("Request", "sent seconds is_write succeeded")
 
 
@@ -82,6 +82,21 @@ def redis_benchmark(sandbox, service, command, pipeline, seconds, keys=KEYS):
     """It runs for a count, not a time, so a short run first warms up and finds that count."""
     rate = _redis_benchmark(sandbox, service, command, pipeline, keys, 4000 * pipeline).rate
     return _redis_benchmark(sandbox, service, command, pipeline, keys, int(rate * seconds))
+
+
+def drive(sandbox, service, seconds, pipeline, writes, skew=0.0, keys=KEYS,
+          connections=CONNECTIONS):
+    """With tools/drive.c, which checks every reply. `writes` is a percentage, and `skew` Zipf's
+    exponent."""
+    nodes = [node["pid"] for node in service.cluster.nodes()] if service.cluster else service.pids
+    before = service.cpu_seconds(), service.cpu_seconds(nodes)
+    done = json.loads(sandbox.run([
+        tool("drive"), service.redis.split(":")[1], connections, pipeline, seconds, keys,
+        round(skew * 100), writes,
+    ], timeout=seconds + 60).stdout)
+    after = service.cpu_seconds(), service.cpu_seconds(nodes)
+    return Run(done["requests"] / done["micros"] * 1e6, done["p99"] / 1e3,
+               *((end - start) / done["requests"] * 1e6 for start, end in zip(before, after)))
 
 
 def now():

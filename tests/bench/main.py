@@ -11,7 +11,8 @@ from pathlib import Path
 import chart
 from report import Report
 from scenarios import (
-    data_types, eviction, failover, growth, heavy, memory, moves, release, scripts, throughput,
+    data_types, eviction, failover, growth, heavy, hot_keys, memory, moves, release, scripts,
+    throughput,
 )
 from session import Session
 
@@ -25,6 +26,7 @@ SCENARIOS = {
     "types-waits": data_types.waits,
     "types-growth": data_types.growth,
     "scripts": scripts.rates,
+    "hot-keys": hot_keys.leases,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,

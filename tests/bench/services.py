@@ -24,9 +24,10 @@ class Service:
     hits: Optional[Callable[[], int]] = None  # so far, as its servers count them
     cluster: Optional[Cluster] = None
 
-    def cpu_seconds(self):
+    def cpu_seconds(self, pids=None):
         """From the scheduler, which counts nanoseconds where /proc/PID/stat counts ticks."""
-        threads = [path for pid in self.pids for path in Path(f"/proc/{pid}/task").iterdir()]
+        threads = [path for pid in pids or self.pids
+                   for path in Path(f"/proc/{pid}/task").iterdir()]
         return sum(int((path / "schedstat").read_text().split()[0]) for path in threads) / 1e9
 
 

@@ -1,8 +1,8 @@
 /* HTTP requests, from the bytes through routing and access to the decoded target. */
 #include "common/base/codec.h"
+#include "common/base/percent.h"
 #include "common/base/units.h"
 #include "common/http/parser.h"
-#include "common/http/percent.h"
 #include "common/http/response.h"
 #include "common/http/route.h"
 #include "tests/fuzz/fuzz.h"

@@ -40,7 +40,7 @@ static millis now(void *context) {
 
 static int64_t micros(void *context) {
     const balancer *b = context;
-    return b->process->world->now * 1000;
+    return process_steady(b->process) * 1000;
 }
 
 static void tick_after(void *context, millis delay) {
@@ -68,6 +68,7 @@ balancer *balancer_new(process *p) {
     io.tasks = &b->tasks;
     io.context = b;
     io.queue_unit = w->queue_unit;
+    io.heat_for_lease = INT8_MIN;
     b->router = router_new(io);
     b->clients = xcalloc(w->clients, sizeof(client));
     unsigned number = p->index % BALANCERS * w->clients;
@@ -108,8 +109,10 @@ bool balancer_has_news(const balancer *b) {
     return b->has_news;
 }
 
-uint64_t balancer_retries(const balancer *b) {
-    return b->router->retries;
+void balancer_add_totals(const balancer *b, world_totals *totals) {
+    totals->retries += b->router->retries;
+    totals->leased_reads += b->router->leases.reads;
+    totals->revocations += b->router->leases.revocations;
 }
 
 void balancer_describe(balancer *b, heartbeat *beat) {

@@ -210,6 +210,21 @@ static void send_transaction(client *c, key_access access, unsigned more) {
     batch_seal(transaction);
 }
 
+static void send_flush(client *c) {
+    key_access access;
+    if (!history_begin_flush(c->world->history, c->number, &access))
+        return;
+    buffer_append(&c->open, &access, sizeof access);
+    const command *what = command_by_id(COMMAND_FLUSHALL);
+    scan_plan plan;
+    scan_plan_read(&plan, what, 0, NULL, 0);
+    batch *flush = batch_new(&c->session, &c->counts);
+    TAILQ_INSERT_TAIL(&c->batches, flush, queue);
+    batch_add_scan(flush, what, false, ring_scan_new(&plan));
+    batch_seal(flush);
+    feed(c);
+}
+
 static void send_for_watch(client *c, command_id id, slice key, note noted) {
     operation *op = session_prepare(&c->session);
     operation_put_command(op, command_by_id(id), 0, 1);
@@ -290,6 +305,8 @@ void client_step(client *c) {
         history_mode(w->history) == CLIENTS_MIX && !history_is_excused(w->history, c->named_key) &&
         world_below(w, 200) == 0)
         send_named_again(c);
+    if (w->evicts && client_is_idle(c) && world_below(w, 2000) == 0)
+        send_flush(c);
     if (c->watched.is_watched && session_idle(&c->session) && w->now >= c->commits_at)
         commit_watched(c);
     if (c->burst > 0)

@@ -37,6 +37,7 @@ typedef struct {
     int64_t begun;    /* writes */
     int64_t known;    /* the newest state that an ended access saw */
     int64_t vanished; /* the newest that one found to be gone without a write */
+    int64_t flushed;  /* `known`, when the last flush began */
     buffer states;
 } key;
 
@@ -51,6 +52,7 @@ struct history {
     size_t value_size;
     char member[80];
     uint64_t serial;
+    bool is_flushing;
     client_mode mode;
     history_totals totals;
 };
@@ -178,6 +180,17 @@ bool history_begin(history *h, unsigned client, key_access *access) {
         notes_on(k, access->number)->began = access->began;
     }
     return true;
+}
+
+bool history_begin_flush(history *h, unsigned client, key_access *access) {
+    if (!h->world->evicts || h->mode != CLIENTS_MIX || h->is_flushing ||
+        history_only_reads(h, client))
+        return false;
+    for (unsigned i = 0; i < h->key_count; i++)
+        h->keys[i].flushed = h->keys[i].known;
+    *access =
+        (key_access){.client = client, .flushes = true, .command_count = 1, .began = h->world->now};
+    return h->is_flushing = true;
 }
 
 static slice value_of(const history *h, int64_t state) {
@@ -387,7 +400,19 @@ static void check_patience(history *h, const key_access *access, operation_fate 
                    h->keys[access->key].names[0], w->now - access->began);
 }
 
+static void end_flush(history *h, const key_access *flush, operation_fate fate) {
+    h->is_flushing = false;
+    if (fate != FATE_ANSWERED)
+        h->timed_out[flush->client] = h->world->now;
+    for (unsigned i = 0; i < h->key_count && fate == FATE_ANSWERED; i++)
+        h->keys[i].vanished = MAX(h->keys[i].vanished, h->keys[i].flushed);
+}
+
 void history_end(history *h, const key_access *access, operation_fate fate, const value *results) {
+    if (access->flushes) {
+        end_flush(h, access, fate);
+        return;
+    }
     key *k = &h->keys[access->key];
     /* The reply that a node was keeping has been lost with the data. */
     if (fate == FATE_UNKNOWN && k->excused) {

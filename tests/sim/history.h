@@ -18,6 +18,7 @@ typedef struct history history;
 typedef struct {
     unsigned key, client;
     bool writes;
+    bool flushes;           /* every key, and nothing below applies */
     unsigned command_count; /* several are one transaction, and the last tells the state */
     uint64_t serial;        /* makes a new member */
     int64_t number;         /* of a register's write; or the count that a watched one stores */
@@ -55,6 +56,8 @@ history_totals history_count(const history *h);
 
 /* False if there is nothing to do. The client's last key is the likeliest to come again. */
 bool history_begin(history *h, unsigned client, key_access *access);
+/* False unless the keys may vanish anyway, and no other flush is under way. */
+bool history_begin_flush(history *h, unsigned client, key_access *access);
 access_command history_command(history *h, const key_access *access, unsigned index);
 /* Whether the client may make this write a watched one. If so, it watches `*watched`, and reads
  * `*counter`. */

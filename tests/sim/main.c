@@ -44,6 +44,8 @@ static bool passes(const settings *given, uint64_t seed, world_totals *sum) {
     sum->repeats += w.totals.repeats;
     sum->evictions += w.totals.evictions;
     sum->expiries += w.totals.expiries;
+    sum->leased_reads += w.totals.leased_reads;
+    sum->revocations += w.totals.revocations;
     return !w.failed;
 }
 
@@ -72,8 +74,9 @@ int main(int argc, char **argv) {
     }
     printf("%" PRIu64 " accesses (%" PRIu64 " after an announced loss), %" PRIu64
            " retries (%" PRIu64 " answered from a record), %" PRIu64 " evictions, %" PRIu64
-           " expiries\n",
-           sum.accesses, sum.excused, sum.retries, sum.repeats, sum.evictions, sum.expiries);
+           " expiries, %" PRIu64 " reads under a lease (%" PRIu64 " revocations)\n",
+           sum.accesses, sum.excused, sum.retries, sum.repeats, sum.evictions, sum.expiries,
+           sum.leased_reads, sum.revocations);
     printf("%" PRIu64 " of %" PRIu64 " seeds failed\n", failed, given.seeds);
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

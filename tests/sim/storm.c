@@ -38,6 +38,7 @@ static void choose_storm_settings(world *w, weather weather) {
     choose_settings(w, copy_count, modes[world_below(w, COUNT_OF(modes))]);
     policy->settings.max_items = world_below(w, 2) ? 0 : 20 + world_below(w, 30);
     policy->settings.migration_rate = world_below(w, 2) ? 0 : 20000;
+    policy->max_rate = world_below(w, 4) ? 0 : 20 + world_below(w, 100);
     policy->nodes = policy->copies + world_below(w, 2);
     policy->max_nodes = policy->nodes + 1 + world_below(w, 4);
     policy->vnodes = 1 + world_below(w, 2);

@@ -116,6 +116,14 @@ static void lose_replies_and_crash(world *w, process *victim) {
     crash(w, victim);
 }
 
+/* It goes on answering from its leases, and hears of no new ring. The master is spared, so that the
+ * change goes on. */
+static void crash_unseen(world *w, process *victim) {
+    isolate(w, w->processes[1], w->processes[1], OUTAGE);
+    if (victim->kind != PROCESS_MASTER)
+        crash(w, victim);
+}
+
 static const struct {
     const char *name;
     void (*strike)(world *w, process *victim);
@@ -127,6 +135,7 @@ static const struct {
     {"falls behind", fall_behind},
     {"loses its replies", lose_its_replies},
     {"loses its replies and crashes", lose_replies_and_crash},
+    {"crashes while a balancer is cut off", crash_unseen},
 };
 
 static const char *const roles[] = {"the primary", "the second copy", "the last copy",

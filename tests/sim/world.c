@@ -77,7 +77,7 @@ static void process_end(process *p) {
         dataset_free(p->data);
     }
     if (p->balancer) {
-        p->world->totals.retries += balancer_retries(p->balancer);
+        balancer_add_totals(p->balancer, &p->world->totals);
         balancer_free(p->balancer);
     }
     network_close_all(p);

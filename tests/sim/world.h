@@ -65,6 +65,7 @@ typedef enum {
 typedef struct {
     /* These are complete once the world is closed. */
     uint64_t accesses, excused, retries, repeats, evictions, expiries;
+    uint64_t leased_reads, revocations;
     uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions;
     int64_t plan_micros, longest_plan_micros;
     uint64_t events[EVENT_AT_CAPACITY + 1];
@@ -171,7 +172,7 @@ void balancer_describe(struct balancer *b, heartbeat *beat);
 void balancer_step(struct balancer *b);
 bool balancer_is_idle(const struct balancer *b);
 bool balancer_has_news(const struct balancer *b);
-uint64_t balancer_retries(const struct balancer *b);
+void balancer_add_totals(const struct balancer *b, world_totals *totals);
 
 /* audit.c: what must hold of a settled cluster */
 void audit_settled(world *w);

@@ -4,6 +4,8 @@ import load
 import services
 from harness import MIB
 
+LABELS = {"rate": "rate", "p99_ms": "p99", "cpu_us": "server CPU", "node_cpu_us": "nodes' CPU"}
+
 
 def compare(session, report, title, contenders, measure, targets, charted=True):
     """The first contender is ours. `targets` maps a peer's name to bounds on our ratio to it."""
@@ -11,8 +13,7 @@ def compare(session, report, title, contenders, measure, targets, charted=True):
     report.throughput(title, contenders, results, charted)
     for peer, theirs in zip(contenders[1:], results[1:]):
         for field, target in {"rate": {}, **targets.get(peer.name, {})}.items():
-            label = {"rate": "rate", "p99_ms": "p99", "cpu_us": "server CPU"}[field]
-            report.ratio(f"{title}, {label} against {peer.name}",
+            report.ratio(f"{title}, {LABELS[field]} against {peer.name}",
                          [getattr(run, field) for run in results[0]],
                          [getattr(run, field) for run in theirs], **target)
 

@@ -9,14 +9,13 @@
 
 #include "common/base/random.h"
 
-#include <arpa/inet.h>
 #include <inttypes.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 enum {
@@ -41,21 +40,6 @@ typedef struct {
     buffer results;
 } probe;
 
-static void give_up(const char *what) {
-    fprintf(stderr, "probe: %s\n", what);
-    exit(1);
-}
-
-static int connect_to(uint16_t port) {
-    struct sockaddr_in where = {
-        .sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    int fd = socket(AF_INET, SOCK_STREAM, 0);
-    if (fd < 0 || connect(fd, (struct sockaddr *)&where, sizeof where) != 0)
-        give_up("cannot connect");
-    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    return fd;
-}
-
 static void send_one(probe *p) {
     size_t client = p->sent % CLIENTS;
     open_request next = {clock_steady_micros(), p->sent++ / CLIENTS % 2 && p->writes};
@@ -64,7 +48,7 @@ static void send_one(probe *p) {
     int size = next.is_write ? sprintf(line, "SET key:%012u %0*d\r\n", key, VALUE_SIZE, 0)
                              : sprintf(line, "GET key:%012u\r\n", key);
     if (send(p->watched[client].fd, line, (size_t)size, MSG_NOSIGNAL) != size)
-        give_up("cannot send");
+        tool_give_up("cannot send");
     buffer_append(&p->open[client], &next, sizeof next);
 }
 
@@ -84,14 +68,14 @@ static void receive(probe *p, size_t client) {
     buffer *input = &p->input[client];
     ssize_t got = read(p->watched[client].fd, buffer_reserve(input, READ_SIZE), READ_SIZE);
     if (got <= 0)
-        give_up("the server closed a connection");
+        tool_give_up("the server closed a connection");
     buffer_commit(input, (size_t)got);
     int64_t now = clock_steady_micros();
     bool succeeded;
     for (size_t size; (size = reply_size(buffer_slice(input), &succeeded));) {
         open_request asked;
         if (buffer_size(&p->open[client]) == 0)
-            give_up("a reply is not one to GET or SET");
+            tool_give_up("a reply is not one to GET or SET");
         memcpy(&asked, buffer_data(&p->open[client]), sizeof asked);
         buffer_consume(&p->open[client], sizeof asked);
         buffer_consume(input, size);
@@ -130,7 +114,8 @@ int main(int argc, char **argv) {
     uint64_t rate = tool_number(argv[3]);
     p.watched[CLIENTS] = (struct pollfd){watch_for_interrupt(), POLLIN, 0};
     for (size_t client = 0; client < CLIENTS; client++)
-        p.watched[client] = (struct pollfd){connect_to((uint16_t)tool_number(argv[1])), POLLIN, 0};
+        p.watched[client] =
+            (struct pollfd){tool_connect((uint16_t)tool_number(argv[1])), POLLIN, 0};
 
     for (int64_t started = clock_steady_micros(); !p.watched[CLIENTS].revents;) {
         int64_t until_next = started + (int64_t)(p.sent * 1000000 / rate) - clock_steady_micros();
@@ -140,7 +125,7 @@ int main(int argc, char **argv) {
     }
     while (p.answered < p.sent)
         if (!wait_and_receive(&p, CLIENTS, (int64_t)PATIENCE_SECONDS * 1000000))
-            give_up("a request was never answered");
+            tool_give_up("a request was never answered");
     printf("[%.*s]\n", (int)buffer_size(&p.results), buffer_data(&p.results));
     return 0;
 }

@@ -4,6 +4,8 @@
 #include "common/protocol/command.h"
 #include "common/protocol/reply.h"
 
+#include <arpa/inet.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -17,6 +19,21 @@ uint64_t tool_number(const char *argument) {
         exit(2);
     }
     return number;
+}
+
+void tool_give_up(const char *why) {
+    fprintf(stderr, "%s\n", why);
+    exit(1);
+}
+
+int tool_connect(uint16_t port) {
+    struct sockaddr_in where = {
+        .sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    int fd = socket(AF_INET, SOCK_STREAM, 0);
+    if (fd < 0 || connect(fd, (struct sockaddr *)&where, sizeof where) != 0)
+        tool_give_up("cannot connect");
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    return fd;
 }
 
 tool_cache tool_cache_new(void) {

@@ -6,6 +6,10 @@
 /* A whole number from the command line. Exits, naming the argument, if it is anything else. */
 uint64_t tool_number(const char *argument);
 
+_Noreturn void tool_give_up(const char *why);
+/* To a port on loopback. */
+int tool_connect(uint16_t port);
+
 /* A dataset, used through its commands as a node uses it. */
 typedef struct {
     dataset *data;

@@ -1,6 +1,6 @@
 /* Text on its way in and out: secret files, escapes, percent-encoding and metrics. */
+#include "common/base/percent.h"
 #include "common/http/parser.h"
-#include "common/http/percent.h"
 #include "common/log/escape.h"
 #include "common/program/metrics.h"
 #include "common/program/secret.h"

@@ -1,4 +1,4 @@
-#include "common/http/percent.h"
+#include "common/base/percent.h"
 
 static bool is_unreserved(char c) {
     return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '-' ||
