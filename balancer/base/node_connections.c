@@ -1,6 +1,5 @@
 #include "balancer/base/node_connections.h"
 
-#include "balancer/routing/hot_keys.h"
 #include "balancer/routing/link.h"
 #include "common/log/log.h"
 #include "common/peers/wire.h"
@@ -94,7 +93,7 @@ router *node_connections_open(node_connections *self) {
     self->router =
         router_new((router_io){dial, hang_up, is_established, set_patience, output, send_shared,
                                unsent_pieces, withdraw_pieces, now, micros, tick_after, changed,
-                               trim_memory, loop_tasks(self->loop), self, MIB, HEAT_FOR_LEASE});
+                               trim_memory, loop_tasks(self->loop), self, .queue_unit = MIB});
     return self->router;
 }
 

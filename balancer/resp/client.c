@@ -52,6 +52,8 @@ size_t resp_client_deliver(void *context, const operation *op, slice values, blo
         write_reply(c, op, asked, values, source);
     else
         buffer_append_slice(connection_output(c->connection), values);
+    /* A reply waits only for requests that arrived together with its own. */
+    connection_cork(c->connection, op->next && op->next->started == op->started);
     return connection_unsent(c->connection) - before;
 }
 

@@ -37,7 +37,7 @@ typedef struct {
     void *context;
     /* The limits on its queues count in this. A simulation makes it less than MIB, to fill them. */
     size_t queue_unit;
-    int heat_for_lease; /* see hot_keys.h. A simulation lowers it, to lease all that it reads */
+    bool leases_all; /* for a simulation, whose keys would not get hot */
 } router_io;
 
 typedef struct router {

@@ -8,13 +8,23 @@
 
 #define HEAT_SLOTS 32768
 #define HALVING_MICROS 1000000
+
+/* The heat that earns a lease. At first it takes a steady 8 reads a second, or a burst of 16. */
+#define QUIET_THRESHOLD 16
+#define LOWEST_THRESHOLD 2
+#define HIGHEST_THRESHOLD 64
+#define TUNING_MICROS 200000
+#define BUSY_READS_PER_MILLISECOND 5
+
 /* An answer that is revoked before this many uses has only delayed a write. */
 #define WORTHWHILE_USES 4
 #define WASTE_PENALTY 104
+#define HEAT_PER_USE 4
 
 #define BYTES_PER_BUCKET 256
 #define MOST_BUCKETS (1 << 20)
 #define LARGEST_SHARE 8
+#define MOST_SECOND_CHANCES 8
 
 /* A command that finds another in its slot wears that one's heat down before it takes its place. */
 typedef struct {
@@ -25,19 +35,23 @@ typedef struct {
 typedef LIST_HEAD(, leased_answer) bucket;
 
 struct hot_keys {
-    int heat_for_lease;
+    bool all_are_hot;
     uint64_t seed;
     size_t room, bytes;
     bucket *by_command, *by_key; /* NULL while there is no answer */
     size_t bucket_count;
     TAILQ_HEAD(, leased_answer) by_age;
-    int64_t halved_at;
+    int threshold;
+    struct {
+        uint64_t reads, kept, wasted;
+    } lately; /* since it was tuned */
+    int64_t halved_at, tuned_at;
     bool has_heat;
     heat_slot slots[HEAT_SLOTS];
 };
 
-static uint64_t hash_of(const hot_keys *hot, slice command) {
-    return XXH3_64bits_withSeed(command.data, command.size, hot->seed);
+hot_name hot_keys_name(const hot_keys *hot, slice command) {
+    return (hot_name){command, XXH3_64bits_withSeed(command.data, command.size, hot->seed)};
 }
 
 /* Heat */
@@ -47,23 +61,40 @@ static heat_slot *slot_of(hot_keys *hot, uint64_t hash) {
     return &hot->slots[(hash >> 32) % HEAT_SLOTS];
 }
 
-bool hot_keys_note_read(hot_keys *hot, slice command) {
-    uint64_t hash = hash_of(hot, command);
-    heat_slot *slot = slot_of(hot, hash);
-    if (slot->heat == 0)
-        slot->tag = (uint8_t)(hash >> 56);
-    if (slot->tag != (uint8_t)(hash >> 56)) {
-        slot->heat = (int8_t)(slot->heat + (slot->heat > 0 ? -1 : 1));
-        return false;
-    }
-    slot->heat = (int8_t)MIN(slot->heat + 1, INT8_MAX);
-    return slot->heat >= hot->heat_for_lease;
+static uint8_t tag_of(uint64_t hash) {
+    return (uint8_t)(hash >> 56);
 }
 
-static void cool(hot_keys *hot, uint64_t hash, int by) {
-    heat_slot *slot = slot_of(hot, hash);
-    if (slot->tag == (uint8_t)(hash >> 56))
-        slot->heat = (int8_t)MAX(slot->heat - by, INT8_MIN);
+bool hot_keys_note_read(hot_keys *hot, hot_name name) {
+    heat_slot *slot = slot_of(hot, name.hash);
+    hot->lately.reads++;
+    slot->tag = slot->heat == 0 ? tag_of(name.hash) : slot->tag;
+    bool is_own = slot->tag == tag_of(name.hash);
+    slot->heat = (int8_t)MIN(slot->heat + (is_own || slot->heat < 0 ? 1 : -1), INT8_MAX);
+    return (is_own && slot->heat >= hot->threshold) || hot->all_are_hot;
+}
+
+/* An answer takes its heat along, which leaves the slot to others. */
+static int8_t take_heat(hot_keys *hot, uint64_t hash) {
+    heat_slot *slot = slot_of(hot, hash), taken = *slot;
+    if (taken.tag != tag_of(hash))
+        return 0;
+    slot->heat = 0;
+    return taken.heat;
+}
+
+static void set_heat(hot_keys *hot, uint64_t hash, int64_t heat) {
+    *slot_of(hot, hash) = (heat_slot){tag_of(hash), (int8_t)MIN(MAX(heat, INT8_MIN), INT8_MAX)};
+}
+
+static void tune(hot_keys *hot, int64_t micros) {
+    if (hot->lately.reads < (uint64_t)micros / 1000 * BUSY_READS_PER_MILLISECOND)
+        hot->threshold = QUIET_THRESHOLD;
+    else if (hot->lately.wasted * 2 > hot->lately.kept)
+        hot->threshold = MIN(hot->threshold * 2, HIGHEST_THRESHOLD);
+    else if (hot->lately.wasted * 4 <= hot->lately.kept)
+        hot->threshold = MAX(hot->threshold / 2, LOWEST_THRESHOLD);
+    memset(&hot->lately, 0, sizeof hot->lately);
 }
 
 static void halve(hot_keys *hot) {
@@ -89,11 +120,31 @@ static void drop(hot_keys *hot, leased_answer *answer) {
     free(answer);
 }
 
+static void drop_unwanted(hot_keys *hot, leased_answer *answer) {
+    hot->lately.wasted += answer->uses == 0;
+    drop(hot, answer);
+}
+
+static void make_room(hot_keys *hot, size_t cost) {
+    leased_answer *oldest = TAILQ_FIRST(&hot->by_age);
+    for (unsigned chances = 0; oldest && hot->bytes + cost > hot->room;) {
+        leased_answer *next = TAILQ_NEXT(oldest, by_age);
+        if (oldest->is_used && next && chances++ < MOST_SECOND_CHANCES) {
+            oldest->is_used = false;
+            TAILQ_REMOVE(&hot->by_age, oldest, by_age);
+            TAILQ_INSERT_TAIL(&hot->by_age, oldest, by_age);
+        } else {
+            drop_unwanted(hot, oldest);
+        }
+        oldest = next;
+    }
+}
+
 static void drop_until(hot_keys *hot, int64_t expired_by) {
     for (leased_answer *oldest = TAILQ_FIRST(&hot->by_age), *next;
          oldest && oldest->grant.expires <= expired_by; oldest = next) {
         next = TAILQ_NEXT(oldest, by_age);
-        drop(hot, oldest);
+        drop_unwanted(hot, oldest);
     }
     if (!TAILQ_EMPTY(&hot->by_age))
         return;
@@ -111,36 +162,44 @@ static void make_buckets(hot_keys *hot) {
     hot->bytes = 2 * hot->bucket_count * sizeof(bucket);
 }
 
-leased_answer *hot_keys_find(const hot_keys *hot, slice command) {
+leased_answer *hot_keys_find(const hot_keys *hot, hot_name name) {
     if (!hot->by_command)
         return NULL;
-    uint64_t hash = hash_of(hot, command);
     leased_answer *each;
-    LIST_FOREACH (each, &hot->by_command[hash & (hot->bucket_count - 1)], by_command)
-        if (each->hash == hash && slice_equal(answer_command(each), command))
+    LIST_FOREACH (each, &hot->by_command[name.hash & (hot->bucket_count - 1)], by_command) {
+        for (size_t ahead = 0; ahead <= 2 * 64; ahead += 64)
+            __builtin_prefetch(each->bytes + ahead);
+        if (each->hash == name.hash && slice_equal(answer_command(each), name.command))
             break;
+    }
     return each;
 }
 
-/* Nothing is displaced: answers are short-lived, and the hottest are the first to come back. */
-bool hot_keys_keep(hot_keys *hot, slice command, slice value, answer_grant grant) {
-    leased_answer *answer = hot_keys_find(hot, command);
-    uint64_t hash = hash_of(hot, command);
-    if (answer)
+bool hot_keys_keep(hot_keys *hot, hot_name name, slice value, answer_grant grant) {
+    slice command = name.command;
+    uint64_t hash = name.hash;
+    leased_answer made = {.grant = grant,
+                          .hash = hash,
+                          .command_size = (uint32_t)command.size,
+                          .value_size = (uint32_t)value.size,
+                          .heat = take_heat(hot, hash)};
+    leased_answer *answer = hot_keys_find(hot, name);
+    hot->lately.kept += !answer;
+    if (answer) {
+        made.heat = answer->heat;
+        made.uses = answer->uses;
         drop(hot, answer);
-    if (!hot->by_command)
-        make_buckets(hot);
+    }
     size_t cost = cost_of(command.size, value.size);
-    if (value.size == 0 || value.data[0] == VALUE_ERROR || cost > hot->room / LARGEST_SHARE ||
-        hot->bytes + cost > hot->room) {
-        cool(hot, hash, UINT8_MAX);
+    if (value.size == 0 || value.data[0] == VALUE_ERROR || cost > hot->room / LARGEST_SHARE) {
+        set_heat(hot, hash, INT8_MIN);
         return false;
     }
+    if (!hot->by_command)
+        make_buckets(hot);
+    make_room(hot, cost);
     answer = xmalloc(sizeof *answer + command.size + value.size);
-    *answer = (leased_answer){.grant = grant,
-                              .hash = hash,
-                              .command_size = (uint32_t)command.size,
-                              .value_size = (uint32_t)value.size};
+    *answer = made;
     memcpy(answer->bytes, command.data, command.size);
     memcpy(answer->bytes + command.size, value.data, value.size);
     LIST_INSERT_HEAD(&hot->by_command[hash & (hot->bucket_count - 1)], answer, by_command);
@@ -158,14 +217,20 @@ void hot_keys_revoke(hot_keys *hot, uint64_t order) {
         next = LIST_NEXT(each, by_key);
         if (each->grant.order != order)
             continue;
-        if (each->uses < WORTHWHILE_USES)
-            cool(hot, each->hash, WASTE_PENALTY);
+        bool is_waste = each->uses < WORTHWHILE_USES;
+        hot->lately.wasted += is_waste;
+        set_heat(hot, each->hash,
+                 each->heat + (is_waste ? -WASTE_PENALTY : HEAT_PER_USE * (int64_t)each->uses));
         drop(hot, each);
     }
 }
 
 void hot_keys_age(hot_keys *hot, int64_t now_micros) {
     drop_until(hot, now_micros);
+    if (now_micros - hot->tuned_at >= TUNING_MICROS) {
+        tune(hot, now_micros - hot->tuned_at);
+        hot->tuned_at = now_micros;
+    }
     if (now_micros - hot->halved_at < HALVING_MICROS)
         return;
     hot->halved_at = now_micros;
@@ -177,9 +242,10 @@ size_t hot_keys_bytes(const hot_keys *hot) {
     return hot->bytes;
 }
 
-hot_keys *hot_keys_new(int heat_for_lease) {
+hot_keys *hot_keys_new(bool all_are_hot) {
     hot_keys *hot = xcalloc(1, sizeof *hot);
-    hot->heat_for_lease = heat_for_lease;
+    hot->all_are_hot = all_are_hot;
+    hot->threshold = QUIET_THRESHOLD;
     TAILQ_INIT(&hot->by_age);
     return hot;
 }

@@ -57,8 +57,9 @@ typedef struct operation {
     millis rest_until; /* unless its entry changes first */
     millis wait_until; /* 0 unless it has already sat through another's timeout */
     open_write open;
-    bool in_doubt; /* a write that may have run, so that it is never called not applied */
-    bool is_leasable, was_leased; /* the second: its answers have been kept */
+    bool in_doubt;   /* a write that may have run, so that it is never called not applied */
+    bool is_counted; /* towards its reads' heat */
+    bool was_leased; /* and its answers have been kept */
 } operation;
 
 static inline operation *operation_of(const open_write *write) {

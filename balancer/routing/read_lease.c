@@ -21,18 +21,6 @@ void read_lease_free(read_lease *lease) {
     buffer_free(&lease->samples);
 }
 
-void read_lease_consider(router *r, operation *op) {
-    op->is_leasable = !op->needs_node && r->settings.hot_memory > 0 &&
-                      r->ring->protocol >= PROTOCOL_READ_LEASES && rope_is_plain(&op->commands);
-    op->flags &= ~REQUEST_WANTS_LEASE;
-    if (!op->is_leasable)
-        return;
-    bool is_hot = true;
-    for (decoder in = {.rest = buffer_slice(&op->commands.own)}; in.rest.size > 0;)
-        is_hot &= hot_keys_note_read(r->leases.hot, request_take_whole_command(&in));
-    op->flags |= is_hot ? REQUEST_WANTS_LEASE : 0;
-}
-
 void read_lease_report(read_lease *lease, buffer *out) {
     if (lease->hits + lease->misses == 0)
         return;
@@ -79,7 +67,8 @@ slice read_lease_keep(router *r, const read_lease *lease, operation *op, slice l
         answer_grant grant = {key_order(hashing_of(&r->settings), name.database, name.key),
                               lease->connection, op->version,
                               op->started + TRUSTED_MICROS(ANSWER_LIFE), lease_terms_take(&terms)};
-        op->was_leased &= hot_keys_keep(r->leases.hot, command, value_take_whole(&values), grant);
+        op->was_leased &= hot_keys_keep(r->leases.hot, hot_keys_name(r->leases.hot, command),
+                                        value_take_whole(&values), grant);
     }
     return all;
 }
@@ -97,27 +86,33 @@ static bool is_good(const router *r, const read_lease *lease, const vnode *owner
             cluster_time(r, lease) + CLOCK_MARGIN < grant->terms.deadline);
 }
 
-size_t read_lease_find(router *r, const read_lease *lease, const vnode *owner,
-                       const operation *op) {
-    if (router_micros(r) >= lease->until || owner->phase == VNODE_FENCED)
-        return 0;
+size_t read_lease_find(router *r, const read_lease *lease, const vnode *owner, operation *op) {
+    bool all_good = router_micros(r) < lease->until && owner->phase != VNODE_FENCED;
+    bool all_hot = !op->is_counted;
     size_t size = 0;
     buffer_clear(&r->leases.found);
     for (decoder in = {.rest = buffer_slice(&op->commands.own)}; in.rest.size > 0;) {
-        leased_answer *answer = hot_keys_find(r->leases.hot, request_take_whole_command(&in));
-        if (!answer || !is_good(r, lease, owner, &answer->grant))
-            return 0;
-        buffer_append(&r->leases.found, &answer, sizeof(leased_answer *));
-        size += answer->value_size;
+        hot_name name = hot_keys_name(r->leases.hot, request_take_whole_command(&in));
+        leased_answer *answer = hot_keys_find(r->leases.hot, name);
+        if (!answer && !op->is_counted)
+            all_hot &= hot_keys_note_read(r->leases.hot, name);
+        all_good = all_good && answer && is_good(r, lease, owner, &answer->grant);
+        if (all_good) {
+            buffer_append(&r->leases.found, &answer, sizeof(leased_answer *));
+            size += answer->value_size;
+        }
     }
-    return size;
+    op->is_counted = true;
+    op->flags |= all_hot ? REQUEST_WANTS_LEASE : 0;
+    return all_good ? size : 0;
 }
 
 /* Every so many uses, from a start that is as good as random. */
 static void count_use(read_lease *lease, leased_answer *answer) {
     lease->hits += answer->grant.terms.exists;
     lease->misses += !answer->grant.terms.exists;
-    uint64_t start = random_next(&(uint64_t){(uint64_t)answer->grant.expires});
+    answer->is_used = true;
+    uint64_t start = random_next(&(uint64_t){answer->hash + (uint64_t)answer->grant.expires});
     if ((start + answer->uses++) % ABSORBED_STRIDE == 0)
         sampled_key_put(
             &lease->samples,

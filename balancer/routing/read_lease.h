@@ -18,8 +18,10 @@ typedef struct {
 void read_lease_reset(router *r, read_lease *lease);
 void read_lease_free(read_lease *lease);
 
-/* Counts the operation's reads, and sets REQUEST_WANTS_LEASE if all are hot. */
-void read_lease_consider(router *r, operation *op);
+static inline bool read_lease_may_answer(const router *r, const operation *op) {
+    return !op->needs_node && r->settings.hot_memory > 0 &&
+           r->ring->protocol >= PROTOCOL_READ_LEASES && rope_is_plain(&op->commands);
+}
 
 static inline bool read_lease_is_due(const router *r, const read_lease *lease) {
     return router_micros(r) >= lease->ask_at;
@@ -36,7 +38,8 @@ void read_lease_revoke(router *r, slice payload, buffer *out);
 slice read_lease_keep(router *r, const read_lease *lease, operation *op, slice leased);
 
 /* The size of the operation's reply, if each of its commands has an answer that is good now; else
- * 0. `owner` is the entry of its position, and `lease` that of the link to its primary. */
-size_t read_lease_find(router *r, const read_lease *lease, const vnode *owner, const operation *op);
+ * 0. `owner` is the entry of its position, and `lease` that of the link to its primary. The first
+ * time, it also counts the reads, and sets REQUEST_WANTS_LEASE if all are hot. */
+size_t read_lease_find(router *r, const read_lease *lease, const vnode *owner, operation *op);
 /* Puts what that has just found into `op->values`. */
 void read_lease_answer(router *r, read_lease *lease, operation *op);

@@ -230,7 +230,7 @@ router *router_new(router_io io) {
     router *r = xmalloc(sizeof *r);
     *r = (router){.io = io,
                   .settings = settings_without_ring,
-                  .leases.hot = hot_keys_new(io.heat_for_lease),
+                  .leases.hot = hot_keys_new(io.leases_all),
                   .report = {.run = send_due_watermarks, .context = r}};
     TAILQ_INIT(&r->unroutable);
     open_writes_init(&r->writes);

@@ -1,6 +1,5 @@
 #include "balancer/routing/session.h"
 
-#include "balancer/routing/hot_keys.h"
 #include "balancer/routing/link.h"
 #include "balancer/routing/router.h"
 #include "balancer/routing/watermarks.h"
@@ -214,7 +213,7 @@ static bool is_worth_waiting(const session *s, const operation *op, bool has_ans
         if (earlier->state != OPERATION_SENT || earlier->position != op->position)
             continue;
         slice theirs = buffer_slice(&earlier->commands.own);
-        if (!earlier->is_leasable || !slice_equal(request_first_argument(theirs).key, key))
+        if (!earlier->is_counted || !slice_equal(request_first_argument(theirs).key, key))
             return false;
         has_answer |= earlier->flags & REQUEST_WANTS_LEASE && slice_equal(theirs, commands);
     }
@@ -223,8 +222,7 @@ static bool is_worth_waiting(const session *s, const operation *op, bool has_ans
 
 static lease_use use_lease(session *s, operation *op) {
     router *r = s->router;
-    if (!op->is_leasable || op->needs || !router_ready(r) ||
-        (!(op->flags & REQUEST_WANTS_LEASE) && hot_keys_bytes(r->leases.hot) == 0))
+    if (op->needs || !router_ready(r) || !read_lease_may_answer(r, op))
         return LEASE_NONE;
     const vnode *owner = ring_owner(r->ring, op->position);
     node_link *link = router_link(r, owner);
@@ -261,7 +259,6 @@ static bool dispatch(session *s, operation *op) {
     if (r->ring && op->cluster != r->ring->cluster) {
         op->position = operation_locate(&op->commands, 0, hashing_of(&r->settings));
         op->cluster = r->ring->cluster;
-        read_lease_consider(r, op);
     }
     lease_use lease = held_back(s, op) ? LEASE_SOON : use_lease(s, op);
     if (lease != LEASE_NONE || !reserve_room(s, op)) {

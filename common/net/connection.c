@@ -16,6 +16,8 @@ enum {
     LARGEST_READ = 1 * MIB,
     /* From this size on, a copy costs more than a system call of its own. */
     WRITE_THROUGH_SIZE = 32 * KIB,
+    CORKED_SIZE = 16 * KIB,
+    CORKED_TIME = 2,
     /* How long a finished connection discards input: until the peer is quiet, and at the most. */
     LINGER_QUIET = 2000,
     LINGER_LONGEST = 10000,
@@ -29,6 +31,13 @@ typedef enum {
     LINGERING, /* our side is shut; waiting for the peer's */
     CLOSED,    /* to be freed once the callback in progress returns */
 } connection_state;
+
+/* Of the output since the last write. */
+typedef enum {
+    CORK_NONE,
+    CORK_IN,
+    CORK_OUT, /* some of it must not wait */
+} cork_state;
 
 /* What a connection under a budget has besides. */
 typedef struct {
@@ -59,7 +68,9 @@ struct connection {
     bool blocked; /* `writable` is added */
     bool paused, expecting, in_callback;
     bool peer_ended, end_reported;
-    bool wrote_through;  /* since the last flush */
+    bool wrote_through; /* since the last flush */
+    cork_state cork;
+    timer *cork_timer;   /* made when output first waits */
     size_t message_size; /* of the unfinished message in `input`, if the owner has said */
 
     watchdog watchdog;
@@ -74,6 +85,7 @@ static void destroy(connection *c) {
     task_cancel(&c->offer);
     task_cancel(&c->flush);
     watchdog_free(&c->watchdog);
+    timer_free(c->cork_timer);
     loop_return_buffer(c->loop, &c->input);
     rope_clear(&c->output);
     loop_return_buffer(c->loop, &c->output.own);
@@ -424,8 +436,33 @@ static void write_some(connection *c) {
         c->handlers->drained(c->context);
 }
 
+static loop_callback on_flush;
+
+static void on_cork_timer(void *context) {
+    connection *c = context;
+    c->cork = CORK_OUT;
+    on_flush(c);
+}
+
+static bool output_may_wait(connection *c) {
+    if (c->cork == CORK_IN && c->state == OPEN && !c->blocked && !c->wrote_through &&
+        rope_size(&c->output) < CORKED_SIZE) {
+        if (!c->cork_timer)
+            c->cork_timer = timer_new(c->loop, on_cork_timer, c);
+        if (!timer_running(c->cork_timer))
+            timer_start(c->cork_timer, CORKED_TIME);
+        return true;
+    }
+    if (c->cork_timer)
+        timer_stop(c->cork_timer);
+    c->cork = CORK_NONE;
+    return false;
+}
+
 static void on_flush(void *context) {
     connection *c = context;
+    if (c->cork != CORK_NONE && output_may_wait(c))
+        return;
     c->in_callback = true;
     write_some(c);
     settle(c);
@@ -483,6 +520,11 @@ rope *connection_rope(connection *c) {
     loop_borrow_buffer(c->loop, &c->output.own);
     schedule_flush(c);
     return &c->output;
+}
+
+void connection_cork(connection *c, bool more) {
+    c->cork = more && c->cork != CORK_OUT ? CORK_IN : CORK_OUT;
+    schedule_flush(c);
 }
 
 buffer *connection_output(connection *c) {

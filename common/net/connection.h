@@ -49,6 +49,9 @@ rope *connection_rope(connection *c);
 /* Like appending, but large bytes are shared, or go straight to the kernel as far as it takes them.
  */
 void connection_write(connection *c, slice bytes, blob *source);
+/* After a part of what the peer is waiting for. While `more` is to come, a little output may wait a
+ * millisecond or two for it, since a write costs as much as many requests do. */
+void connection_cork(connection *c, bool more);
 size_t connection_unsent(const connection *c);
 /* Only to ask it for its addresses. */
 int connection_socket(const connection *c);

@@ -23,7 +23,7 @@
 
 /* With a tick to notice its end, a write waits under 250 ms for a silent balancer. */
 #define READ_LEASE 230
-#define ANSWER_LIFE 4000
+#define ANSWER_LIFE 15000
 
 /* What a balancer makes of either time, in microseconds: clocks run at unequal rates. */
 #define TRUSTED_MICROS(duration) ((int64_t)(duration)*1000 * 15 / 16)

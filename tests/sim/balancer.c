@@ -68,7 +68,7 @@ balancer *balancer_new(process *p) {
     io.tasks = &b->tasks;
     io.context = b;
     io.queue_unit = w->queue_unit;
-    io.heat_for_lease = INT8_MIN;
+    io.leases_all = true;
     b->router = router_new(io);
     b->clients = xcalloc(w->clients, sizeof(client));
     unsigned number = p->index % BALANCERS * w->clients;
