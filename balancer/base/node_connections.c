@@ -23,9 +23,11 @@ static void on_closed(void *context, const char *reason) {
 
 static void *dial(void *context, node_link *link, const member *node) {
     const node_connections *self = context;
-    return wire_dial(self->loop, node->identity.url, node->identity.token, self->secret,
-                     self->token,
-                     (wire_handlers){on_frame, on_drained, on_closed, .context = link});
+    wire *dialed =
+        wire_dial(self->loop, node->identity.url, node->identity.token, self->secret, self->token,
+                  (wire_handlers){on_frame, on_drained, on_closed, .context = link});
+    wire_gather_output(dialed);
+    return dialed;
 }
 
 static void hang_up(void *handle) {

@@ -1,7 +1,7 @@
 #include "balancer/http/metrics.h"
 
 #include "balancer/http/api.h"
-#include "balancer/routing/hot_keys.h"
+#include "balancer/routing/leased_answers.h"
 
 #define REQUESTS(field) offsetof(request_counts, field)
 
@@ -67,7 +67,7 @@ void balancer_write_metrics(const balancer *b, buffer *out) {
         .unreachable = b->router->unreachable,
         .leased_reads = b->router->leases.reads,
         .revocations = b->router->leases.revocations,
-        .hot_memory = hot_keys_bytes(b->router->leases.hot),
+        .hot_memory = answers_bytes(b->router->leases.answers),
         .memory_limit = b->budget.total,
         .memory_waiting = b->budget.waiting,
         .memory_waits = b->budget.waits,

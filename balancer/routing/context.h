@@ -57,7 +57,7 @@ typedef struct router {
         totals; /* of every node that it has heard from, so that none falls when one leaves */
     size_t unreachable; /* how many live nodes were out of reach at the last tick */
     struct {
-        struct hot_keys *hot;
+        struct leased_answers *answers;
         buffer found;         /* by the last read_lease_find() */
         uint64_t connections; /* this and the next two count from the start */
         uint64_t reads, revocations;

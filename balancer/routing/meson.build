@@ -1,6 +1,7 @@
 balancer_sources += files(
-  'hot_keys.c',
+  'heat.c',
   'in_flight.c',
+  'leased_answers.c',
   'link.c',
   'open_writes.c',
   'operation.c',

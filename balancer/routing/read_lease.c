@@ -1,6 +1,6 @@
 #include "balancer/routing/read_lease.h"
 
-#include "balancer/routing/hot_keys.h"
+#include "balancer/routing/leased_answers.h"
 #include "common/base/random.h"
 #include "common/protocol/reply.h"
 
@@ -51,7 +51,7 @@ void read_lease_revoke(router *r, slice payload, buffer *out) {
     decoder in = {.rest = payload};
     uint64_t sequence = take_u64(&in);
     while (in.rest.size > 0)
-        hot_keys_revoke(r->leases.hot, take_u64(&in));
+        answers_revoke(r->leases.answers, take_u64(&in));
     frame_put_u64(out, FRAME_REVOKED, sequence);
     r->leases.revocations++;
 }
@@ -67,8 +67,8 @@ slice read_lease_keep(router *r, const read_lease *lease, operation *op, slice l
         answer_grant grant = {key_order(hashing_of(&r->settings), name.database, name.key),
                               lease->connection, op->version,
                               op->started + TRUSTED_MICROS(ANSWER_LIFE), lease_terms_take(&terms)};
-        op->was_leased &= hot_keys_keep(r->leases.hot, hot_keys_name(r->leases.hot, command),
-                                        value_take_whole(&values), grant);
+        op->was_leased &= answers_keep(r->leases.answers, answers_name(r->leases.answers, command),
+                                       value_take_whole(&values), grant);
     }
     return all;
 }
@@ -92,10 +92,10 @@ size_t read_lease_find(router *r, const read_lease *lease, const vnode *owner, o
     size_t size = 0;
     buffer_clear(&r->leases.found);
     for (decoder in = {.rest = buffer_slice(&op->commands.own)}; in.rest.size > 0;) {
-        hot_name name = hot_keys_name(r->leases.hot, request_take_whole_command(&in));
-        leased_answer *answer = hot_keys_find(r->leases.hot, name);
+        answer_name name = answers_name(r->leases.answers, request_take_whole_command(&in));
+        leased_answer *answer = answers_find(r->leases.answers, name);
         if (!answer && !op->is_counted)
-            all_hot &= hot_keys_note_read(r->leases.hot, name);
+            all_hot &= answers_note_read(r->leases.answers, name) || r->io.leases_all;
         all_good = all_good && answer && is_good(r, lease, owner, &answer->grant);
         if (all_good) {
             buffer_append(&r->leases.found, &answer, sizeof(leased_answer *));
@@ -111,9 +111,8 @@ size_t read_lease_find(router *r, const read_lease *lease, const vnode *owner, o
 static void count_use(read_lease *lease, leased_answer *answer) {
     lease->hits += answer->grant.terms.exists;
     lease->misses += !answer->grant.terms.exists;
-    answer->is_used = true;
     uint64_t start = random_next(&(uint64_t){answer->hash + (uint64_t)answer->grant.expires});
-    if ((start + answer->uses++) % ABSORBED_STRIDE == 0)
+    if ((start + answer->heat.uses) % ABSORBED_STRIDE == 0)
         sampled_key_put(
             &lease->samples,
             (sampled_key){answer->grant.order, request_first_argument(answer_command(answer))});
@@ -131,6 +130,7 @@ void read_lease_answer(router *r, read_lease *lease, operation *op) {
             patch_u64(&op->values, start + TIME_LEFT_OFFSET,
                       (uint64_t)(deadline - cluster_time(r, lease)));
         count_use(lease, answer);
+        answers_note_use(r->leases.answers, answer);
         r->leases.reads++;
     }
 }

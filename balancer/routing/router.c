@@ -1,6 +1,6 @@
 #include "balancer/routing/router.h"
 
-#include "balancer/routing/hot_keys.h"
+#include "balancer/routing/leased_answers.h"
 #include "balancer/routing/link.h"
 #include "balancer/routing/watermarks.h"
 #include "common/base/alloc.h"
@@ -107,7 +107,7 @@ void router_tick(router *r) {
         r->io.changed(r->io.context);
     r->unreachable = unreachable;
     sender_wake_all(&r->unroutable);
-    hot_keys_age(r->leases.hot, router_micros(r));
+    answers_age(r->leases.answers, router_micros(r));
     sweep(r);
     r->resting = idle && unreachable == 0 && TAILQ_EMPTY(&r->unroutable);
     r->io.tick_after(r->io.context, r->resting ? link_ping_interval(&r->settings) : ROUTER_TICK);
@@ -180,7 +180,7 @@ void router_install(router *r, ring *next) {
     r->generation++;
     open_writes_rearrange(&r->writes, MAX(next->vnode_count, 1), entry_of, next);
     match_links_to_ring(r);
-    hot_keys_configure(r->leases.hot, r->settings.hash_seed, r->settings.hot_memory);
+    answers_configure(r->leases.answers, r->settings.hash_seed, r->settings.hot_memory);
     confirm_new_primaries(r, known_version);
 
     wake_waiters(strangers);
@@ -230,7 +230,7 @@ router *router_new(router_io io) {
     router *r = xmalloc(sizeof *r);
     *r = (router){.io = io,
                   .settings = settings_without_ring,
-                  .leases.hot = hot_keys_new(io.leases_all),
+                  .leases.answers = answers_new(),
                   .report = {.run = send_due_watermarks, .context = r}};
     TAILQ_INIT(&r->unroutable);
     open_writes_init(&r->writes);
@@ -243,7 +243,7 @@ void router_free(router *r) {
     task_cancel(&r->report);
     open_writes_free(&r->writes);
     buffer_free(&r->spared);
-    hot_keys_free(r->leases.hot);
+    answers_free(r->leases.answers);
     buffer_free(&r->leases.found);
     free(r->by_member);
     free(r->primaries);

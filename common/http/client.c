@@ -89,7 +89,7 @@ const char *http_result_header(const http_result *result, const char *name) {
 static void drive(http_client *client, curl_socket_t fd, int ready) {
     int count;
     curl_multi_socket_action(client->multi, fd, ready, &count);
-    loop_forget_time(client->loop);
+    loop_note_input(client->loop);
     for (CURLMsg *message; (message = curl_multi_info_read(client->multi, &count));) {
         char *call;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &call);

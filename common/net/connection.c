@@ -18,6 +18,7 @@ enum {
     WRITE_THROUGH_SIZE = 32 * KIB,
     CORKED_SIZE = 16 * KIB,
     CORKED_TIME = 2,
+    GATHERING_MICROS = 1000,
     /* How long a finished connection discards input: until the peer is quiet, and at the most. */
     LINGER_QUIET = 2000,
     LINGER_LONGEST = 10000,
@@ -69,6 +70,8 @@ struct connection {
     bool paused, expecting, in_callback;
     bool peer_ended, end_reported;
     bool wrote_through; /* since the last flush */
+    bool gathers;
+    int64_t gathering_since; /* 0 unless its output is waiting for that */
     cork_state cork;
     timer *cork_timer;   /* made when output first waits */
     size_t message_size; /* of the unfinished message in `input`, if the owner has said */
@@ -360,7 +363,7 @@ static void read_some(connection *c) {
                                            c->message_size >= LOOP_SCRATCH_SIZE);
     char *into = in_place ? extend_input(c, &room) : loop_scratch(c->loop);
     ssize_t size = recv(c->fd, into, in_place ? room : MIN(room, LOOP_SCRATCH_SIZE), 0);
-    loop_forget_time(c->loop);
+    loop_note_input(c->loop);
     if (size <= 0) {
         if (size == 0)
             take_end(c);
@@ -444,9 +447,24 @@ static void on_cork_timer(void *context) {
     on_flush(c);
 }
 
-static bool output_may_wait(connection *c) {
-    if (c->cork == CORK_IN && c->state == OPEN && !c->blocked && !c->wrote_through &&
-        rope_size(&c->output) < CORKED_SIZE) {
+static bool output_may_wait(const connection *c) {
+    return c->state == OPEN && !c->blocked && !c->wrote_through &&
+           rope_size(&c->output) < CORKED_SIZE;
+}
+
+static bool goes_on_gathering(connection *c) {
+    int64_t now = loop_steady_micros(c->loop);
+    int64_t since = c->gathering_since ? c->gathering_since : now;
+    bool goes_on =
+        loop_has_had_input(c->loop) && output_may_wait(c) && now - since < GATHERING_MICROS;
+    c->gathering_since = goes_on ? since : 0;
+    if (goes_on)
+        loop_defer_flush(c->loop, &c->flush);
+    return goes_on;
+}
+
+static bool stays_corked(connection *c) {
+    if (c->cork == CORK_IN && output_may_wait(c)) {
         if (!c->cork_timer)
             c->cork_timer = timer_new(c->loop, on_cork_timer, c);
         if (!timer_running(c->cork_timer))
@@ -461,7 +479,7 @@ static bool output_may_wait(connection *c) {
 
 static void on_flush(void *context) {
     connection *c = context;
-    if (c->cork != CORK_NONE && output_may_wait(c))
+    if ((c->cork != CORK_NONE && stays_corked(c)) || (c->gathers && goes_on_gathering(c)))
         return;
     c->in_callback = true;
     write_some(c);
@@ -520,6 +538,10 @@ rope *connection_rope(connection *c) {
     loop_borrow_buffer(c->loop, &c->output.own);
     schedule_flush(c);
     return &c->output;
+}
+
+void connection_gather_output(connection *c) {
+    c->gathers = true;
 }
 
 void connection_cork(connection *c, bool more) {

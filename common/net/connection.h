@@ -52,6 +52,9 @@ void connection_write(connection *c, slice bytes, blob *source);
 /* After a part of what the peer is waiting for. While `more` is to come, a little output may wait a
  * millisecond or two for it, since a write costs as much as many requests do. */
 void connection_cork(connection *c, bool more);
+/* For one that many clients share. From now on a little output waits while the loop has more input
+ * to read, for about a millisecond at most, so that a busy process wakes its peer less often. */
+void connection_gather_output(connection *c);
 size_t connection_unsent(const connection *c);
 /* Only to ask it for its addresses. */
 int connection_socket(const connection *c);

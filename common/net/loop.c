@@ -33,7 +33,7 @@ typedef struct signal_watch {
 struct loop {
     struct event_base *events;
     signal_watch *signals;
-    bool stopping;
+    bool stopping, has_had_input;
 
     task_queue tasks, flushes;
 
@@ -131,11 +131,16 @@ void loop_defer_flush(loop *l, task *job) {
     task_defer(&l->flushes, job);
 }
 
+static void forget_time(loop *l) {
+    l->now_micros = l->wall = 0;
+}
+
 void loop_turn(loop *l) {
+    l->has_had_input = false;
     bool work_due = !task_queue_is_empty(&l->tasks) || !task_queue_is_empty(&l->flushes);
-    loop_forget_time(l);
+    forget_time(l);
     event_base_loop(l->events, EVLOOP_ONCE | (work_due ? EVLOOP_NONBLOCK : 0));
-    loop_forget_time(l);
+    forget_time(l);
     task_queue_run(&l->tasks);
     task_queue_run(&l->flushes);
 }
@@ -150,8 +155,13 @@ void loop_stop(loop *l) {
     l->stopping = true;
 }
 
-void loop_forget_time(loop *l) {
-    l->now_micros = l->wall = 0;
+void loop_note_input(loop *l) {
+    forget_time(l);
+    l->has_had_input = true;
+}
+
+bool loop_has_had_input(const loop *l) {
+    return l->has_had_input;
 }
 
 int64_t loop_steady_micros(loop *l) {
@@ -195,7 +205,7 @@ void loop_on_signal(loop *l, int signal, loop_callback *callback, void *context)
 static void on_timer(evutil_socket_t fd, short what, void *context) {
     (void)fd, (void)what;
     timer *t = context;
-    loop_forget_time(t->loop);
+    forget_time(t->loop);
     /* libevent counts on a coarser clock, and so can be a few milliseconds early. */
     millis early = t->due - loop_now(t->loop);
     if (early > 0)

@@ -67,4 +67,7 @@ struct event_base *loop_events(loop *l);
 char *loop_scratch(loop *l);
 /* Like loop_defer(), but after all of those. */
 void loop_defer_flush(loop *l, task *job);
-void loop_forget_time(loop *l);
+/* After each read from a socket. The clocks will be read again. */
+void loop_note_input(loop *l);
+/* In this turn. */
+bool loop_has_had_input(const loop *l);

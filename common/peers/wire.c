@@ -41,7 +41,7 @@ struct wire {
     buffer assembly;        /* the large frame that is arriving */
     uint64_t peer_token;
     millis patience;
-    bool paused;
+    bool paused, gathers;
     bool in_handler, closed; /* closed from a handler: freed when that returns */
 };
 
@@ -203,6 +203,8 @@ static void on_connected(void *context, int fd, const char *error) {
         return;
     }
     w->connection = connection_new(w->loop, fd, &answer_handlers, w);
+    if (w->gathers)
+        connection_gather_output(w->connection);
     buffer_append_slice(connection_output(w->connection), buffer_slice(&w->opening->request));
 }
 
@@ -343,6 +345,12 @@ void wire_resume(wire *w) {
     w->paused = false;
     if (!w->opening)
         connection_resume(w->connection);
+}
+
+void wire_gather_output(wire *w) {
+    w->gathers = true;
+    if (w->connection)
+        connection_gather_output(w->connection);
 }
 
 void wire_set_patience(wire *w, millis patience) {

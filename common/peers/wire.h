@@ -73,3 +73,5 @@ void wire_resume(wire *w);
  * starts the count afresh, and repeating a value is free. With 0, the default, only dialling has a
  * limit, of ten seconds. */
 void wire_set_patience(wire *w, millis patience);
+/* See connection_gather_output(). */
+void wire_gather_output(wire *w);

@@ -17,10 +17,10 @@ def leases(session, report):
             services.redis(sandbox),
         )
         for title, shape, target in (
-            ("Zipf, 1 % writes, pipeline 16", (16, 1, ZIPF), relieved),
-            ("Zipf, 1 % writes, pipeline 1", (1, 1, ZIPF), relieved),
             ("Uniform, 1 % writes, pipeline 16", (16, 1), unharmed),
             ("Zipf, 50 % writes, pipeline 16", (16, 50, ZIPF), unharmed),
+            ("Zipf, 1 % writes, pipeline 16", (16, 1, ZIPF), relieved),
+            ("Zipf, 1 % writes, pipeline 1", (1, 1, ZIPF), relieved),
         ):
             compare(session, report, title, [ours, plain],
                     lambda to: load.drive(sandbox, to, session.seconds, *shape),
