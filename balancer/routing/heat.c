@@ -16,6 +16,10 @@ enum {
     /* A load is skewed if those are one part in so many, and there are enough to matter. */
     SKEWED_SHARE = 8,
     BUSY_RATE = 5000,
+    /* Past this rate it skips reads, unless leases answer one part in so many. */
+    SKIPPING_RATE = 50000,
+    USEFUL_SHARE = 512,
+    STRIDE = 7,
 
     /* A lease that is revoked before this many uses has only delayed a write. */
     WORTHWHILE_USES = 4,
@@ -30,6 +34,7 @@ enum {
 void heat_init(heat_table *table) {
     memset(table, 0, sizeof *table);
     table->threshold = USUAL_THRESHOLD;
+    table->stride = 1;
 }
 
 static heat_slot *slot_of(heat_table *table, uint64_t hash) {
@@ -84,7 +89,9 @@ void heat_note_refused(heat_table *table, uint64_t hash) {
 
 static void tune(heat_table *table, int64_t micros) {
     uint64_t reads = table->lately.reads, rate = reads * SECOND / (uint64_t)micros;
-    int usual = (int)MIN(MAX(rate / TOP_SHARE, USUAL_THRESHOLD), HIGHEST_THRESHOLD);
+    bool is_useful = table->lately.uses * table->stride * USEFUL_SHARE >= reads;
+    table->stride = rate < SKIPPING_RATE || is_useful ? 1 : STRIDE;
+    int usual = (int)MIN(MAX(rate / TOP_SHARE / table->stride, USUAL_THRESHOLD), HIGHEST_THRESHOLD);
     bool is_skewed = rate >= BUSY_RATE && table->lately.top_reads * SKEWED_SHARE >= reads;
     if (table->lately.leased > 0 || rate < BUSY_RATE)
         table->is_wasteful = rate >= BUSY_RATE && table->lately.wasted * 2 > table->lately.leased;

@@ -20,13 +20,14 @@ typedef struct {
 
 typedef struct {
     int threshold;
-    bool is_wasteful;  /* most leases were, in the last period */
-    uint64_t next_try; /* then, as a count of the period's reads */
+    bool is_wasteful;         /* most leases were, in the last period */
+    uint64_t next_try;        /* then, as a count of the period's reads */
+    unsigned stride, skipped; /* see heat_skips_read() */
     bool has_heat;
     uint16_t period;   /* counts them */
     unsigned top_uses; /* in one period, past which a read is among the hottest */
     struct {
-        uint64_t reads, top_reads, leased, wasted;
+        uint64_t reads, uses, top_reads, leased, wasted;
     } lately;
     int64_t halved_at, tuned_at;
     heat_slot slots[HEAT_SLOTS];
@@ -43,6 +44,14 @@ void heat_init(heat_table *table);
 /* Call it several times a second. */
 void heat_age(heat_table *table, int64_t now_micros);
 
+/* While it is very busy and leases answer next to nothing, it looks at only a few of the reads. */
+static inline bool heat_skips_read(heat_table *table) {
+    bool skips = ++table->skipped < table->stride;
+    table->skipped *= skips;
+    table->lately.reads += skips;
+    return skips;
+}
+
 /* Reads go by a hash of their command. This one was not answered; true if it is worth a lease. */
 bool heat_note_read(heat_table *table, uint64_t hash);
 
@@ -52,6 +61,7 @@ static inline void heat_note_use(heat_table *table, lease_heat *lease) {
     lease->period_uses += lease->period_uses < UINT16_MAX;
     lease->uses++;
     table->lately.reads++;
+    table->lately.uses++;
     table->lately.top_reads += lease->period_uses > table->top_uses;
 }
 

@@ -25,6 +25,10 @@ struct leased_answers {
     heat_table heat;
 };
 
+bool answers_skip_read(leased_answers *all) {
+    return heat_skips_read(&all->heat);
+}
+
 answer_name answers_name(const leased_answers *all, slice command) {
     return (answer_name){command, XXH3_64bits_withSeed(command.data, command.size, all->seed)};
 }

@@ -46,6 +46,9 @@ void answers_free(leased_answers *all);
 /* Forgets everything, if either has changed. `room` is in bytes. */
 void answers_configure(leased_answers *all, uint64_t seed, size_t room);
 
+/* Whether the next read is to go to its node without a look here: see heat_skips_read(). */
+bool answers_skip_read(leased_answers *all);
+
 typedef struct {
     slice command;
     uint64_t hash;

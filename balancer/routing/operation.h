@@ -31,7 +31,7 @@ typedef struct operation {
     rope commands;    /* all for one position. The first one's key is never on loan by itself */
     uint8_t flags;    /* REQUEST_WRITES and REQUEST_GROWS */
     uint8_t protocol; /* the highest that they need */
-    bool needs_node;  /* some command is not one that a lease can answer */
+    bool needs_node;  /* no lease is to answer it */
     int64_t started;  /* microseconds */
     void *owner;
     unsigned char note[OPERATION_NOTE_SIZE];

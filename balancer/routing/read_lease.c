@@ -21,6 +21,13 @@ void read_lease_free(read_lease *lease) {
     buffer_free(&lease->samples);
 }
 
+bool read_lease_may_answer(router *r, operation *op) {
+    op->needs_node = op->needs_node || r->settings.hot_memory == 0 ||
+                     r->ring->protocol < PROTOCOL_READ_LEASES || !rope_is_plain(&op->commands) ||
+                     (!op->is_counted && answers_skip_read(r->leases.answers));
+    return !op->needs_node;
+}
+
 void read_lease_report(read_lease *lease, buffer *out) {
     if (lease->hits + lease->misses == 0)
         return;

@@ -18,10 +18,8 @@ typedef struct {
 void read_lease_reset(router *r, read_lease *lease);
 void read_lease_free(read_lease *lease);
 
-static inline bool read_lease_may_answer(const router *r, const operation *op) {
-    return !op->needs_node && r->settings.hot_memory > 0 &&
-           r->ring->protocol >= PROTOCOL_READ_LEASES && rope_is_plain(&op->commands);
-}
+/* Once it has said no to an operation, it always does. */
+bool read_lease_may_answer(router *r, operation *op);
 
 static inline bool read_lease_is_due(const router *r, const read_lease *lease) {
     return router_micros(r) >= lease->ask_at;

@@ -1,4 +1,5 @@
-// The dashboard: polls /v1/cluster, follows /v1/events, and sends the operator's requests.
+// The dashboard: polls /v1/cluster and /v1/hot-keys, follows /v1/events, and sends the operator's
+// requests.
 // Whatever comes from the cluster or the user enters the page through fill(), as text.
 
 import { RingDrawing, colour, firstPosition, progressOf } from "./ring.js";
@@ -9,14 +10,13 @@ const RATE_WINDOW_MS = 5000;
 const CONFIRM_MS = 5000;
 const NOTICE_MS = 4000;
 const EVENTS_SHOWN = 200;
+const HOT_KEYS_SHOWN = 10;
 const ROOMY_NODES = 8;
 
 const TONES = {
   warning: [
     "draining", "node_failed", "unsplittable", "move_failed", "failover", "at_capacity",
-    "spawn_failed",
-    "copy_dropped",
-    "clock_skew",
+    "spawn_failed", "copy_dropped", "clock_skew", "hot_key",
   ],
   danger: ["dead", "unreachable", "node_unreachable", "data_lost", "state_store_failed"],
 };
@@ -37,6 +37,7 @@ const $ = (id) => document.getElementById(id);
 const drawing = new RingDrawing($("ring"), select);
 const state = {
   view: undefined, // the latest /v1/cluster
+  hotKeys: [], // the latest /v1/hot-keys
   history: [], // each node's request count, at the polls of the last RATE_WINDOW_MS
   selected: undefined, // a position; the selection is whichever virtual node owns it
   located: undefined, // the position of the key in the box
@@ -66,6 +67,21 @@ function size(bytes) {
 function holders({ primary, followers }) {
   if (followers.length === 0) return `${primary}, with no copy`;
   return `${primary}, copied to ${followers.join(", ")}`;
+}
+
+// One that is no text, or has characters that would hide or reorder others, stays encoded.
+function keyText({ key, truncated }) {
+  let text = key;
+  try {
+    text = decodeURIComponent(key);
+  } catch {
+    // It is not UTF-8.
+  }
+  return (/\p{C}/u.test(text) ? key : text || "(empty)") + (truncated ? "…" : "");
+}
+
+function rates({ reads_per_second: reads, writes_per_second: writes }) {
+  return `${counted(reads, "read")}, ${counted(writes, "write")}`;
 }
 
 // --- The page ---
@@ -162,6 +178,7 @@ function showNode(row, node) {
     memory: `${size(node.memory_used)} of ${size(node.memory_limit)}`,
     items: whole(node.items),
     rate: whole(requestRate(node)),
+    busy: `${node.busy_percent}%`,
     ratio: hitRatio(node.hits, node.misses),
     action: label,
   });
@@ -199,6 +216,12 @@ function showMove(item, move) {
   showBar(item, progressOf(move), `Move from ${move.from} to ${move.to}`);
 }
 
+function showHotKey(item, hot) {
+  const leased = Math.round((100 * hot.leased_reads_per_second) / hot.reads_per_second);
+  const place = [hot.node, hot.database && `database ${hot.database}`, leased && `${leased}% leased`];
+  fill(item, { key: keyText(hot), place: place.filter(Boolean).join(" · "), rates: rates(hot) });
+}
+
 function showBalancer(item, balancer) {
   const redis = balancer.redis ? `  redis://${balancer.redis}` : "";
   fill(item, { id: balancer.id, addresses: balancer.url + redis });
@@ -221,7 +244,9 @@ function showRing(view) {
   if (!vnode) return;
   fill($("selection"), {
     holders: holders(vnode),
-    load: `${counted(vnode.items, "key")}, ${size(vnode.bytes)}`,
+    load: [
+      counted(vnode.items, "key"), size(vnode.bytes), `${whole(vnode.requests_per_second)} requests/s`,
+    ].join(", "),
     span: `positions ${firstPosition(view.virtual_nodes, index)} to ${vnode.position}`,
   });
 }
@@ -232,6 +257,8 @@ function show() {
   showTotals(view);
   showRing(view);
   showNodes(view);
+  const nameOf = ({ database, key }) => `${database} ${key}`;
+  showList($("hot-keys"), "hot-key-template", state.hotKeys, nameOf, showHotKey);
   showList($("moves"), "move-template", view.moves, (move) => String(move.position), showMove);
   showList($("balancers"), "balancer-template", view.balancers, ({ id }) => id, showBalancer);
 }
@@ -252,6 +279,7 @@ function describe(event) {
   const route = [event.from, event.to].filter(Boolean).join(" → ");
   return [
     event.node ?? event.leader,
+    "key" in event && `${keyText(event)} · ${rates(event)} a second`,
     route && !event.from ? `to ${route}` : route,
     !event.node && !route && "position" in event && `position ${event.position}`,
     "items" in event && `${counted(event.items, "item")}, ${size(event.bytes)}`,
@@ -383,6 +411,7 @@ async function poll() {
   let view;
   try {
     view = await ask("GET", "v1/cluster");
+    state.hotKeys = (await ask("GET", "v1/hot-keys")).keys.slice(0, HOT_KEYS_SHOWN);
   } catch (error) {
     stopEvents();
     showContact(error);

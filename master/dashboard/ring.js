@@ -4,6 +4,8 @@ const POSITIONS = 2 ** 32;
 const PRIMARY = { radius: 146, width: 32 };
 const FOLLOWER = { radius: 123, width: 6, step: 8 };
 const MOVE = { radius: 168, width: 4 };
+const GAUGES = { size: "bytes", load: "requests_per_second" };
+const GAUGE = { depth: 26, width: 7, steps: 20, margin: 8 };
 const LABEL_RADIUS = 186;
 const LABEL_SPACING = 1 / 38; // of a turn
 const GAP = 1 / 450;
@@ -57,6 +59,30 @@ export function progressOf(move) {
   return move.items_total > 0 ? Math.min(move.items_done / move.items_total, 1) : 0;
 }
 
+// Each virtual node's size and load, in steps of the greatest. Only zero shows as nothing.
+function levelsOf(vnodes) {
+  const greatest = (field) => vnodes.reduce((most, vnode) => Math.max(most, vnode[field]), 1);
+  return Object.entries(GAUGES).map(([name, field]) => {
+    const most = greatest(field);
+    return { name, levels: vnodes.map((vnode) => Math.ceil((GAUGE.steps * vnode[field]) / most)) };
+  });
+}
+
+// Bars that point inwards, side by side, at the middle of the arc.
+function addGauges(group, { from, to, index }, gauges, radius) {
+  const width = Math.min(GAUGE.width, (to - from) * Math.PI * (radius - GAUGE.depth));
+  gauges.forEach(({ name, levels }, place) => {
+    add(group, "rect", {
+      class: name,
+      transform: `rotate(${180 * (from + to)})`,
+      x: (place - 1) * width,
+      y: -radius,
+      width,
+      height: (GAUGE.depth * levels[index]) / GAUGE.steps,
+    });
+  });
+}
+
 // The longest arcs choose first, and a label that would touch another is left out.
 function addLabels(svg, arcs) {
   const taken = [];
@@ -95,17 +121,21 @@ export class RingDrawing {
   // `selected` is a virtual node's position and `marked` a key's; either may be undefined.
   draw({ version, virtual_nodes: vnodes, moves }, selected, marked) {
     const shape = vnodes.map((vnode) => [vnode.position, vnode.primary, vnode.followers]);
-    const facts = JSON.stringify([version, shape, moves, selected, marked]);
+    const gauges = levelsOf(vnodes);
+    const facts = JSON.stringify([version, shape, gauges, moves, selected, marked]);
     if (facts === this.#drawn) return;
     this.#drawn = facts;
 
     const svg = this.#svg;
-    const arcs = vnodes.map((vnode, index) => ({ vnode, ...turnsOf(vnodes, index) }));
+    const arcs = vnodes.map((vnode, index) => ({ vnode, index, ...turnsOf(vnodes, index) }));
     const moveAt = new Map(moves.map((move) => [move.position, move]));
     svg.replaceChildren();
     if (arcs.length === 0)
       add(svg, "circle", { r: PRIMARY.radius, "stroke-width": PRIMARY.width, class: "vacant" });
-    for (const arc of arcs) this.#addArc(arc, moveAt.get(arc.vnode.position), selected);
+    const followers = vnodes.reduce((most, vnode) => Math.max(most, vnode.followers.length), 0);
+    const inside = FOLLOWER.radius - followers * FOLLOWER.step - GAUGE.margin;
+    for (const arc of arcs)
+      addGauges(this.#addArc(arc, moveAt.get(arc.vnode.position), selected), arc, gauges, inside);
     addLabels(svg, arcs);
     if (marked !== undefined) addMarker(svg, marked);
     add(svg, "text", { y: -16, class: "count" }, vnodes.length.toLocaleString("en"));
@@ -140,5 +170,6 @@ export class RingDrawing {
       const radius = FOLLOWER.radius - followers.length * FOLLOWER.step;
       addBand(group, arc, { radius, width: 2 }, primary, "bracket");
     }
+    return group;
   }
 }
