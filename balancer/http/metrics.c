@@ -7,7 +7,7 @@
 
 static const metric request_metrics[] = {
     {"balancer_requests_total", METRIC_COUNTER, REQUESTS(requests),
-     "Requests that needed the nodes."},
+     "Requests for data."},
     {"balancer_hits_total", METRIC_COUNTER, REQUESTS(hits), "Values that were read and found."},
     {"balancer_misses_total", METRIC_COUNTER, REQUESTS(misses),
      "Values that were read and not found."},

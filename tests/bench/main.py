@@ -27,6 +27,7 @@ SCENARIOS = {
     "types-growth": data_types.growth,
     "scripts": scripts.rates,
     "hot-keys": hot_keys.leases,
+    "saturation": hot_keys.saturation,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,

@@ -15,6 +15,8 @@ WATCH = "childnode/commands/watch.c"
 FOLLOW_RING = "childnode/replication/follow_ring.c"
 DATASET = "childnode/commands/dataset.c"
 SNAPSHOT = "childnode/types/snapshot.c"
+READ_LEASE = "balancer/routing/read_lease.c"
+READ_LEASES = "childnode/replication/read_leases.c"
 FAILOVER = "master/planner/failover.c"
 
 OLD_ENTRY = "ring_owner(old->ring, entry->span.first)"
@@ -102,6 +104,26 @@ BUGS = [
         " || !lease_is_held(node, owner)", ""),
     Bug("lease: a promotion ignores the leases given by followers", FAILOVER,
         "return !anyone_missing || follower_lapsed;", "return true;"),
+    Bug("read lease: a promotion does not wait", FOLLOW_RING,
+        "if (!was_source(entry, copy, &old))", "if (false)"),
+    Bug("read lease: a handover does not wait", SOURCE,
+        " || read_leases_hold_marker(node, replica)", ""),
+    Bug("read lease: a script's write does not wait", SERVE,
+        "    quorum_note_work(",
+        "    if (request_take_command(&(decoder){.rest = write->commands}).id == COMMAND_EVAL)\n"
+        "        replica->committed = quorum_committed(node, replica);\n"
+        "    quorum_note_work("),
+    Bug("read lease: no write waits", SOURCE, "MIN(copied, revoked)", "copied"),
+    Bug("read lease: a balancer whose lease is over is not told of a change", READ_LEASES,
+        "if (each->channel)\n", "if (each->channel && node->now < each->until)\n"),
+    Bug("read lease: a primary gives one without its own", READ_LEASES,
+        " || !leads_for_certain(node)", ""),
+    Bug("read lease: it is given ahead of the ring", READ_LEASES,
+        "channel_share_ring(node, channel);", ""),
+    Bug("read lease: an answer outlives its connection", READ_LEASE,
+        "grant->connection == lease->connection &&", ""),
+    Bug("read lease: it answers ahead of its client's write", SESSION,
+        "s->in_flight > 0 && follows(s, op, OPERATION_SENT, false)", "false"),
     Bug("promotion: the copy that is furthest behind is chosen", FAILOVER,
         "reached > found.sequence ||", "reached < found.sequence ||"),
     Bug("eviction: followers are not told", DATASET,

@@ -236,6 +236,8 @@ static access_command collection_command(history *h, const key_access *access, u
 static access_command script_command(history *h, const key_access *access) {
     const key *k = &h->keys[access->key];
     slice name = slice_of(k->names[0]);
+    if (!access->writes && access->serial % 2)
+        return (access_command){command_by_id(COMMAND_GET), {name}, 1};
     if (!access->writes)
         return (access_command){command_by_id(COMMAND_EVAL_RO),
                                 {SLICE("return redis.call('get', KEYS[1])"), SLICE("1"), name},

@@ -19,11 +19,12 @@ from .contents import assert_holds, load, make_items, wait_tidy
 from .counters import CasCounter, Clock, Counter, PushedList
 from .large_collections import LargeCollections
 from .pipelines import IdempotentCounter, Pipelines, SharedQueue
-from .registers import Registers
+from .registers import HotRegisters, Registers
 from .workload import CUT_OFF, REFUSED, UNKNOWN, Workload
 
 __all__ = [
-    "CUT_OFF", "REFUSED", "UNKNOWN", "CasCounter", "Clock", "Counter", "IdempotentCounter",
-    "LargeCollections", "Limiter", "Lock", "Pipelines", "PushedList", "Registers", "SharedQueue",
-    "Transfers", "Workload", "assert_holds", "load", "make_items", "wait_tidy",
+    "CUT_OFF", "REFUSED", "UNKNOWN", "CasCounter", "Clock", "Counter", "HotRegisters",
+    "IdempotentCounter", "LargeCollections", "Limiter", "Lock", "Pipelines", "PushedList",
+    "Registers", "SharedQueue", "Transfers", "Workload", "assert_holds", "load", "make_items",
+    "wait_tidy",
 ]

@@ -20,6 +20,8 @@ RESULTS = {
 
 
 class Registers:
+    kinds = KINDS
+
     def __init__(self, keys=32, clients=4, pipeline=8):
         self.keys = [f"register-{i}" for i in range(keys)] if isinstance(keys, int) else keys
         self.clients = clients
@@ -34,7 +36,8 @@ class Registers:
         rng = session.random
         keys = rng.choices(self.keys, k=3)
         count = rng.choice([1, 1, self._pipeline])
-        self._perform(session, [(rng.choice(keys), rng.choice(KINDS)) for _ in range(count)])
+        self._perform(session, [(rng.choice(keys), rng.choice(self.kinds))
+                                for _ in range(count)])
 
     def verify(self, session):
         for key in self.keys:
@@ -86,3 +89,12 @@ class Registers:
         if value is not None:
             assert self._etags.setdefault(value, response.etag) == response.etag, f"{key}'s ETag"
         self._last_seen[key] = value
+
+
+class HotRegisters(Registers):
+    """So few, and so seldom written, that balancers answer most of the reads."""
+
+    kinds = KINDS + ["read"] * 150
+
+    def __init__(self, tag="hot", clients=4):
+        super().__init__([f"{{{tag}}}-{number}" for number in range(2)], clients, pipeline=16)

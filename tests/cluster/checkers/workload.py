@@ -30,20 +30,20 @@ def failure_in(reply):
 class Session:
     """One client's connections. It pauses between steps, to leave the cluster some CPU."""
 
-    def __init__(self, workload, name):
+    def __init__(self, workload, name, balancer=None):
         self.name = name
         self.random = random.Random(f"{workload.seed} {name}")
         self.steps = 0
         self._workload = workload
         self._connections = {}
-        self._chosen = None
+        self._own = self._chosen = balancer
 
     @contextlib.contextmanager
     def one_balancer(self):
         """For a conversation that has to stay on its connection."""
         self._chosen = self.random.randrange(len(self._workload.balancers))
         yield
-        self._chosen = None
+        self._chosen = self._own
 
     def http(self, requests):
         """Pipelines the requests. Returns (reply, failure or None, time of arrival) for each."""
@@ -105,9 +105,12 @@ class Workload:
     """A context manager. Leaving it stops the clients, and has each group verify what it saw.
 
     A group has `clients`, a count; step(session), which a thread calls again and again; and
-    verify(session). Any failure that `tolerate` does not list fails the test."""
+    verify(session). Any failure that `tolerate` does not list fails the test. With `pinned`, each
+    client keeps to one balancer, so that the others go on while that one is silent."""
 
-    def __init__(self, cluster, *groups, tolerate=(), seed=0, pause=0.002, balancers=None):
+    def __init__(self, cluster, *groups, tolerate=(), seed=0, pause=0.002, balancers=None,
+                 pinned=False):
+        self._pinned = pinned
         self.balancers = balancers or cluster.balancers()
         self.token = cluster.token
         self.seed = seed
@@ -122,7 +125,9 @@ class Workload:
     def __enter__(self):
         for group in self._groups:
             for _ in range(group.clients):
-                session = Session(self, f"c{len(self._sessions)}")
+                number = len(self._sessions)
+                own = number % len(self.balancers) if self._pinned else None
+                session = Session(self, f"c{number}", own)
                 thread = threading.Thread(target=self._run, args=(group, session), daemon=True)
                 self._sessions.append(session)
                 self._threads.append(thread)
@@ -142,9 +147,11 @@ class Workload:
     def steps(self):
         return sum(session.steps for session in self._sessions)
 
-    def advance(self, steps=20):
-        """Waits until every client has taken that many more steps."""
-        goals = [(session, session.steps + steps) for session in self._sessions]
+    def advance(self, steps=20, balancer=None):
+        """Waits until every client, or each that is pinned to that balancer, has taken that many
+        more steps."""
+        stride = 1 if balancer is None else len(self.balancers)
+        goals = [(each, each.steps + steps) for each in self._sessions[balancer::stride]]
         wait_until(
             lambda: self._errors or all(session.steps >= goal for session, goal in goals),
             "the clients to make progress", timeout=CLIENT_TIMEOUT, interval=0.005,

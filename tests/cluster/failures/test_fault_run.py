@@ -12,8 +12,8 @@ import time
 import pytest
 
 from checkers import (
-    CUT_OFF, CasCounter, Clock, Counter, IdempotentCounter, LargeCollections, Limiter, Lock,
-    Pipelines, PushedList, Registers, SharedQueue, Transfers, Workload, assert_holds, load,
+    CUT_OFF, CasCounter, Clock, Counter, HotRegisters, IdempotentCounter, LargeCollections, Limiter,
+    Lock, Pipelines, PushedList, Registers, SharedQueue, Transfers, Workload, assert_holds, load,
     make_items, wait_tidy,
 )
 from harness import kill, paused, wait_until
@@ -140,7 +140,8 @@ def test_guarantees_hold_under_random_faults(sandbox):
     load(cluster, items)
     groups = (Registers(), CasCounter("cas"), Counter("incr"), PushedList("list"), Clock("clock"),
               Pipelines(), SharedQueue("queue"), IdempotentCounter("idempotent"),
-              LargeCollections(), Lock("lock"), Limiter("limiter"), Transfers("bank"))
+              LargeCollections(), Lock("lock"), Limiter("limiter"), Transfers("bank"),
+              HotRegisters())
     with Workload(cluster, *groups, tolerate=[CUT_OFF], seed=SEED, pause=0.005) as workload:
         nemesis, deadline = Nemesis(cluster, workload), time.monotonic() + SECONDS
         while time.monotonic() < deadline:

@@ -13,6 +13,7 @@ resp_client.py  the same for RESP2 and RESP3
 processes.py    one process; kill(), pause(), resume() and measurements by pid
 crowd.py        thousands of clients with large requests or replies, and one small client beside
 health.py       assert_no_failure(), metric(), and the bounds on each process's memory
+traffic.py      a steady load in the background
 clocks.py       a wrong wall clock for one process
 etcd.py         etcd on loopback
 proxy.py        a TCP proxy that can hold or cut what passes
@@ -27,15 +28,18 @@ from .crowd import Crowd, SmallClient
 from .etcd import Etcd
 from .health import MIB, MemoryBounds, assert_no_failure, metric
 from .http_client import HttpClient, encode_request, fetch, key_path
-from .processes import cpu_seconds, is_running, kill, pause, paused, resident_bytes, resume
+from .processes import (
+    cpu_seconds, is_running, kill, pause, paused, resident_bytes, resume, throttled,
+)
 from .proxy import Proxy
 from .resp_client import RespClient, RespError, encode_command
 from .sandbox import Sandbox
+from .traffic import Traffic
 from .waiting import wait_until
 
 __all__ = [
     "MIB", "Cluster", "Crowd", "Etcd", "HttpClient", "MemoryBounds", "Proxy", "RespClient",
-    "RespError", "Sandbox", "SmallClient", "assert_no_failure", "build", "cpu_seconds",
+    "RespError", "Sandbox", "SmallClient", "Traffic", "assert_no_failure", "build", "cpu_seconds",
     "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill", "metric",
-    "pause", "paused", "resident_bytes", "resume", "wait_until",
+    "pause", "paused", "resident_bytes", "resume", "throttled", "wait_until",
 ]

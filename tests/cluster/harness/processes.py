@@ -5,6 +5,7 @@ import ctypes
 import os
 import signal
 import subprocess
+import threading
 from pathlib import Path
 
 from .waiting import wait_until
@@ -103,6 +104,28 @@ def paused(*pids):
     finally:
         for pid in pids:
             resume(pid)
+
+
+@contextlib.contextmanager
+def throttled(*pids, running=0.002, stopped=0.04):
+    """Limits their processor time as cpulimit does, which needs no privilege."""
+    ending = threading.Event()
+
+    def limit():
+        while not ending.wait(running):
+            for pid in pids:
+                send_signal(pid, signal.SIGSTOP)
+            ending.wait(stopped)
+            for pid in pids:
+                send_signal(pid, signal.SIGCONT)
+
+    thread = threading.Thread(target=limit)
+    thread.start()
+    try:
+        yield
+    finally:
+        ending.set()
+        thread.join()
 
 
 def resident_bytes(pid, peak=False):

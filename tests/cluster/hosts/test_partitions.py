@@ -1,11 +1,14 @@
 """A cluster on several hosts, each a network namespace, and the network between them fails."""
 
+import re
 import shlex
 import time
 
 import pytest
 
-from checkers import CasCounter, Registers, Workload, assert_holds, load, make_items, wait_tidy
+from checkers import (
+    CasCounter, HotRegisters, Registers, Workload, assert_holds, load, make_items, wait_tidy,
+)
 from harness import build, wait_until
 
 MASTER_PORT, BALANCER_PORT, REDIS_PORT, NODE_PORT = 7001, 7005, 7379, 7100
@@ -113,7 +116,7 @@ def test_partition_leaves_histories_linearizable_and_heals(spread, network, name
     items = make_items(300)
     load(spread, items)
     client, before = spread.http(0), spread.locate("counter")
-    groups = Registers(clients=6), CasCounter("counter")
+    groups = Registers(clients=6), CasCounter("counter"), HotRegisters("counter", clients=2)
     with Workload(spread, *groups) as workload:
         workload.advance()
         PARTITIONS[name](network, Scene(spread, network))
@@ -124,6 +127,17 @@ def test_partition_leaves_histories_linearizable_and_heals(spread, network, name
     wait_tidy(spread, copies=2)
     assert not spread.events("data_lost")
     assert_holds(spread, items)
+
+
+def test_balancer_that_is_cut_off_stops_answering_from_its_leases(spread, network):
+    with Workload(spread, HotRegisters(clients=6), pinned=True) as workload:
+        workload.advance(50)
+        network.isolate(network.host_of(spread.balancers()[-1]["url"]))
+        workload.advance(100, balancer=0)
+        network.heal()
+        wait_healed(spread)
+    metrics = spread.http(2).request("GET", "/metrics").text
+    assert re.search(r"^ringcache_balancer_leased_reads_total [1-9]", metrics, re.MULTILINE)
 
 
 def test_master_cut_off_from_everyone_fails_no_request_and_wipes_nothing(spread, network):

@@ -6,7 +6,7 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 from dashboard_page import DashboardPage
-from harness import wait_until
+from harness import Traffic, wait_until
 
 pytestmark = [pytest.mark.unsanitized, pytest.mark.xdist_group("browser")]
 
@@ -94,6 +94,21 @@ def test_key_made_of_markup_is_located_and_shown_as_text(cluster, page):
     page.wait_text("#location", f"{MARKUP} is at position {place['position']}")
     assert f"on {place['primary']}, copied to {place['followers'][0]}" in page.text("#location")
     assert page.each(".arc.selected", "+e.dataset.position") == [place["virtual_node"]]
+    assert page.each("img, b", "true") == [] and page.driver.title == "ringcache"
+
+
+def test_hot_keys_are_shown_as_text_and_the_ring_shows_their_load(sandbox, page):
+    cluster = sandbox.cluster(max_rate=200)
+    fill(cluster, 100)
+    page.open(cluster.master.url)
+    with Traffic(cluster, [("GET", MARKUP)] * 50 + [("INCR", b"{%b}\xff" % MARKUP.encode())] * 5):
+        page.wait_text("#hot-keys li:first-child", MARKUP)
+        page.wait_text("#hot-keys li:nth-child(2)", "%FF")
+        page.wait_text("#events", MARKUP)
+        heights = "[+e.dataset.position, e.querySelector('.%s').height.baseVal.value > 0]"
+        loaded = [position for position, shown in page.each(".arc", heights % "load") if shown]
+        assert loaded == [cluster.locate(MARKUP)["virtual_node"]]
+        assert all(shown for _, shown in page.each(".arc", heights % "size"))
     assert page.each("img, b", "true") == [] and page.driver.title == "ringcache"
 
 

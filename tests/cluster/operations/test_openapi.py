@@ -6,7 +6,7 @@ import re
 import jsonschema
 import pytest
 
-from harness import build, fetch
+from harness import Traffic, build, fetch, wait_until
 from openapi import Api, read_route_table
 
 pytestmark = pytest.mark.unsanitized
@@ -52,6 +52,8 @@ def test_masters_replies_are_as_documented(cluster):
     cluster.wait_for(lambda _: api.call("GET", "/v1/cluster", 200).json()["moves"], "a move")
     cluster.wait_settled()
     api.call("GET", "/v1/cluster?items=3", 200)
+    with Traffic(cluster, [("INCR", "hot")] * 10):
+        wait_until(lambda: api.call("GET", "/v1/hot-keys", 200).json()["keys"], "a hot key")
     api.call("POST", "/v1/nodes", 404, json.dumps({"id": "n99"}))
     api.call("POST", "/v1/nodes", 202)
     api.call("POST", "/v1/balancers", 202)

@@ -5,7 +5,8 @@ rig = declare_dependency(
 unit_tests += {
   'ring': [files('test_ring.c'), common],
   'planner': [files('test_planner.c'), master_planner],
-  'balance': [files('test_balance.c'), master_planner],
+  'balance': [files('test_balance.c', 'scene.c'), master_planner],
+  'load': [files('test_load.c', 'scene.c'), master_planner],
   'streams': [files('test_streams.c'), rig],
   'scheduler': [files('test_scheduler.c'), rig],
   'repeats': [files('test_repeats.c'), rig],
