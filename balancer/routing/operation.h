@@ -59,7 +59,7 @@ typedef struct operation {
     open_write open;
     bool in_doubt;   /* a write that may have run, so that it is never called not applied */
     bool is_counted; /* towards its reads' heat */
-    bool was_leased; /* and its answers have been kept */
+    bool was_leased; /* and its answers have been kept, and can be used */
 } operation;
 
 static inline operation *operation_of(const open_write *write) {

@@ -23,7 +23,7 @@ void read_lease_free(read_lease *lease) {
 
 bool read_lease_may_answer(router *r, operation *op) {
     op->needs_node = op->needs_node || r->settings.hot_memory == 0 ||
-                     r->ring->protocol < PROTOCOL_READ_LEASES || !rope_is_plain(&op->commands) ||
+                     r->ring->protocol < PROTOCOL_LOAD || !rope_is_plain(&op->commands) ||
                      (!op->is_counted && answers_skip_read(r->leases.answers));
     return !op->needs_node;
 }
@@ -67,7 +67,7 @@ slice read_lease_keep(router *r, const read_lease *lease, operation *op, slice l
     decoder values = {.rest = leased};
     decoder terms = {.rest = take_bytes(&values)};
     slice all = values.rest;
-    op->was_leased = true;
+    op->was_leased = router_micros(r) < lease->until;
     for (decoder in = {.rest = buffer_slice(&op->commands.own)}; terms.rest.size > 0;) {
         slice command = request_take_whole_command(&in);
         database_key name = request_first_argument(command);

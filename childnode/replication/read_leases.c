@@ -6,9 +6,15 @@
 
 /* Every wait here is by the awake clock, which a pause can only make longer. */
 
+/* A balancer that is slower than this to acknowledge gets no new lease until it has. It may be able
+ * to send and not to receive, and would hold up one write after another. */
+#define SLOWEST_RELEASE 15
+
 typedef struct {
     channel *channel; /* NULL once it has closed, which its balancer may not know yet */
     millis until;
+    uint64_t revoked, released; /* the last sequence number that it was sent, and acknowledged */
+    millis owes_since;
 } holder;
 
 typedef struct {
@@ -55,7 +61,7 @@ static holder *holder_for(node *node, channel *channel) {
     holder *all = node->read_leases->holders;
     for (unsigned i = 0; !channel->lease_holder && i < MOST_LEASE_HOLDERS; i++) {
         if (!all[i].channel && node->now >= all[i].until) {
-            all[i].channel = channel;
+            all[i] = (holder){.channel = channel};
             channel->lease_holder = i + 1;
         }
     }
@@ -66,7 +72,7 @@ static holder *holder_for(node *node, channel *channel) {
 static bool may_hold(const node *node, const channel *channel) {
     const member *balancer =
         node->ring ? member_find_token(&node->ring->balancers, channel->dialer) : NULL;
-    return balancer && !balancer->dead && node->ring->protocol >= PROTOCOL_READ_LEASES;
+    return balancer && !balancer->dead && node->ring->protocol >= PROTOCOL_LOAD;
 }
 
 static bool leads_for_certain(const node *node) {
@@ -78,7 +84,8 @@ static bool leads_for_certain(const node *node) {
 
 void read_leases_renew(node *node, channel *channel, uint64_t stamp) {
     holder *asker = may_hold(node, channel) ? holder_for(node, channel) : NULL;
-    if (!asker || !leads_for_certain(node))
+    if (!asker || !leads_for_certain(node) ||
+        (asker->released < asker->revoked && node->now - asker->owes_since > SLOWEST_RELEASE))
         return;
     asker->until = node->now + READ_LEASE;
     channel_share_ring(node, channel);
@@ -97,7 +104,10 @@ bool read_leases_grant(node *node, channel *channel, const request *read, buffer
 
 /* Revoking */
 
-static void send_revocation(node *node, const holder *to, uint64_t sequence, slice changed) {
+static void send_revocation(node *node, holder *to, uint64_t sequence, slice changed) {
+    if (to->released == to->revoked)
+        to->owes_since = node->now;
+    to->revoked = sequence;
     buffer *out = channel_output(node, to->channel);
     size_t start = frame_begin(out, FRAME_REVOKE);
     put_u64(out, sequence);
@@ -129,7 +139,7 @@ void read_leases_revoke(node *node, const replica *replica) {
         holders |= key.holders;
     }
     for (; holders; holders &= holders - 1) {
-        const holder *each = &node->read_leases->holders[__builtin_ctzll(holders)];
+        holder *each = &node->read_leases->holders[__builtin_ctzll(holders)];
         /* Also if its lease is over, since the next would bring the answer back into use. */
         if (each->channel)
             send_revocation(node, each, replica->sequence, buffer_slice(changed));
@@ -157,6 +167,11 @@ static void close_revocations(node *node, const channel *channel, uint64_t seque
 }
 
 void read_leases_take_release(node *node, const channel *channel, uint64_t sequence) {
+    if (!channel->lease_holder)
+        return;
+    holder *sender = &node->read_leases->holders[channel->lease_holder - 1];
+    sender->released = sequence;
+    sender->owes_since = node->now;
     close_revocations(node, channel, sequence);
 }
 
@@ -185,7 +200,7 @@ static bool all_know_primary(const node *node, const replica *replica) {
 }
 
 void read_leases_await_all(node *node, replica *replica) {
-    if (node->ring->protocol >= PROTOCOL_READ_LEASES && !all_know_primary(node, replica))
+    if (node->ring->protocol >= PROTOCOL_LOAD && !all_know_primary(node, replica))
         replica->leased_elsewhere_until = node->now + READ_LEASE;
 }
 

@@ -10,7 +10,6 @@
 #define MOST_SAMPLES 2048
 /* With fewer, a key may have been drawn by chance. */
 #define FEWEST_HOT_SAMPLES 4
-#define MOST_KEY_PLACE 8
 
 typedef enum {
     USE_READ,
@@ -115,12 +114,13 @@ static void draw_request(node *node, const request *request) {
             chosen = next;
     if (!chosen.command)
         return;
-    slice arguments[MOST_KEY_PLACE];
-    size_t taken = 0;
-    while (chosen.left > 0 && taken < COUNT_OF(arguments))
-        arguments[taken++] = call_take(&chosen);
+    size_t taken = chosen.command->keys.first == 1 ? MIN(chosen.left, 1) : chosen.left;
+    slice *arguments = xcalloc(taken, sizeof *arguments);
+    for (size_t i = 0; i < taken; i++)
+        arguments[i] = call_take(&chosen);
     size_t place = command_next_key(chosen.command, arguments, taken, 0);
     slice key = place ? arguments[place - 1] : SLICE("");
+    free(arguments);
     uint64_t order = key_order(hashing_of(&node->ring->settings), chosen.name.database, key);
     draw(node, &node->load->served,
          (sample){

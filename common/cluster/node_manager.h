@@ -15,7 +15,8 @@ enum {
     PROTOCOL_FLOW_CONTROL = 2,
     PROTOCOL_EXACTLY_ONCE = 2,
     PROTOCOL_COLLECTIONS = 2, /* and scripts */
-    PROTOCOL_READ_LEASES = 2,
+    PROTOCOL_LOAD = 2,        /* its figures, and read leases */
+    PROTOCOL_OBJECTS = 2,     /* and fill leases */
     PROTOCOL_LATEST = 2,
 };
 

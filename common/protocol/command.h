@@ -165,9 +165,11 @@ static inline bool command_has_one_key(const command *command) {
            !command->keys.count_at && !command->keys.keyword;
 }
 
-/* Whether, as a node is sent it, its reply follows from its first argument's item alone. */
+/* Whether, as a node is sent it, its reply follows from its first argument's item alone. Those
+ * that only ask after a key are left out, since a lease keeps a key from being evicted. */
 static inline bool command_is_leasable(const command *command) {
     return !(command->flags & (COMMAND_WRITES | COMMAND_VARIES)) && command->keys.first == 1 &&
+           command->types != KEY_TYPE_ANY &&
            (command->combine != COMBINE_NONE || command_has_one_key(command));
 }
 

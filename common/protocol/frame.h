@@ -45,7 +45,7 @@ typedef enum {
     FRAME_WATERMARK, /* watermark.h */
     FRAME_ECHO,      /* u32 client; a balancer sends it back, to show that it has read this far */
 
-    /* On links, from PROTOCOL_READ_LEASES on; see read_lease.h: */
+    /* On links, from PROTOCOL_LOAD on; see read_lease.h: */
     FRAME_ASK_LEASE,
     FRAME_LEASE,
     FRAME_REVOKE,

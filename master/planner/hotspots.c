@@ -13,10 +13,10 @@
 /* A move must leave the taker with no more than this part of the giver's load. */
 #define IMPROVEMENT 0.85
 
-/* The events that have gone out. */
 typedef struct {
-    bool overloaded, unsplittable;
-} told;
+    bool overloaded, unsplittable; /* the event has gone out */
+    bool has_moved_whole;          /* of an entry, under the load that it still has */
+} relief_notes;
 
 struct hotspots {
     notes on_nodes, on_entries;
@@ -25,8 +25,12 @@ struct hotspots {
 
 void hotspots_open(planner *p) {
     p->hotspots = xcalloc(1, sizeof *p->hotspots);
-    notes_add(&p->nodes.notes, &p->hotspots->on_nodes, sizeof(told));
-    notes_add(&p->entries, &p->hotspots->on_entries, sizeof(told));
+    notes_add(&p->nodes.notes, &p->hotspots->on_nodes, sizeof(relief_notes));
+    notes_add(&p->entries, &p->hotspots->on_entries, sizeof(relief_notes));
+}
+
+static relief_notes *notes_of(const planner *p, const vnode *entry) {
+    return entry_notes(&p->hotspots->on_entries, p, entry);
 }
 
 typedef enum {
@@ -111,6 +115,7 @@ static void move(planner *p, portion part, const member *giver, const member *ta
     vnode *entry = part.entry;
     if (part.is_part)
         entry = change_split(p, entry, cut_of(p, entry)) + part.is_second;
+    notes_of(p, entry)->has_moved_whole = !part.is_part;
     if (vnode_copy_on(entry, taker->id))
         change_promote(p, entry, taker->id);
     else
@@ -118,11 +123,11 @@ static void move(planner *p, portion part, const member *giver, const member *ta
     traffic_note_relief(p, giver, taker);
 }
 
-static void relieve(planner *p, yardstick by, portion part, told *events, outlook *found) {
+static void relieve(planner *p, yardstick by, portion part, relief_notes *known, outlook *found) {
     const member *giver = node_of(p, vnode_primary(part.entry));
-    if (!events->overloaded)
+    if (!known->overloaded)
         usage_announce(p, EVENT_OVERLOAD, part.entry, giver->id, "requests");
-    events->overloaded = true;
+    known->overloaded = true;
 
     const member *taker = least_strained(p, by, &part, giver);
     if (taker && node_unchanged_for(p, taker) < time_to_show(by))
@@ -141,16 +146,16 @@ static void relieve(planner *p, yardstick by, portion part, told *events, outloo
 }
 
 /* One key has an event of its own. */
-static void report_unsplittable(planner *p, const vnode *entry, told *events) {
+static void report_unsplittable(planner *p, const vnode *entry, relief_notes *known) {
     const heartbeat *beat = &node_presence(p, node_of(p, vnode_primary(entry)))->beat;
     for (const hot_key *hot = beat->hot_keys; hot < beat->hot_keys + beat->hot_key_count; hot++)
         if (arc_contains(entry->span, hot->position) &&
             (hot->reads + hot->writes) * 2 > load_of(p, entry)->traffic.rate)
             return;
-    if (!events->unsplittable)
+    if (!known->unsplittable)
         usage_announce(p, EVENT_UNSPLITTABLE, entry, vnode_primary(entry),
                        "most of its requests are for one tag or whole database");
-    events->unsplittable = true;
+    known->unsplittable = true;
 }
 
 static bool can_be_judged(const planner *p, const member *node, yardstick by) {
@@ -158,22 +163,23 @@ static bool can_be_judged(const planner *p, const member *node, yardstick by) {
 }
 
 static void relieve_entry(planner *p, vnode *entry, outlook *found) {
-    told *events = entry_notes(&p->hotspots->on_entries, p, entry);
-    events->overloaded &= entry_was_warm(p, entry, SUSTAINED);
+    relief_notes *known = notes_of(p, entry);
+    known->has_moved_whole &= entry_was_warm(p, entry, LOAD_MEMORY);
+    known->overloaded &= entry_was_warm(p, entry, SUSTAINED);
     if (!entry_is_too_fast(p, entry) || !vnode_is_idle(p, entry) ||
         !can_be_judged(p, node_of(p, vnode_primary(entry)), BY_RATE))
         return;
     portion half = half_of(p, entry);
     if (half.rate > 0)
-        relieve(p, BY_RATE, half, events, found);
+        relieve(p, BY_RATE, half, known, found);
     else
-        report_unsplittable(p, entry, events);
+        report_unsplittable(p, entry, known);
 }
 
 static void relieve_node(planner *p, const member *node, outlook *found) {
-    told *events = member_notes(&p->hotspots->on_nodes, &p->nodes, node);
+    relief_notes *known = member_notes(&p->hotspots->on_nodes, &p->nodes, node);
     uint64_t rate = node_rate(p, node), movable = 0;
-    events->overloaded &= node_busy_percent(p, node) >= BUSY_PERCENT / 2;
+    known->overloaded &= node_busy_percent(p, node) >= BUSY_PERCENT / 2;
     if (node_busy_percent(p, node) < BUSY_PERCENT || rate < FEWEST_COMMANDS ||
         !can_be_judged(p, node, BY_BUSY))
         return;
@@ -183,8 +189,9 @@ static void relieve_node(planner *p, const member *node, outlook *found) {
         if (vnode_primary(entry) != node->id || !vnode_is_idle(p, entry))
             continue;
         const arc_load *load = load_of(p, entry);
-        /* To move most of its load would only saturate the next. */
-        portion part = load->traffic.rate * 5 <= rate * 3
+        /* To move most of its load would only saturate the next. Commands differ in cost, so a
+         * small share of them may be that too: then it is seen to saturate the next. */
+        portion part = load->traffic.rate * 5 <= rate * 3 && !notes_of(p, entry)->has_moved_whole
                            ? (portion){entry, .rate = load->traffic.rate, .bytes = load->bytes}
                            : half_of(p, entry);
         movable += part.rate;
@@ -192,15 +199,16 @@ static void relieve_node(planner *p, const member *node, outlook *found) {
         best = part.rate > best.rate ? part : best;
     }
     if (best.entry && movable * 8 >= rate)
-        relieve(p, BY_BUSY, best, events, found);
+        relieve(p, BY_BUSY, best, known, found);
     else if (stuck)
-        report_unsplittable(p, stuck, entry_notes(&p->hotspots->on_entries, p, stuck));
+        report_unsplittable(p, stuck, notes_of(p, stuck));
     /* A node that has been relieved, and is still saturated, is overloaded anew. */
-    events->overloaded &= can_be_judged(p, node, BY_BUSY);
+    known->overloaded &= can_be_judged(p, node, BY_BUSY);
 }
 
 bool plan_hotspots(planner *p) {
-    if (p->policy.ignores_load)
+    /* An older node would look idle. */
+    if (p->policy.ignores_load || p->draft->protocol < PROTOCOL_LOAD)
         return false;
     outlook found = {.waiting = false};
     for (size_t i = 0; i < p->draft->vnode_count; i++)

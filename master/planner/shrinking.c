@@ -8,6 +8,7 @@
 /* Growth begins at twice this, so a cluster that has just shrunk does not grow again. */
 #define LOW_PERCENT (OVERLOAD_PERCENT / 2)
 #define NEARLY_EMPTY_PERCENT 2
+#define LONGEST_LEARNT_PATIENCE ((millis)24 * 60 * 60 * 1000)
 
 struct shrinking {
     millis needed_at; /* when use was last high */
@@ -121,14 +122,18 @@ static bool align_narrowest_pair(planner *p) {
 }
 
 /* Load that comes and goes would have the cluster grow and shrink for ever. So once it has undone a
- * shrinking, the next waits for longer than its period. */
+ * shrinking, the next waits for longer than its period. That is forgotten when it stays away. */
 static void learn_from_relief(planner *p) {
     struct shrinking *self = p->shrinking;
-    millis period = traffic_relieved_at(p) - self->relieved_at;
-    if (period == 0)
+    millis given = p->policy.shrink_after, period = p->now - self->relieved_at;
+    if (self->undone && period > LOAD_MEMORY && period / 6 > given && period / 2 > self->patience) {
+        self->patience = given;
+        self->undone = false;
+    }
+    if (traffic_relieved_at(p) == self->relieved_at)
         return;
-    if (self->relieved_at && self->undone && period / 6 < MAX(self->patience, LOAD_MEMORY / 6))
-        self->patience = MAX(self->patience, period * 3 / 2);
+    if (self->relieved_at && self->undone)
+        self->patience = MAX(self->patience, MIN(period * 3 / 2, LONGEST_LEARNT_PATIENCE));
     self->relieved_at = traffic_relieved_at(p);
     self->undone = false;
 }

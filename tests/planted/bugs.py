@@ -119,7 +119,7 @@ BUGS = [
     Bug("read lease: a primary gives one without its own", READ_LEASES,
         " || !leads_for_certain(node)", ""),
     Bug("read lease: it is given ahead of the ring", READ_LEASES,
-        "channel_share_ring(node, channel);", ""),
+        "channel_share_ring(node, channel);", "", unit="read_leases"),
     Bug("read lease: an answer outlives its connection", READ_LEASE,
         "grant->connection == lease->connection &&", ""),
     Bug("read lease: it answers ahead of its client's write", SESSION,

@@ -162,8 +162,9 @@ def test_a_client_that_reads_nothing_holds_up_no_other_script(sandbox):
     key = next(key for key in map(str, range(99)) if cluster.locate(key)["primary"] != owner)
     lazy = cluster.resp()
     assert lazy.call("EVAL", script, 1, key, 1) == b"x"
-    for words in [("GET", "large")] * 2 + [("GET", "{large}s"), ("EVAL", script, 1, key, 9 * MIB)]:
-        lazy.send(encode_command(*words))
+    # In one piece: once a large reply waits for it, no further request of this client is read.
+    commands = [("GET", "large")] * 2 + [("GET", "{large}s"), ("EVAL", script, 1, key, 9 * MIB)]
+    lazy.send(b"".join(encode_command(*words) for words in commands))
     wait_until(lambda: client.call("GET", key) == b"2")
     for _ in range(100):
         assert client.call("EVAL", script, 1, "{%s}other" % key, 1) == b"x"

@@ -142,6 +142,13 @@ void send_command(rig *r, const vnode *entry, request head, command_id id, unsig
     buffer_free(&bytes);
 }
 
+void send_u64(rig *r, member_id to, frame_type type, uint64_t number) {
+    buffer bytes = {0};
+    frame_put_u64(&bytes, type, number);
+    deliver(&bytes, &r->hosts[to].link);
+    buffer_free(&bytes);
+}
+
 void send_number(rig *r, member_id to, frame_type type, uint32_t number) {
     buffer bytes = {0};
     frame_put_number(&bytes, type, number);
@@ -155,14 +162,17 @@ void write_to(rig *r, const vnode *entry) {
 }
 
 static void print_frame(frame sent, buffer *text) {
-    static const char *const outcomes[] = {"done", "moved",     "refused", "unknown",  "room",
-                                           "busy", "forgotten", "kept",    "postponed"};
+    static const char *const outcomes[] = {"done", "moved",     "refused", "unknown",   "room",
+                                           "busy", "forgotten", "kept",    "postponed", "leased"};
+    static const char *const types[UINT8_MAX] = {[FRAME_GRANT] = "grant",
+                                                 [FRAME_ECHO] = "echo",
+                                                 [FRAME_RING] = "ring",
+                                                 [FRAME_LEASE] = "lease",
+                                                 [FRAME_REVOKE] = "revoke"};
     reply answer;
     buffer_append(text, " ", buffer_size(text) > 0);
     if (sent.type != FRAME_REPLY || !reply_parse(sent.payload, &answer)) {
-        buffer_printf(text, sent.type == FRAME_GRANT  ? "grant"
-                            : sent.type == FRAME_ECHO ? "echo"
-                                                      : "other");
+        buffer_printf(text, "%s", types[sent.type] ? types[sent.type] : "other");
         return;
     }
     buffer_printf(text, "%u=%s", answer.id, outcomes[answer.outcome]);

@@ -50,6 +50,7 @@ void add_follower(rig *r, vnode *entry, member_id id);
  * gives the request's id, client and room. `argument` follows the key, unless its data is NULL. */
 void send_command(rig *r, const vnode *entry, request head, command_id id, unsigned nth,
                   slice argument);
+void send_u64(rig *r, member_id to, frame_type type, uint64_t number);
 void send_number(rig *r, member_id to, frame_type type, uint32_t number);
 /* Forgets earlier replies, and sends a write of one of the entry's keys, always the same. */
 void write_to(rig *r, const vnode *entry);

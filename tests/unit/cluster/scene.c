@@ -112,9 +112,11 @@ static void hear(scene *s, const ring *r, const member *node) {
             beat.copies[beat.copy_count++] = report_of(s, entry, node->id);
     assert(node->id < MOST_SCENE_NODES);
     uint64_t busy = s->capacity ? MIN(rate_on(s, node->id) * 100 / s->capacity, 100) : 0;
+    bool has_key = s->key_rate > 0 && vnode_primary(ring_owner(r, HOT_POSITION)) == node->id;
+    busy = has_key && s->key_is_costly ? 100 : busy;
     s->busy[node->id] += ((double)busy - s->busy[node->id]) * STEP / BUSY_LAG;
     beat.busy_percent = (unsigned)s->busy[node->id];
-    if (s->key_rate > 0 && vnode_primary(ring_owner(r, HOT_POSITION)) == node->id) {
+    if (has_key) {
         hot_key hot = {xmemdup("hot", sizeof "hot"), .position = HOT_POSITION,
                        .writes = s->key_rate};
         beat.hot_keys = xmemdup(&hot, sizeof hot);

@@ -20,6 +20,7 @@ typedef struct {
     uint64_t key_rate;    /* on one key among those */
     uint64_t tag_rate;    /* on many keys at that key's position */
     uint64_t capacity;    /* at which a node is always busy; 0 for never */
+    bool key_is_costly;   /* that key alone keeps its node busy */
     uint64_t bytes;       /* in all, evenly round the ring */
     double busy[MOST_SCENE_NODES];
 } scene;

@@ -97,6 +97,23 @@ START_TEST(one_key_or_tag_is_announced_once_and_not_split) {
     planner_free(s.planner);
 }
 
+START_TEST(few_costly_commands_are_not_passed_back_and_forth) {
+    scene s = new_scene();
+    add_node(&s, "a", 100 * MIB, false);
+    add_node(&s, "a", 100 * MIB, false);
+    add_entry(&s, PERCENT(3) - 1, 1, 2);
+    add_entry(&s, PERCENT(3) + 1, 1, 2);
+    add_entry(&s, PERCENT(6), 1, 2);
+    add_entry(&s, UINT32_MAX, 2, 1);
+    start(&s, (cluster_policy){.nodes = 2, .max_nodes = 2});
+    s.key_is_costly = true;
+    s.spread_rate = MAX_RATE;
+    s.key_rate = MAX_RATE / 2;
+    ck_assert_uint_gt(pass(&s, 10 * MINUTE), 0);
+    ck_assert_uint_eq(pass(&s, 30 * MINUTE), 0);
+    planner_free(s.planner);
+}
+
 START_TEST(saturated_node_gets_no_neighbour_without_an_idle_core) {
     scene s;
     open_cluster(&s, 1, (cluster_policy){.max_nodes = 8});
@@ -127,5 +144,6 @@ void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, load_that_comes_and_goes_stops_causing_moves, 0, 16);
     tcase_add_loop_test(tests, one_key_or_tag_is_announced_once_and_not_split, 0, 2);
     tcase_add_test(tests, saturated_node_gets_no_neighbour_without_an_idle_core);
+    tcase_add_test(tests, few_costly_commands_are_not_passed_back_and_forth);
     tcase_add_test(tests, load_moves_nothing_when_that_is_off);
 }
