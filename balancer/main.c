@@ -35,6 +35,7 @@ static const program_spec spec = {
 static int complete_config(const program *self, balancer_config *config) {
     config->access.secret = self->secret;
     config->access.token = self->token;
+    config->access.read_token = self->read_token;
     config->access.no_auth = self->no_auth;
     config->access.serves_clients = true;
     config->ticket = program_spawn_ticket();

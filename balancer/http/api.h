@@ -2,11 +2,18 @@
 #pragma once
 
 #include "balancer/base/balancer.h"
+#include "balancer/routing/fills.h"
 #include "common/http/server.h"
 
 typedef struct http_api {
     balancer *balancer;
     http_server *server;
-    buffer scratch; /* for a small part of the answer being written */
-    blob *source;   /* that the reply being written lies in, if it is large */
+    fills *fills;
+    timer *fill_timer;
+
+    /* Of the answer being written: */
+    buffer scratch; /* for a small part of it */
+    const operation *operation;
+    blob *source;        /* that its reply lies in, if that is large */
+    uint64_t fill_token; /* 0 for none */
 } http_api;

@@ -6,6 +6,19 @@
 #include "common/base/units.h"
 
 typedef struct {
+    http_ticket ticket;
+    reply_writer *write; /* NULL for a step of the scan */
+    bool is_fill;
+} note;
+
+typedef struct {
+    fill_read read;
+    note asked;
+    int64_t started;
+    size_t counted; /* in the budget */
+} fill_request;
+
+typedef struct {
     http_api *api;
     http_peer *peer;
     session session;
@@ -15,12 +28,9 @@ typedef struct {
     http_ticket scan_ticket;
     int64_t scan_started;
     size_t scan_counted; /* in the budget */
-} api_client;
 
-typedef struct {
-    http_ticket ticket;
-    reply_writer *write; /* NULL for a step of the scan */
-} note;
+    fill_request *fill; /* the request in hand, if it is one */
+} api_client;
 
 _Static_assert(sizeof(note) <= OPERATION_NOTE_SIZE, "a note travels with its operation");
 
@@ -95,13 +105,55 @@ static void write_reply(api_client *c, note asked, slice values) {
         asked.write(c->api, asked.ticket, first, &rest);
 }
 
+static void end_fill(api_client *c) {
+    session_count_requests(&c->session, &c->fill->counted, 0);
+    fill_read_close(&c->fill->read);
+    free(c->fill);
+    c->fill = NULL;
+}
+
+static void take_fill_read(api_client *c, operation_fate fate, slice values) {
+    if (!fill_read_take(c->api->fills, &c->fill->read, fate, values))
+        return;
+    c->api->fill_token = c->fill->read.token;
+    if (conclude(c, c->fill->asked.ticket, fate, c->fill->started))
+        write_reply(c, c->fill->asked, values);
+    c->api->fill_token = 0;
+    end_fill(c);
+}
+
+static void advance_fill(api_client *c) {
+    fill_request *fill = c->fill;
+    if (fill->read.phase == FILL_READ_DUE) {
+        operation *op = session_prepare(&c->session);
+        memcpy(op->note, &fill->asked, sizeof(note));
+        fill_read_submit(&fill->read, &c->session, op);
+    } else if (fill->read.phase == FILL_TIMED_OUT) {
+        count_request(&c->api->balancer->http_counts, FATE_NOT_APPLIED,
+                      loop_steady_micros(c->api->balancer->loop) - fill->started);
+        http_respond_error(fill->asked.ticket, 503, "unavailable",
+                           "another client is computing this value, and has not stored it within "
+                           "--request-timeout; try again");
+        end_fill(c);
+    } else if (fill->read.phase == FILL_REFUSED) {
+        http_respond_error(
+            fill->asked.ticket, 429, "too_many_fills",
+            "fill tokens and Idempotency-Keys take their eighth of a node; try again "
+            "later, ask for shorter fills, or give the nodes more memory");
+        end_fill(c);
+    }
+}
+
 static size_t deliver(void *context, const operation *op, slice values, blob *source) {
     api_client *c = context;
     note asked;
     memcpy(&asked, op->note, sizeof asked);
     size_t before = http_peer_unsent(c->peer);
     c->api->source = source;
-    if (!asked.write)
+    c->api->operation = op;
+    if (asked.is_fill)
+        take_fill_read(c, op->fate, values);
+    else if (!asked.write)
         take_step(c, op->fate, values);
     else if (conclude(c, asked.ticket, op->fate, op->started))
         write_reply(c, asked, values);
@@ -116,7 +168,9 @@ static void carry_on(void *context) {
         ring_scan_put_step(c->scan, op);
         session_submit(&c->session, op);
     }
-    if (!c->scan && session_takes_request(&c->session))
+    if (c->fill)
+        advance_fill(c);
+    if (!c->scan && !c->fill && session_takes_request(&c->session))
         http_peer_resume(c->peer);
     else
         http_peer_pause(c->peer);
@@ -144,12 +198,39 @@ operation *api_client_prepare(http_api *api, const http_request *request, comman
 
 void api_client_submit(const http_request *request, operation *op, reply_writer *write) {
     api_client *c = http_peer_state(request->peer);
-    memcpy(op->note, &(note){request->ticket, write}, sizeof(note));
+    memcpy(op->note, &(note){request->ticket, .write = write}, sizeof(note));
     if (operation_writes(op))
         idempotency_wrap(request, op);
     session_submit(&c->session, op);
     if (!session_takes_request(&c->session))
         http_peer_pause(c->peer);
+}
+
+static bool may_have_gone(void *context) {
+    const api_client *c = context;
+    return http_peer_has_ended(c->peer);
+}
+
+void api_client_fill(const http_request *request, operation *op, reply_writer *write,
+                     millis duration, millis early) {
+    api_client *c = http_peer_state(request->peer);
+    router *r = c->session.router;
+    c->fill = xmalloc(sizeof *c->fill);
+    *c->fill = (fill_request){
+        .read = {.duration = duration,
+                 early,
+                 router_now(r) + r->settings.request_timeout,
+                 carry_on,
+                 may_have_gone,
+                 c},
+        .asked = {request->ticket, write, true},
+        .started = op->started,
+    };
+    buffer_append_slice(&c->fill->read.command, buffer_slice(&op->commands.own));
+    operation_return(&r->pool, op);
+    session_count_requests(&c->session, &c->fill->counted,
+                           sizeof *c->fill + c->fill->read.command.capacity);
+    carry_on(c);
 }
 
 void api_client_scan(http_api *api, const http_request *request, const scan_plan *plan,
@@ -171,6 +252,8 @@ void api_client_drained(void *api, void *state) {
 void api_client_closed(void *api, void *state) {
     (void)api;
     api_client *c = state;
+    if (c->fill)
+        end_fill(c);
     session_close(&c->session);
     ring_scan_free(c->scan);
     free(c);
@@ -186,7 +269,19 @@ bool check_key(const http_request *request) {
 }
 
 bool check_write(const http_api *api, const http_request *request) {
-    return check_key(request) && idempotency_check(request, api->balancer->router->ring);
+    return check_key(request) && idempotency_check(request) &&
+           (!http_header(request, "Idempotency-Key").data ||
+            check_protocol(api, request, PROTOCOL_EXACTLY_ONCE, "Idempotency-Key"));
+}
+
+bool check_protocol(const http_api *api, const http_request *request, unsigned protocol,
+                    const char *what) {
+    const ring *ring = api->balancer->router->ring;
+    failure why;
+    if (!ring || ring_speaks(ring, protocol, &why))
+        return true;
+    http_respond_error(request->ticket, 503, "unavailable", "%s is %s", what, why.text);
+    return false;
 }
 
 bool check_unconditional(const http_request *request) {
@@ -197,13 +292,13 @@ bool check_unconditional(const http_request *request) {
     return false;
 }
 
-bool read_ttl(const http_request *request, millis *ttl) {
-    slice text = http_query(request, "ttl");
-    *ttl = 0;
-    if (!text.data || (parse_duration(text, ttl) && *ttl > 0))
+bool read_duration(const http_request *request, const char *name, millis *duration) {
+    slice text = http_query(request, name);
+    *duration = 0;
+    if (!text.data || (parse_duration(text, duration) && *duration > 0))
         return true;
     http_respond_error(request->ticket, 400, "bad_request",
-                       "ttl must be a duration above zero, such as 500ms, 30s, 5m, 2h or 1d");
+                       "%s must be a duration above zero, such as 500ms, 30s, 5m, 2h or 1d", name);
     return false;
 }
 

@@ -15,15 +15,23 @@ typedef void scan_writer(http_ticket ticket, const ring_scan *finished);
 bool check_key(const http_request *request);
 /* The same for a write, and for its Idempotency-Key. */
 bool check_write(const http_api *api, const http_request *request);
+/* False, having answered 503, if an older process keeps the cluster from doing `what`. */
+bool check_protocol(const http_api *api, const http_request *request, unsigned protocol,
+                    const char *what);
 /* False, having answered 400, if it has a condition that its route would not honour. */
 bool check_unconditional(const http_request *request);
-/* Reads `ttl`, leaving 0 if there is none. False, having answered 400, if it is no duration. */
-bool read_ttl(const http_request *request, millis *ttl);
+/* Reads a query parameter, leaving 0 if there is none. False, having answered 400, if it is no
+ * duration. */
+bool read_duration(const http_request *request, const char *name, millis *duration);
 
 /* Starts a command on the request's key. Put its further arguments, then call api_client_submit().
  */
 operation *api_client_prepare(http_api *api, const http_request *request, command_id id);
 void api_client_submit(const http_request *request, operation *op, reply_writer *write);
+
+/* The same for a FETCH or a FETCH_OBJECT under a fill lease. The client's later requests wait. */
+void api_client_fill(const http_request *request, operation *op, reply_writer *write,
+                     millis duration, millis early);
 
 /* Scans the ring once the client's earlier requests are back. Its later ones wait. */
 void api_client_scan(http_api *api, const http_request *request, const scan_plan *plan,

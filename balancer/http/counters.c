@@ -16,7 +16,7 @@ void handle_count(void *context, const http_request *request) {
     millis ttl;
     if (!check_write(context, request) || !check_unconditional(request) ||
         !read_integer(request, "by", &by) || !read_integer(request, "at_least", &at_least) ||
-        !read_ttl(request, &ttl))
+        !read_duration(request, "ttl", &ttl))
         return;
     operation *op = api_client_prepare(context, request, COMMAND_COUNTER);
     command_put_number(&op->commands.own, (uint64_t)by);

@@ -3,8 +3,18 @@
 
 #include "common/http/route.h"
 
-/* keys.c */
-http_handler handle_get_key, handle_put_key, handle_delete_key;
+#define OBJECTS_PATH "/v1/objects/"
+
+/* A route's tag. */
+enum {
+    ROUTE_OBJECT = 1
+};
+
+/* values.c */
+http_handler handle_get_value, handle_put_value, handle_delete_value;
+
+/* webdav.c */
+http_handler handle_find_properties, handle_make_collection;
 
 /* listing.c */
 http_handler handle_list_keys;

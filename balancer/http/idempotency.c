@@ -40,20 +40,15 @@ static bool has_rival(const http_request *write, slice first) {
     return false;
 }
 
-bool idempotency_check(const http_request *write, const ring *ring) {
+bool idempotency_check(const http_request *write) {
     slice header = header_of(write);
     if (!header.data)
         return true;
     client_key key;
     const char *fault = has_rival(write, header) ? "is given twice" : read_key(header, &key);
-    failure why;
     if (fault)
         http_respond_error(write->ticket, 400, "bad_request", "Idempotency-Key %s", fault);
-    else if (ring && !ring_speaks(ring, PROTOCOL_EXACTLY_ONCE, &why))
-        http_respond_error(write->ticket, 503, "unavailable", "Idempotency-Key is %s", why.text);
-    else
-        return true;
-    return false;
+    return !fault;
 }
 
 static XXH64_hash_t hash_after(XXH64_hash_t earlier, slice bytes) {

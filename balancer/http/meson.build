@@ -3,11 +3,14 @@ balancer_sources += files(
   'counters.c',
   'etag.c',
   'idempotency.c',
-  'keys.c',
   'listing.c',
   'lists.c',
   'local_routes.c',
   'metrics.c',
+  'object_headers.c',
+  'range.c',
   'routes.c',
+  'values.c',
+  'webdav.c',
 )
 balancer_sources += embed.process('openapi.json')

@@ -6,8 +6,7 @@
 #define REQUESTS(field) offsetof(request_counts, field)
 
 static const metric request_metrics[] = {
-    {"balancer_requests_total", METRIC_COUNTER, REQUESTS(requests),
-     "Requests for data."},
+    {"balancer_requests_total", METRIC_COUNTER, REQUESTS(requests), "Requests for data."},
     {"balancer_hits_total", METRIC_COUNTER, REQUESTS(hits), "Values that were read and found."},
     {"balancer_misses_total", METRIC_COUNTER, REQUESTS(misses),
      "Values that were read and not found."},
@@ -23,6 +22,7 @@ typedef struct {
     uint64_t retries, clients, max_clients, ring_version, unreachable;
     uint64_t memory_used, memory_limit, memory_waiting, memory_waits, crowded_out;
     uint64_t leased_reads, revocations, hot_memory;
+    fill_counts fills;
 } totals;
 
 #define TOTAL(field) offsetof(totals, field)
@@ -47,6 +47,10 @@ static const metric total_metrics[] = {
      "Changes to keys that it had leased."},
     {"balancer_hot_memory_used_bytes", METRIC_GAUGE, TOTAL(hot_memory),
      "Memory of the answers that it has leased."},
+    {"balancer_fill_tokens_total", METRIC_COUNTER, TOTAL(fills.granted),
+     "Fill tokens given to clients."},
+    {"balancer_fill_waiting", METRIC_GAUGE, TOTAL(fills.waiting),
+     "Requests that wait for another client's fill."},
     {"balancer_unreachable_nodes", METRIC_GAUGE, TOTAL(unreachable),
      "Live nodes that this balancer cannot reach."},
     {"ring_version", METRIC_GAUGE, TOTAL(ring_version), "The version of the ring in use."},
@@ -68,6 +72,7 @@ void balancer_write_metrics(const balancer *b, buffer *out) {
         .leased_reads = b->router->leases.reads,
         .revocations = b->router->leases.revocations,
         .hot_memory = answers_bytes(b->router->leases.answers),
+        .fills = fills_count(b->http->fills),
         .memory_limit = b->budget.total,
         .memory_waiting = b->budget.waiting,
         .memory_waits = b->budget.waits,

@@ -38,7 +38,7 @@ typedef struct resp_client {
 
     /* What commands see and set: */
     uint64_t id;
-    bool logged_in, resp3;
+    bool logged_in, is_read_only, resp3;
     uint8_t database;
     char *name; /* NULL for none */
     transaction multi;

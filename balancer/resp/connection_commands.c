@@ -10,9 +10,10 @@ static const access_policy *policy_of(const resp_client *c) {
 
 /* False, having written the error, if the password is wrong. */
 static bool log_in(const local_call *call, slice user, slice password) {
-    if (slice_equal(user, SLICE("default")) &&
-        access_admits_client(policy_of(call->client), password)) {
+    client_rights rights = access_rights(policy_of(call->client), password);
+    if (slice_equal(user, SLICE("default")) && rights != MAY_NOTHING) {
         call->client->logged_in = true;
+        call->client->is_read_only = rights == MAY_READ;
         return true;
     }
     resp_put_error(call->reply, "WRONGPASS invalid username-password pair or user is disabled.");

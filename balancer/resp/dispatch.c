@@ -81,11 +81,25 @@ static bool check_keys(resp_writer w, const resp_client *c, const command *what,
     return !error;
 }
 
+/* A script is let through, and then run so that it cannot write. */
+static bool is_permitted(const resp_client *c, resp_writer w, const command *what) {
+    if (!c->is_read_only || !what ||
+        (what->flags & (COMMAND_WRITES | COMMAND_RUNS_SCRIPT)) != COMMAND_WRITES)
+        return true;
+    resp_put_error(w,
+                   "NOPERM this user has no permissions to run the '%s' command: its password "
+                   "(--read-token-file) can only read",
+                   what->name);
+    return false;
+}
+
 /* Adds to `exec` if it is not NULL. An error is left in `w`. */
 static void run_remote(resp_client *c, batch *exec, resp_writer w, const command *what,
                        const slice *arguments, size_t count) {
     ring_scan *round = NULL;
-    if (!resp_client_may_send(c, w, what, what->name) ||
+    if (c->is_read_only && what->id == COMMAND_EVAL)
+        what = command_by_id(COMMAND_EVAL_RO);
+    if (!is_permitted(c, w, what) || !resp_client_may_send(c, w, what, what->name) ||
         (what->flags & COMMAND_RUNS_SCRIPT && scripts_refuse_unknown(w, what, arguments, count)))
         return;
     if (what->id == COMMAND_SCRIPT_FLUSH)
@@ -220,6 +234,8 @@ bool resp_dispatch(resp_client *c, slice *words, size_t count, size_t size) {
     } else if (!c->logged_in && !(flags & LOCAL_BEFORE_LOGIN)) {
         resp_put_error(w, "%s", no_auth);
         reject(c, w, found, no_auth);
+    } else if (!is_permitted(c, w, found.remote)) {
+        c->multi.spoiled = c->multi.open;
     } else if (c->multi.open && !(flags & LOCAL_NEVER_QUEUED)) {
         enqueue(c, w, flags, words, count);
     } else {

@@ -53,7 +53,7 @@ const command *scripts_prepare(resp_client *c, const command *what, slice *words
     bool has_body = what->id == COMMAND_SCRIPT_LOAD ? c->multi.open : !is_by_name(what);
     slice script = words[what->id == COMMAND_SCRIPT_LOAD ? 2 : 1];
     sha1_text name = has_body ? name_as_sent(script) : (sha1_text){0};
-    if (script.size > LARGEST_SCRIPT ||
+    if (script.size > LARGEST_SCRIPT || (has_body && c->is_read_only) ||
         !(has_body || (is_by_name(what) && sha1_parse(script, &name))))
         return what;
     millis now = loop_steady_micros(c->server->balancer->loop) / 1000;

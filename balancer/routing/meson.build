@@ -1,4 +1,5 @@
 balancer_sources += files(
+  'fills.c',
   'heat.c',
   'in_flight.c',
   'leased_answers.c',

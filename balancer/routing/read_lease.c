@@ -125,6 +125,11 @@ static void count_use(read_lease *lease, leased_answer *answer) {
             (sampled_key){answer->grant.order, request_first_argument(answer_command(answer))});
 }
 
+static bool tells_time_left(const leased_answer *answer) {
+    unsigned id = request_take_command(&(decoder){.rest = answer_command(answer)}).id;
+    return id == COMMAND_FETCH || id == COMMAND_FETCH_OBJECT;
+}
+
 void read_lease_answer(router *r, read_lease *lease, operation *op) {
     for (decoder found = {.rest = buffer_slice(&r->leases.found)}; found.rest.size > 0;) {
         leased_answer *answer = NULL;
@@ -132,8 +137,7 @@ void read_lease_answer(router *r, read_lease *lease, operation *op) {
         size_t start = buffer_size(&op->values);
         buffer_append_slice(&op->values, answer_value(answer));
         millis deadline = answer->grant.terms.deadline;
-        if (deadline != INT64_MAX &&
-            request_take_command(&(decoder){.rest = answer_command(answer)}).id == COMMAND_FETCH)
+        if (deadline != INT64_MAX && tells_time_left(answer))
             patch_u64(&op->values, start + TIME_LEFT_OFFSET,
                       (uint64_t)(deadline - cluster_time(r, lease)));
         count_use(lease, answer);

@@ -1,5 +1,6 @@
 #include "childnode/commands/call.h"
 
+#include "childnode/commands/fill_tokens.h"
 #include "childnode/commands/numbers.h"
 #include "childnode/heap/work.h"
 
@@ -125,6 +126,10 @@ bool call_select(call *c, slice key) {
         (earlier.key.data && order_position(earlier.order) != position))
         return call_fail(c, ERROR_CROSSES_POSITIONS);
 
+    /* Whether or not it changes anything: to delete an absent key is to invalidate it too. */
+    if (c->data->hidden.items > 0 &&
+        (c->command->flags & (COMMAND_WRITES | COMMAND_MINDS_FILL)) == COMMAND_WRITES)
+        fill_token_void(c->data, &c->name, c->effects);
     c->item = store_find(&c->data->items, &c->name);
     if (c->item && item_expired(c->item, c->wall)) {
         if (c->command->flags & COMMAND_WRITES) {

@@ -7,6 +7,7 @@ childnode_sources += files(
   'dataset.c',
   'dataset_internals.c',
   'execute.c',
+  'fill_tokens.c',
   'forecast.c',
   'forecast_collections.c',
   'forecast_tally.c',

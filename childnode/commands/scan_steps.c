@@ -1,4 +1,5 @@
 /* The commands that go round the ring by cursor, a slice of work at a time. */
+#include "childnode/commands/fill_tokens.h"
 #include "childnode/commands/glob.h"
 #include "childnode/commands/handlers.h"
 #include "childnode/heap/work.h"
@@ -15,6 +16,7 @@ typedef struct scan_step scan_step;
 struct scan_step {
     call *call;
     uint64_t from; /* the first order not yet passed */
+    uint64_t to;   /* the last that it may pass */
     size_t work;   /* the step stops, between cursor values, once this is spent */
     int64_t found;
 
@@ -41,6 +43,7 @@ static bool take_cursor(call *c, scan_step *step) {
     if (cursor > CURSOR_MAX || !arc_contains(c->span, cursor_position(cursor)))
         return call_fail(c, "ERR invalid cursor");
     step->from = cursor << CURSOR_SHIFT;
+    step->to = arc_last_order(c->span);
     step->work = WORK_SLICE;
     return true;
 }
@@ -84,7 +87,7 @@ static uint64_t pass_page(scan_step *step, uint64_t to) {
 
 /* Returns the next cursor. Past the ring's end the order wraps round, which makes that 0. */
 static int64_t take_step(scan_step *step) {
-    uint64_t to = arc_last_order(step->call->span), passed;
+    uint64_t to = step->to, passed;
     do {
         passed = pass_page(step, to);
         step->from = passed + 1;
@@ -261,5 +264,8 @@ void run_flush_step(call *c) {
     if (!take_cursor(c, &step) || !call_take_number(c, &all_databases))
         return;
     step.all_databases = all_databases != 0;
+    /* First, or a fill could store an old value behind the flush. */
+    if (step.all_databases || c->name.database == 0)
+        step.to = fill_tokens_flush(c->data, step.from, step.to, WORK_SLICE / 2, c->effects);
     step_and_reply_with_count(&step);
 }

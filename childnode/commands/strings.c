@@ -91,7 +91,7 @@ static bool reply_with_string(call *c) {
 }
 
 static size_t current_size(const call *c) {
-    return c->item ? c->item->value_size : 0;
+    return c->item ? item_value(c->item).size : 0;
 }
 
 void run_get(call *c) {

@@ -119,6 +119,9 @@ static serve_verdict run_write(node *node, replica *replica, const channel *chan
         return (serve_verdict){.kind = SERVE_POSTPONED};
     if (key.name && !memory_takes_hidden(node, replica))
         needs.refusal = ERROR_TOO_MANY_NAMES;
+    if (request_take_command(&(decoder){.rest = write.commands}).id == COMMAND_CLAIM_FILL &&
+        !memory_takes_hidden(node, replica))
+        needs.refusal = ERROR_TOO_MANY_FILLS;
     serve_verdict verdict =
         needs.refusal ? done : find_room(node, replica, channel, &write, &needs);
     if (needs.refusal)

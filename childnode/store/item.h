@@ -1,10 +1,12 @@
 /* An item is one block of the heap: a header, the key, the value. A large string lies in a blob
  * instead, which the item shares with whatever is sending it, and the block says where. The value
- * of a large collection is the roots of its trees. */
+ * of a large collection is the roots of its trees. A string that was stored with HTTP headers has
+ * them after its bytes, as a part of its value that only item_stored() includes. */
 #pragma once
 
 #include "childnode/trees/tree.h"
 #include "common/base/clock.h"
+#include "common/base/codec.h"
 #include "common/cluster/key.h"
 
 #define NO_DEADLINE INT64_MAX
@@ -25,7 +27,8 @@ typedef enum {
 } block_kind;
 
 typedef struct {
-    uint8_t kind : 7;
+    uint8_t kind : 6;
+    uint8_t has_headers : 1;
     uint8_t has_trees : 1; /* set through store_set_trees() */
     uint64_t database : 4;
     uint64_t key_size : 14;
@@ -80,8 +83,27 @@ static inline char *item_value_bytes(const item *it) {
     return item_is_large(it) ? item_large_value(it)->bytes : (char *)it->bytes + it->key_size;
 }
 
-static inline slice item_value(const item *it) {
+static inline slice item_stored(const item *it) {
     return (slice){item_value_bytes(it), it->value_size};
+}
+
+/* Of stored bytes that have them (command.h). Its data is NULL if they are malformed. */
+static inline slice stored_headers(slice stored) {
+    if (stored.size < sizeof(uint32_t))
+        return (slice){0};
+    size_t end = stored.size - sizeof(uint32_t);
+    size_t size = take_u32(&(decoder){.rest = {stored.data + end, sizeof(uint32_t)}});
+    return size <= end ? (slice){stored.data + end - size, size} : (slice){0};
+}
+
+static inline slice item_headers(const item *it) {
+    return it->has_headers ? stored_headers(item_stored(it)) : SLICE("");
+}
+
+static inline slice item_value(const item *it) {
+    slice value = item_stored(it);
+    value.size -= it->has_headers ? item_headers(it).size + sizeof(uint32_t) : 0;
+    return value;
 }
 
 static inline size_t item_size(const item *it) {

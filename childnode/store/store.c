@@ -35,7 +35,7 @@ static item *draft_block(store *items, const item_name *name, const item *old, s
                   .key_size = name->key.size,
                   .deadline = NO_DEADLINE};
     memcpy(draft, old ? old : &blank, ITEM_HEADER_SIZE);
-    draft->has_trees = false;
+    draft->has_trees = draft->has_headers = false;
     draft->value_size = (uint32_t)value_size;
     memcpy(draft->bytes, name->key.data, name->key.size);
     items->large_values += item_large_cost(draft);
@@ -99,8 +99,10 @@ static bool resize_in_place(store *items, uint64_t order, item *it, size_t value
 }
 
 item *store_resize(store *items, const item_name *name, item *old, size_t value_size, size_t keep) {
-    if (old && !old->has_trees && resize_in_place(items, name->order, old, value_size))
+    if (old && !old->has_trees && resize_in_place(items, name->order, old, value_size)) {
+        old->has_headers = false;
         return old;
+    }
     item *draft = draft_item(items, name, old, value_size);
     if (old)
         memcpy(item_value_bytes(draft), item_value_bytes(old), keep);
@@ -134,7 +136,8 @@ item *store_set_trees(store *items, const item_name *name, item *it, const subtr
 }
 
 item *store_copy(store *items, const item_name *name, item *old, const item *origin) {
-    item *it = store_put(items, name, old, item_value(origin), item_source(origin));
+    item *it = store_put(items, name, old, item_stored(origin), item_source(origin));
+    it->has_headers = origin->has_headers;
     it->kind = origin->kind;
     subtree roots[ITEM_MOST_TREES];
     for (size_t i = 0; i < item_tree_count(origin); i++) {

@@ -41,7 +41,8 @@ static inline item *store_find(store *items, const item_name *name) {
 }
 
 /* Gives `old` a value of another size, in place if it can, keeping the first `keep` bytes. Any
- * trees of its are released. If `old` is NULL it adds a string, with no version and no deadline. */
+ * trees of its are released, and it no longer has headers. If `old` is NULL it adds a string, with
+ * no version and no deadline. */
 item *store_resize(store *items, const item_name *name, item *old, size_t value_size, size_t keep);
 
 /* Like that, but with this value. A large one that has its blob nearly to itself is not copied. */

@@ -5,7 +5,7 @@
 #include <math.h>
 
 /* The most that --max-value can be. A whole item is taken even if the setting has since shrunk. */
-#define LARGEST_VALUE (512 * MIB)
+#define LARGEST_VALUE (512 * MIB + LARGEST_HEADERS)
 
 enum {
     WHOLE = FIELD_VERSION | FIELD_DEADLINE,
@@ -30,6 +30,7 @@ const effect_form effect_forms[EFFECT_KIND_COUNT] = {
     [EFFECT_SPLICE] = {DELTA | FIELD_OFFSET | FIELD_COUNT | FIELD_TEXTS,
                        .applies_to = KEY_TYPE_LIST | KEY_TYPE_SORTED_SET},
     [EFFECT_COPY] = {.fields = DELTA | FIELD_ORIGIN},
+    [EFFECT_OBJECT] = {WHOLE | FIELD_BYTES, .makes = BLOCK_STRING},
 };
 
 effect_kind effect_that_makes(block_kind kind) {

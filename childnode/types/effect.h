@@ -29,6 +29,7 @@ typedef enum {
     EFFECT_DROP,   /* a delta: version, and members to remove */
     EFFECT_SPLICE, /* a delta: version, and texts in the place of `count` elements at `offset` */
     EFFECT_COPY,   /* puts the value and deadline of the item `origin`, whose version is `base` */
+    EFFECT_OBJECT, /* as EFFECT_STRING, with bytes that end in headers (item.h) */
 
     EFFECT_KIND_COUNT,
 } effect_kind;

@@ -105,7 +105,8 @@ static void put_item(snapshot *s, rope *to, const item *it, item_name name, uint
     effect head = {effect_that_makes(it->kind), name, .version = version, .deadline = it->deadline,
                    .end = LIST_BACK};
     if (it->kind == BLOCK_STRING) {
-        head.bytes = item_value(it);
+        head.kind = it->has_headers ? EFFECT_OBJECT : EFFECT_STRING;
+        head.bytes = item_stored(it);
         head.source = item_source(it);
         effect_put(to, &head);
         return;

@@ -13,6 +13,8 @@ static const access_refusal needs_secret = {
 static const access_refusal lacks_secret = {
     401, "unauthorized",
     "only the cluster's secret opens this route, and this process has none (see --secret-file)"};
+static const access_refusal read_only = {
+    403, "read_only", "this password (--read-token-file) can only read, so nothing was changed"};
 static const access_refusal foreign_origin = {
     403, "foreign_origin", "requests from web pages of another origin are refused"};
 static const access_refusal foreign_host = {
@@ -30,18 +32,19 @@ bool access_check_listener(const access_policy *policy, const address *where, fa
                 policy->serves_clients ? "--token-file" : "--secret-file");
 }
 
-static bool is_either_credential(const access_policy *policy, slice password) {
+static client_rights rights_of(const access_policy *policy, slice password) {
     bool is_token = secret_matches(policy->token, password);
     bool is_secret = secret_matches(policy->secret, password);
-    return is_token || is_secret;
+    bool is_read_token = secret_matches(policy->read_token, password);
+    return is_token || is_secret ? MAY_WRITE : is_read_token ? MAY_READ : MAY_NOTHING;
 }
 
-bool access_admits_client(const access_policy *policy, slice password) {
-    return !policy->token || is_either_credential(policy, password);
+client_rights access_rights(const access_policy *policy, slice password) {
+    return policy->token ? rights_of(policy, password) : MAY_WRITE;
 }
 
 static const access_refusal *check_credential(const access_policy *policy, http_level level,
-                                              const http_request *request) {
+                                              http_request *request) {
     char decoded[2 * SECRET_MAX_SIZE];
     slice header = http_header(request, "Authorization");
     slice password = {0};
@@ -55,7 +58,11 @@ static const access_refusal *check_credential(const access_policy *policy, http_
         return &lacks_secret;
     if (level == HTTP_CLUSTER)
         return secret_matches(policy->secret, password) ? NULL : &needs_secret;
-    if (is_either_credential(policy, password))
+    client_rights rights = rights_of(policy, password);
+    request->is_read_only = rights == MAY_READ;
+    if (request->is_read_only && !(request->method & (METHOD_GET | METHOD_HEAD | METHOD_PROPFIND)))
+        return &read_only;
+    if (rights != MAY_NOTHING)
         return NULL;
     return policy->token ? &needs_token : &needs_secret;
 }
@@ -91,7 +98,8 @@ static bool is_own_host(const access_policy *policy, const address *listening, s
 }
 
 const access_refusal *access_check(const access_policy *policy, const address *loopback,
-                                   http_level level, const http_request *request) {
+                                   http_level level, http_request *request) {
+    request->is_read_only = false;
     if (level == HTTP_OPEN)
         return NULL;
     if (is_from_another_origin(request))

@@ -129,6 +129,10 @@ static http_method method_of(const llhttp_t *machine) {
         return METHOD_PUT;
     case HTTP_DELETE:
         return METHOD_DELETE;
+    case HTTP_PROPFIND:
+        return METHOD_PROPFIND;
+    case HTTP_MKCOL:
+        return METHOD_MKCOL;
     default:
         return METHOD_OTHER;
     }

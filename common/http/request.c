@@ -18,6 +18,7 @@ slice http_query(const http_request *request, const char *name) {
 }
 
 const char *http_method_name(http_method method) {
-    static const char *const names[] = {"GET", "HEAD", "POST", "PUT", "DELETE", "this method"};
+    static const char *const names[] = {"GET",    "HEAD",     "POST",  "PUT",
+                                        "DELETE", "PROPFIND", "MKCOL", "this method"};
     return names[__builtin_ctz(method)];
 }

@@ -11,7 +11,9 @@ typedef enum {
     METHOD_POST = 1 << 2,
     METHOD_PUT = 1 << 3,
     METHOD_DELETE = 1 << 4,
-    METHOD_OTHER = 1 << 5,
+    METHOD_PROPFIND = 1 << 5,
+    METHOD_MKCOL = 1 << 6,
+    METHOD_OTHER = 1 << 7,
 } http_method;
 
 /* The right to answer one request, once. It owns nothing: if the client has gone, answering does
@@ -37,6 +39,7 @@ typedef struct http_request {
     struct http_peer *peer; /* the connection it came on: see server.h */
     const struct http_route *route;
 
+    bool is_read_only; /* by its credential */
     http_method method;
     slice target;    /* the path and query, as sent */
     slice path;      /* as sent */

@@ -56,6 +56,8 @@ static bool add_query_field(http_request *request, slice text, buffer *storage, 
     const http_route *route = request->route;
     slice name = slice_take_until(&text, '=');
     http_field field = {0};
+    if (route->ignores_other_query && !is_allowed(route, name))
+        return true;
     if (!decode(name, storage, &field.name, why) || !decode(text, storage, &field.value, why))
         return false;
     if (!is_allowed(route, field.name) || request->query_count == HTTP_MAX_QUERY)

@@ -28,6 +28,7 @@ typedef struct http_route {
     http_level level;
     http_handler *handler;
     const char *query; /* the parameters that it allows, with spaces between; NULL for none */
+    bool ignores_other_query; /* rather than refuse it */
     http_body_limit body;
     int tag; /* the owner's, for routes that share a handler */
 } http_route;

@@ -144,6 +144,10 @@ void http_server_write_metrics(const http_server *server, buffer *out) {
     }
 }
 
+bool http_peer_has_ended(const http_peer *peer) {
+    return connection_peer_has_ended(peer->connection);
+}
+
 size_t http_peer_unsent(const http_peer *peer) {
     return peer_unsent(peer);
 }

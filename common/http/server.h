@@ -41,6 +41,8 @@ void http_peer_pause(http_peer *peer);
 void http_peer_resume(http_peer *peer);
 /* NULL unless the server has a budget. Valid until `closed` returns. */
 account *http_peer_account(const http_peer *peer);
+/* It has shut its side. Unless it is one that then waits for its answers, it has gone. */
+bool http_peer_has_ended(const http_peer *peer);
 /* Bytes of answers that have not gone to the kernel. */
 size_t http_peer_unsent(const http_peer *peer);
 

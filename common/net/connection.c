@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <event2/event.h>
 #include <event2/event_struct.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -538,6 +539,10 @@ rope *connection_rope(connection *c) {
     loop_borrow_buffer(c->loop, &c->output.own);
     schedule_flush(c);
     return &c->output;
+}
+
+bool connection_peer_has_ended(const connection *c) {
+    return c->peer_ended || poll(&(struct pollfd){c->fd, .events = POLLRDHUP}, 1, 0) > 0;
 }
 
 void connection_gather_output(connection *c) {

@@ -56,6 +56,8 @@ void connection_cork(connection *c, bool more);
  * to read, for about a millisecond at most, so that a busy process wakes its peer less often. */
 void connection_gather_output(connection *c);
 size_t connection_unsent(const connection *c);
+/* It asks the kernel, so it knows also while the connection is paused. */
+bool connection_peer_has_ended(const connection *c);
 /* Only to ask it for its addresses. */
 int connection_socket(const connection *c);
 

@@ -14,10 +14,13 @@
 
 #define FIELD(name) OPTION_FIELD(program, name)
 
-/* --token-file comes first, so that a program without it takes the rest. */
+/* The clients' passwords come first, so that a program without them takes the rest. */
+#define TOKEN_OPTIONS 2
 static const option shared_options[] = {
     {"token-file", OPTION_PATH, FIELD(token_file), NULL, "file that holds the clients' password",
      .placeholder = "FILE"},
+    {"read-token-file", OPTION_PATH, FIELD(read_token_file), NULL,
+     "file that holds a second password for clients, which can only read", .placeholder = "FILE"},
     {"secret-file", OPTION_PATH, FIELD(secret_file), NULL,
      "file that holds the cluster's secret, for admin and internal routes", .placeholder = "FILE"},
     {"no-auth", OPTION_FLAG, FIELD(no_auth), NULL, "listen beyond loopback without a credential"},
@@ -51,22 +54,31 @@ static bool has_argument(int argc, char **argv, const char *wanted) {
     return false;
 }
 
-static void warn_of_oddity(const char *flag, const char *path, const char *password) {
-    const char *oddity = password ? secret_oddity(password) : NULL;
+static bool read_password(const program *self, const char *flag, const char *path,
+                          char **password) {
+    failure why;
+    *password = path ? secret_read(path, &why) : NULL;
+    if (path && !*password)
+        program_refuse(self, EXIT_USAGE, "bad %s: %s", flag, why.text);
+    const char *oddity = *password ? secret_oddity(*password) : NULL;
     if (oddity)
         log_warn("the text of %s %s %s part of the password", flag, path, oddity);
+    return !path || *password;
 }
 
 static int read_credentials(program *self) {
-    failure why;
-    self->secret = self->secret_file ? secret_read(self->secret_file, &why) : NULL;
-    if (self->secret_file && !self->secret)
-        return program_refuse(self, EXIT_USAGE, "bad --secret-file: %s", why.text);
-    self->token = self->token_file ? secret_read(self->token_file, &why) : NULL;
-    if (self->token_file && !self->token)
-        return program_refuse(self, EXIT_USAGE, "bad --token-file: %s", why.text);
-    warn_of_oddity("--secret-file", self->secret_file, self->secret);
-    warn_of_oddity("--token-file", self->token_file, self->token);
+    if (!read_password(self, "--secret-file", self->secret_file, &self->secret) ||
+        !read_password(self, "--token-file", self->token_file, &self->token) ||
+        !read_password(self, "--read-token-file", self->read_token_file, &self->read_token))
+        return EXIT_USAGE;
+    if (self->read_token && !self->token)
+        return program_refuse(self, EXIT_USAGE,
+                              "--read-token-file needs --token-file, or anyone could write");
+    if (self->read_token && (secret_matches(self->token, slice_of(self->read_token)) ||
+                             secret_matches(self->secret, slice_of(self->read_token))))
+        return program_refuse(self, EXIT_USAGE,
+                              "--read-token-file holds the same password as --token-file or "
+                              "--secret-file, so it could write; give it one of its own");
     if (self->token && secret_matches(self->secret, slice_of(self->token)))
         log_warn("--token-file and --secret-file hold the same password, so every client can "
                  "administer the cluster");
@@ -83,7 +95,7 @@ static void raise_descriptor_limit(void) {
 
 int program_start(program *self, const program_spec *spec, void *settings, int argc, char **argv) {
     *self = (program){.spec = spec};
-    size_t skipped = spec->takes_token ? 0 : 1;
+    size_t skipped = spec->takes_token ? 0 : TOKEN_OPTIONS;
     option_table tables[] = {
         {spec->options, spec->option_count, .settings = settings},
         {shared_options + skipped, COUNT_OF(shared_options) - skipped, .settings = self},
@@ -114,7 +126,8 @@ int program_start(program *self, const program_spec *spec, void *settings, int a
 void program_finish(program *self) {
     free(self->secret);
     free(self->token);
-    self->secret = self->token = NULL;
+    free(self->read_token);
+    self->secret = self->token = self->read_token = NULL;
     options_free(&self->own);
     options_free(&self->shared);
     output_flush();

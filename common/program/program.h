@@ -23,7 +23,7 @@ typedef struct {
     const char *summary; /* a sentence or two for --help */
     const option *options;
     size_t option_count;
-    bool takes_token; /* whether it has --token-file */
+    bool takes_token; /* whether it has --token-file and --read-token-file */
 } program_spec;
 
 typedef struct {
@@ -34,10 +34,10 @@ typedef struct {
     /* The options that every program has. A parent passes the files on, never their contents. */
     log_level log_level;
     log_format log_format;
-    const char *secret_file, *token_file;
+    const char *secret_file, *token_file, *read_token_file;
     bool no_auth;
 
-    char *secret, *token; /* what the files hold; NULL without one */
+    char *secret, *token, *read_token; /* what the files hold; NULL without one */
 } program;
 
 /* Fills `self` and `settings`. Returns PROGRAM_RUN, or else the status to exit with, having printed

@@ -26,7 +26,20 @@ typedef enum {
     RESULT_CREATED,
     RESULT_FAILED,    /* a condition does not hold */
     RESULT_UNCHANGED, /* a read's none_match names the current version */
+    RESULT_PART,      /* a read's range is given */
+    RESULT_BEYOND,    /* it lies outside the value */
+    RESULT_OVERTAKEN, /* a write's fill token is void */
 } command_result;
+
+typedef enum {
+    FILL_OPEN,    /* nobody has a token, and the key needs a value */
+    FILL_TAKEN,   /* somebody has */
+    FILL_PRESENT, /* it has a value that is good enough */
+    FILL_GRANTED,
+} fill_status;
+
+/* An object's headers follow its value, as lines that end in CRLF, and then their size in a u32. */
+#define LARGEST_HEADERS (2 * KIB)
 
 /* A condition is empty if there is none. Otherwise it is a u8 of this kind, and for
  * CONDITION_VERSIONS then any number of u64 versions; with none, it matches nothing. */
@@ -68,6 +81,8 @@ unsigned key_type_named(slice name);
 #define ERROR_NAME_REUSED "ERR that idempotency key was used for another request"
 #define ERROR_TOO_MANY_NAMES "OOM no room for a further idempotency key"
 
+#define ERROR_TOO_MANY_FILLS "OOM no room for a further fill token"
+
 #define ERROR_NO_SCRIPT "NOSCRIPT No matching script. Please use EVAL."
 
 #define IDEMPOTENCY_NAME_SIZE 16
@@ -92,6 +107,7 @@ enum {
     COMMAND_RUNS_SCRIPT = 256,
     COMMAND_KEEPS_SCRIPTS = 512, /* it has no key, and goes to SCRIPTS_POSITION */
     COMMAND_VARIES = 1024,       /* its reply can change while its key does not */
+    COMMAND_MINDS_FILL = 2048,   /* a write that voids its key's fill token only if it says so */
 };
 
 /* A command with several keys is sent as one command per key: the same id, with that key's

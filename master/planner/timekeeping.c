@@ -109,8 +109,13 @@ static millis median_of(const vote *sorted, size_t count) {
     return MIN(MAX(0, sorted[(count - 1) / 2].skew), sorted[count / 2].skew);
 }
 
+typedef struct {
+    millis skew;
+    bool is_agreed; /* by over half of the hosts */
+} verdict;
+
 /* Spoils the votes. */
-static millis median_over_hosts(vote *votes, size_t count) {
+static verdict median_over_hosts(vote *votes, size_t count) {
     qsort(votes, count, sizeof *votes, by_host_and_skew);
     size_t hosts = 0;
     for (size_t first = 0, end = 0; first < count; first = end) {
@@ -119,7 +124,11 @@ static millis median_over_hosts(vote *votes, size_t count) {
         votes[hosts++].skew = median_of(votes + first, end - first);
     }
     qsort(votes, hosts, sizeof *votes, by_skew);
-    return median_of(votes, hosts);
+    millis median = median_of(votes, hosts);
+    size_t near = 0;
+    for (size_t i = 0; i < hosts; i++)
+        near += llabs(votes[i].skew - median) <= TOLERATED_SKEW;
+    return (verdict){median, near * 2 > hosts};
 }
 
 typedef struct {
@@ -196,7 +205,7 @@ static void adopt_time_of_nodes(planner *p) {
     }
     p->timekeeping->knows_time = all_told && count > 0;
     if (p->timekeeping->knows_time)
-        p->timekeeping->time_offset += median_over_hosts(votes, count);
+        p->timekeeping->time_offset += median_over_hosts(votes, count).skew;
     free(votes);
 }
 
@@ -221,12 +230,13 @@ void timekeeping_review(planner *p) {
     p->timekeeping->clock_tended_at = p->now;
 
     ballot all = hold_ballot(p);
-    millis median = median_over_hosts(all.votes, all.count);
+    verdict found = median_over_hosts(all.votes, all.count);
+    millis median = found.skew;
     bool all_stepped = all.count > 1 && all.all_were_right &&
                        all.highest - all.lowest <= TOLERATED_SKEW &&
                        (all.lowest > TOLERATED_SKEW || all.highest < -TOLERATED_SKEW);
     millis most = MIN(elapsed, p->policy.settings.failure_timeout + SLEW_DIVISOR) / SLEW_DIVISOR;
-    if (all_stepped || (is_empty && llabs(median) > TOLERATED_SKEW))
+    if (all_stepped || (is_empty && found.is_agreed && llabs(median) > TOLERATED_SKEW))
         p->timekeeping->time_offset += median;
     else if (llabs(median) > MEASURING_ERROR)
         p->timekeeping->time_offset += MIN(MAX(median, -most), most);

@@ -103,6 +103,8 @@ bool launch_balancer(launch *l, const config *c, slice other_masters, const bala
         add_listener(l, "--redis-listen", c, ports->redis_port);
     if (c->program->token_file)
         add_flag(l, "--token-file", c->program->token_file);
+    if (c->program->read_token_file)
+        add_flag(l, "--read-token-file", c->program->read_token_file);
     if (c->max_clients)
         add_number(l, "--max-clients", c->max_clients);
     if (c->client_memory)

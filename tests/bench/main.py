@@ -11,7 +11,7 @@ from pathlib import Path
 import chart
 from report import Report
 from scenarios import (
-    data_types, eviction, failover, growth, heavy, hot_keys, memory, moves, release, scripts,
+    data_types, eviction, failover, fills, growth, heavy, hot_keys, memory, moves, release, scripts,
     throughput,
 )
 from session import Session
@@ -28,6 +28,7 @@ SCENARIOS = {
     "scripts": scripts.rates,
     "hot-keys": hot_keys.leases,
     "saturation": hot_keys.saturation,
+    "stampede": fills.stampede,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,

@@ -11,7 +11,7 @@ from harness.network import Network, why_unavailable  # noqa: E402
 
 DEFAULT_TIME_LIMIT = 120
 # Tests with one of these marks run only when it is asked for, and then no others do.
-SUITES = {"full_size", "builds"}
+SUITES = {"full_size", "builds", "build_tools"}
 
 
 def pytest_addoption(parser):

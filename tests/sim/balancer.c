@@ -3,6 +3,7 @@
 #include "balancer/routing/router.h"
 #include "common/base/alloc.h"
 #include "tests/sim/client.h"
+#include "tests/sim/filler.h"
 
 typedef struct balancer {
     process *process;
@@ -12,6 +13,7 @@ typedef struct balancer {
     millis tick_at;
     bool has_news;
     client *clients;
+    fillers *fillers;
 } balancer;
 
 #define EACH_CLIENT(each, b)                                                                       \
@@ -74,12 +76,14 @@ balancer *balancer_new(process *p) {
     unsigned number = p->index % BALANCERS * w->clients;
     EACH_CLIENT (c, b)
         client_open(c, w, b->router, &b->budget, number++);
+    b->fillers = fillers_new(w, b->router, &b->budget);
     return b;
 }
 
 void balancer_free(balancer *b) {
     EACH_CLIENT (c, b)
         client_close(c);
+    fillers_free(b->fillers);
     router_free(b->router);
     free(b->clients);
     free(b);
@@ -95,6 +99,7 @@ void balancer_step(balancer *b) {
         router_tick(b->router);
     EACH_CLIENT (c, b)
         client_step(c);
+    fillers_step(b->fillers);
     task_queue_run(&b->tasks);
 }
 
@@ -102,7 +107,7 @@ bool balancer_is_idle(const balancer *b) {
     EACH_CLIENT (c, b)
         if (!client_is_idle(c))
             return false;
-    return true;
+    return fillers_are_idle(b->fillers);
 }
 
 bool balancer_has_news(const balancer *b) {

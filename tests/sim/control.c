@@ -1,5 +1,6 @@
 /* The control plane: heartbeats and pushes as letters that may be late or lost, and the loop that
  * the real master runs round its planner. */
+#include "tests/sim/filler.h"
 #include "tests/sim/history.h"
 
 #include "common/base/alloc.h"
@@ -150,6 +151,11 @@ static void deliver_mail(world *w) {
     }
 }
 
+static void excuse(world *w, arc span) {
+    history_excuse(w->history, span);
+    fillers_excuse(w, span);
+}
+
 static void on_event(void *context, const cluster_event *event) {
     world *w = context;
     w->totals.events[event->type]++;
@@ -164,7 +170,7 @@ static void on_event(void *context, const cluster_event *event) {
             world_fail(w, "n%u was blamed (event %d), with no fault", event->node, event->type);
     }
     if (event->type == EVENT_DATA_LOST)
-        history_excuse(w->history, ring_owner(w->stored, event->position)->span);
+        excuse(w, ring_owner(w->stored, event->position)->span);
 }
 
 void control_start_master(world *w) {
@@ -188,7 +194,7 @@ static void store_draft(world *w) {
     for (size_t i = 0; i < w->stored->vnode_count; i++)
         if (w->stored->vnodes[i].phase == VNODE_FENCED &&
             w->policy.settings.write_ack == WRITE_ACK_PRIMARY)
-            history_excuse(w->history, w->stored->vnodes[i].span);
+            excuse(w, w->stored->vnodes[i].span);
 }
 
 void control_crash_master(world *w) {

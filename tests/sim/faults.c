@@ -14,6 +14,7 @@ void choose_settings(world *w, unsigned copies, write_ack mode) {
         .node_memory = 16 * MIB,
     };
     w->policy.settings.hot_memory = world_below(w, 2) ? 0 : 32 * KIB << world_below(w, 3);
+    w->has_fillers = world_below(w, 3) == 0;
     w->supply = 100;
     w->clients = 3;
     w->step = 1;

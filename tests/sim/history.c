@@ -8,8 +8,6 @@
 
 #define LIFETIME 500
 #define LIFETIME_TEXT "500"
-/* How far two nodes' views of the cluster's clock may differ. */
-#define CLOCK_TOLERANCE 200
 
 typedef enum {
     KEY_REGISTER,

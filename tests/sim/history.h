@@ -11,6 +11,8 @@
 #include "tests/sim/world.h"
 
 #define MOST_ACCESS_COMMANDS 4
+/* How far two nodes' views of the cluster's clock may differ. */
+#define CLOCK_TOLERANCE 200
 
 typedef struct history history;
 

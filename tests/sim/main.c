@@ -46,6 +46,7 @@ static bool passes(const settings *given, uint64_t seed, world_totals *sum) {
     sum->expiries += w.totals.expiries;
     sum->leased_reads += w.totals.leased_reads;
     sum->revocations += w.totals.revocations;
+    sum->fill_tokens += w.totals.fill_tokens;
     return !w.failed;
 }
 
@@ -74,9 +75,10 @@ int main(int argc, char **argv) {
     }
     printf("%" PRIu64 " accesses (%" PRIu64 " after an announced loss), %" PRIu64
            " retries (%" PRIu64 " answered from a record), %" PRIu64 " evictions, %" PRIu64
-           " expiries, %" PRIu64 " reads under a lease (%" PRIu64 " revocations)\n",
+           " expiries, %" PRIu64 " reads under a lease (%" PRIu64 " revocations), %" PRIu64
+           " fill tokens\n",
            sum.accesses, sum.excused, sum.retries, sum.repeats, sum.evictions, sum.expiries,
-           sum.leased_reads, sum.revocations);
+           sum.leased_reads, sum.revocations, sum.fill_tokens);
     printf("%" PRIu64 " of %" PRIu64 " seeds failed\n", failed, given.seeds);
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

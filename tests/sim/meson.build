@@ -5,6 +5,7 @@ simulate = executable(
   'client.c',
   'control.c',
   'faults.c',
+  'filler.c',
   'history.c',
   'main.c',
   'network.c',

@@ -57,6 +57,17 @@ typedef struct {
     millis until;
 } cut;
 
+#define FILLED_KEYS 2
+
+/* What filler.c knows of one. */
+typedef struct {
+    uint64_t truth, invalidated; /* the number, and the highest whose deletion has been answered */
+    millis granted_after;        /* when the read began that last got a token */
+    millis written_at;
+    unsigned open_writes;
+    bool is_in_doubt, is_excused;
+} filled_key;
+
 typedef enum {
     SABOTAGE_NONE,
     SABOTAGE_LOSE_ITEMS, /* a node silently drops what it holds */
@@ -65,7 +76,7 @@ typedef enum {
 typedef struct {
     /* These are complete once the world is closed. */
     uint64_t accesses, excused, retries, repeats, evictions, expiries;
-    uint64_t leased_reads, revocations;
+    uint64_t leased_reads, revocations, fill_tokens;
     uint64_t heartbeats, heartbeat_bytes, pushes, push_bytes, versions;
     int64_t plan_micros, longest_plan_micros;
     uint64_t events[EVENT_AT_CAPACITY + 1];
@@ -81,6 +92,7 @@ struct world {
     millis eventful_until; /* clients are busy until then */
     size_t value_size, queue_unit;
     bool evicts; /* its nodes may have too little memory for the keys */
+    bool has_fillers;
     sabotage sabotage;
     bool verbose, measures_costs, failed;
     bool blames_justly; /* only a process that is at fault may be failed, or lose a copy */
@@ -98,6 +110,7 @@ struct world {
     bool master_has_news;
 
     struct history *history;
+    filled_key filled_keys[FILLED_KEYS];
     world_totals totals;
 };
 

@@ -46,7 +46,7 @@ def test_ccache_gets_remote_hits_on_a_second_build_of_our_library(sandbox):
         url = cluster.balancers()[balancer]["url"]
         environment = {
             "CCACHE_DIR": str(sandbox.directory / f"ccache-{balancer}"),
-            "CCACHE_REMOTE_STORAGE": f"{url}/v1/keys/ccache|bearer-token={cluster.token}"
+            "CCACHE_REMOTE_STORAGE": f"{url}/v1/objects/ccache|bearer-token={cluster.token}"
                                      "|connect-timeout=10000",
         }
         sandbox.run(["ninja", "-C", directory, "clean"])

@@ -13,7 +13,7 @@ class Cluster:
     def __init__(self, sandbox, secure, flags):
         self.sandbox = sandbox
         self.masters = []
-        self.secret = self.token = None
+        self.secret = self.token = self.read_token = None
         self.flags = {"balancer_port": 0, "redis_port": 0}
         name = f"cluster-{secrets.token_hex(3)}"
         if "etcd" not in flags:
@@ -22,6 +22,9 @@ class Cluster:
             self.secret, self.token = secrets.token_hex(16), secrets.token_hex(16)
             self.flags["secret_file"] = sandbox.file(f"{name}.secret", self.secret + "\n")
             self.flags["token_file"] = sandbox.file(f"{name}.token", self.token + "\n")
+        if flags.pop("with_read_token", False):
+            self.read_token = secrets.token_hex(16)
+            self.flags["read_token_file"] = sandbox.file(f"{name}.read", self.read_token + "\n")
         self.flags.update(flags)
 
     # Processes. Keywords are flags, or Sandbox.start_program()'s `wrapper`, `env` and `programs`.

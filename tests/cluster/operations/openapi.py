@@ -7,7 +7,10 @@ import jsonschema
 
 from harness import fetch
 
-METHODS = ("get", "head", "put", "post", "delete")
+# OpenAPI has no place for WebDAV's methods but its extensions.
+METHODS = ("get", "head", "put", "post", "delete", "x-propfind", "x-mkcol")
+
+DESCRIBED_HEADERS = {"etag", "ringcache-ttl", "retry-after", "ringcache-fill", "content-range"}
 
 
 def read_route_table(source):
@@ -56,7 +59,7 @@ class Api:
         document = fetch("GET", url + "/openapi.json", bearer=credential).expect(200).json()
         assert document["openapi"].startswith("3.0.")
         self.operations = {
-            (method, path): {
+            (method.removeprefix("x-"), path): {
                 **item[method],
                 "parameters": item.get("parameters", []) + item[method].get("parameters", []),
             }
@@ -92,7 +95,7 @@ class Api:
         assert str(response.status) in responses, f"{route} does not list {response}"
         described = responses[str(response.status)]
         headers = {name.lower() for name in described.get("headers", {})}
-        assert {"etag", "ringcache-ttl", "retry-after"} & set(response.headers) <= headers
+        assert DESCRIBED_HEADERS & set(response.headers) <= headers
         if response.body:
             kind = response.headers["content-type"].split(";")[0]
             value = response.json() if kind == "application/json" else response.text

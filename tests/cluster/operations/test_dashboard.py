@@ -1,6 +1,7 @@
 """An operator at the dashboard."""
 
 import contextlib
+from urllib.parse import quote
 
 import pytest
 from selenium.webdriver import ActionChains, Keys
@@ -110,6 +111,20 @@ def test_hot_keys_are_shown_as_text_and_the_ring_shows_their_load(sandbox, page)
         assert loaded == [cluster.locate(MARKUP)["virtual_node"]]
         assert all(shown for _, shown in page.each(".arc", heights % "size"))
     assert page.each("img, b", "true") == [] and page.driver.title == "ringcache"
+
+
+@pytest.mark.parametrize("kind, body", [
+    ("text/html", "<title>quiet</title><script>document.title = 'ran'</script>"),
+    ("image/svg+xml", '<svg xmlns="http://www.w3.org/2000/svg"><title>quiet</title>'
+                      "<script>document.title = 'ran'</script></svg>"),
+])
+def test_stored_page_runs_no_script(cluster, page, kind, body):
+    page.driver.get(f"data:{kind},{quote(body)}")
+    assert page.driver.title == "ran"
+    cluster.http().request("PUT", "/v1/objects/page", body, {"Content-Type": kind}).expect(200)
+    page.driver.get(cluster.balancers()[0]["url"] + "/v1/objects/page")
+    assert page.driver.title == "quiet"
+    assert any("sandboxed" in error for error in page.errors())
 
 
 def test_refusal_shows_its_reason_on_a_page_opened_with_the_secret_in_its_url(sandbox, page):

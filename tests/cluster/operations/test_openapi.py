@@ -36,7 +36,8 @@ def test_document_has_the_routes_parameters_and_refusals_of_the_table(cluster, p
             method, target = method.upper(), re.sub(r"\{\w+\}", "1", path)
             api.call(method, target, 401, headers={"Authorization": None})
             api.call(method, target, 403, headers={"Origin": "http://elsewhere.example"})
-            api.call(method, target + "?unknown=1", 400)
+            if not path.startswith("/v1/objects/"):
+                api.call(method, target + "?unknown=1", 400)
 
 
 def test_masters_replies_are_as_documented(cluster):
@@ -71,6 +72,18 @@ def test_balancers_replies_are_as_documented(cluster):
         api.call(method, "/v1/keys/a/b", 200)
         api.call(method, "/v1/keys/a/b", 304, headers={"If-None-Match": etag})
         api.call(method, "/v1/keys/absent", 404)
+    for target, stored in ("/v1/keys/filled", 201), ("/v1/objects/object", 200):
+        token = api.call("GET", target + "?fill=1m", 404).headers["ringcache-fill"]
+        for status in stored, 412:
+            api.call("PUT", f"{target}?fill={token}&ttl=1m", status, "value")
+        assert "ringcache-fill" in api.call("GET", target + "?fill=1m&early=2m", 200).headers
+    api.call("HEAD", "/v1/objects/object", 200)
+    for asked, status in ("bytes=1-2", 206), ("bytes=9-", 416):
+        api.call("GET", "/v1/objects/object", status, headers={"Range": asked})
+    for target in "/v1/objects/", "/v1/objects/folder/":
+        api.call("PROPFIND", target, 207)
+        api.call("MKCOL", target, 201)
+    api.call("DELETE", "/v1/objects/object", 204)
     api.call("POST", "/v1/keys/a/b", 204, "green")
     api.call("PUT", "/v1/keys/a/b", 412, "blue", {"If-Match": etag})
     api.call("PUT", "/v1/keys/large", 413, "x" * 70000)
