@@ -54,21 +54,21 @@ static slice key_of(const fill_group *group) {
 
 /* Reads */
 
-static void leave(fill_read *read) {
-    TAILQ_REMOVE(&read->group->reads, read, siblings);
-    read->group->all->counts.waiting--;
+static void leave(fill_group *group, fill_read *read) {
+    TAILQ_REMOVE(&group->reads, read, siblings);
+    group->all->counts.waiting--;
     read->group = NULL;
 }
 
-static void wake(fill_read *read, fill_phase phase) {
-    leave(read);
+static void wake(fill_group *group, fill_read *read, fill_phase phase) {
+    leave(group, read);
     read->phase = phase;
     read->resume(read->context);
 }
 
 void fill_read_close(fill_read *read) {
     if (read->group)
-        leave(read);
+        leave(read->group, read);
     buffer_free(&read->command);
 }
 
@@ -147,14 +147,14 @@ static void act_on_answer(void *context) {
     if (holder) {
         holder->token = group->token;
         group->all->counts.granted++;
-        wake(holder, FILL_READ_DUE);
+        wake(group, holder, FILL_READ_DUE);
     }
     for (fill_read *each = TAILQ_FIRST(&group->reads), *next; each; each = next) {
         next = TAILQ_NEXT(each, siblings);
         if (each->has_value || group->answer == FILL_PRESENT)
-            wake(each, FILL_READ_DUE);
+            wake(group, each, FILL_READ_DUE);
         else if (group->answer == NO_ROOM)
-            wake(each, FILL_REFUSED);
+            wake(group, each, FILL_REFUSED);
     }
     if (group->answer != FILL_PRESENT && group->all->group_count <= MOST_RESTING_GROUPS)
         group->rests_until = router_now(group->all->owner.router) + EARLY_REST;
@@ -228,7 +228,7 @@ static void time_out_reads(fill_group *group, millis now) {
     for (fill_read *each = TAILQ_FIRST(&group->reads), *next; each; each = next) {
         next = TAILQ_NEXT(each, siblings);
         if (now >= each->deadline)
-            wake(each, each->has_value ? FILL_READ_DUE : FILL_TIMED_OUT);
+            wake(group, each, each->has_value ? FILL_READ_DUE : FILL_TIMED_OUT);
     }
 }
 

@@ -131,9 +131,10 @@ static bool tells_time_left(const leased_answer *answer) {
 }
 
 void read_lease_answer(router *r, read_lease *lease, operation *op) {
-    for (decoder found = {.rest = buffer_slice(&r->leases.found)}; found.rest.size > 0;) {
-        leased_answer *answer = NULL;
-        take_into(&found, &answer, sizeof(leased_answer *));
+    slice found = buffer_slice(&r->leases.found);
+    for (size_t at = 0; at < found.size; at += sizeof(leased_answer *)) {
+        leased_answer *answer;
+        memcpy(&answer, found.data + at, sizeof(leased_answer *));
         size_t start = buffer_size(&op->values);
         buffer_append_slice(&op->values, answer_value(answer));
         millis deadline = answer->grant.terms.deadline;

@@ -51,7 +51,8 @@ struct load_sampler {
 static void free_samples(sample_set *set) {
     free(set->samples);
     buffer_free(&set->names);
-    *set = (sample_set){0};
+    set->samples = NULL;
+    set->count = 0;
 }
 
 void load_open(node *node) {
@@ -67,8 +68,8 @@ void load_close(node *node) {
 }
 
 static slice name_of(const sample_set *set, const sample *each) {
-    return each->name_size ? (slice){buffer_data(&set->names) + each->name_at, each->name_size}
-                           : SLICE("");
+    const char *names = buffer_data(&set->names);
+    return names ? (slice){names + each->name_at, each->name_size} : SLICE("");
 }
 
 static void append(sample_set *set, sample added, slice name) {

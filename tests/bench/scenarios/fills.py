@@ -9,7 +9,7 @@ CLIENTS = 1000
 
 
 def stampede(session, report):
-    """the time from the PUT of a fill until 1,000 waiting clients on two balancers have its value"""
+    """the time from a fill's PUT until 1,000 waiting clients on two balancers have its value"""
     times = []
     with session.sandbox() as sandbox:
         cluster = services.ringcache(sandbox, balancers=2, copies=2).cluster

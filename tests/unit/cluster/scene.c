@@ -8,8 +8,8 @@
 #define STEP (TIMEOUT / 10)
 #define SPREAD_KEYS 100
 #define HOT_POSITION PERCENT(3)
-/* A node takes about this long to show how busy it is. */
-#define BUSY_LAG 4000.0
+/* A node takes about this many steps to show how busy it is. */
+#define BUSY_LAG_STEPS 40
 
 static void count_event(void *context, const cluster_event *event) {
     ((scene *)context)->events[event->type]++;
@@ -114,7 +114,7 @@ static void hear(scene *s, const ring *r, const member *node) {
     uint64_t busy = s->capacity ? MIN(rate_on(s, node->id) * 100 / s->capacity, 100) : 0;
     bool has_key = s->key_rate > 0 && vnode_primary(ring_owner(r, HOT_POSITION)) == node->id;
     busy = has_key && s->key_is_costly ? 100 : busy;
-    s->busy[node->id] += ((double)busy - s->busy[node->id]) * STEP / BUSY_LAG;
+    s->busy[node->id] += ((double)busy - s->busy[node->id]) / BUSY_LAG_STEPS;
     beat.busy_percent = (unsigned)s->busy[node->id];
     if (has_key) {
         hot_key hot = {xmemdup("hot", sizeof "hot"), .position = HOT_POSITION,
