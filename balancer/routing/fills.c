@@ -12,8 +12,6 @@
 /* Once somebody has an early token, readers of that version claim none for this long. */
 #define EARLY_REST 20
 #define MOST_RESTING_GROUPS 1024
-/* If all its clients may have gone, a group leaves an open fill to other balancers for so long. */
-#define DOUBTFUL_PEEKS 10
 
 struct fill_group {
     fills *all;
@@ -27,7 +25,6 @@ struct fill_group {
     int64_t answer; /* a fill_status, or one of those below */
     uint64_t token; /* that it claims */
     millis claimed_duration;
-    unsigned open_peeks;   /* in a row */
     int64_t early_version; /* of the value that was last found near its end */
     millis rests_until;    /* it stays that long without any read */
     size_t key_size;
@@ -151,16 +148,16 @@ static void act_on_answer(void *context) {
     }
     for (fill_read *each = TAILQ_FIRST(&group->reads), *next; each; each = next) {
         next = TAILQ_NEXT(each, siblings);
-        if (each->has_value || group->answer == FILL_PRESENT)
+        /* A token for a client that has gone would keep everyone waiting until it runs out. */
+        each->takes_miss = group->answer == FILL_OPEN && each->is_doubtful(each->context);
+        if (each->has_value || each->takes_miss || group->answer == FILL_PRESENT)
             wake(group, each, FILL_READ_DUE);
         else if (group->answer == NO_ROOM)
             wake(group, each, FILL_REFUSED);
     }
     if (group->answer != FILL_PRESENT && group->all->group_count <= MOST_RESTING_GROUPS)
         group->rests_until = router_now(group->all->owner.router) + EARLY_REST;
-    group->open_peeks = group->answer == FILL_OPEN ? group->open_peeks + 1 : 0;
-    const fill_read *first = group->open_peeks ? next_in_line(group, 0) : NULL;
-    if (first && (group->open_peeks > DOUBTFUL_PEEKS || !first->is_doubtful(first->context)))
+    if (group->answer == FILL_OPEN && !TAILQ_EMPTY(&group->reads))
         claim_token(group);
 }
 
@@ -197,12 +194,13 @@ static fill_group *group_for(fills *all, slice key) {
 bool fill_read_take(fills *all, fill_read *read, operation_fate fate, slice values) {
     decoder reply = {.rest = values};
     value_type type = value_take(&reply).type;
-    if (fate != FATE_ANSWERED || type == VALUE_ERROR)
+    if (fate != FATE_ANSWERED || type == VALUE_ERROR || read->takes_miss)
         return true;
     read->has_value = type != VALUE_NIL;
-    value_take(&reply); /* the result */
+    int64_t result = value_take(&reply).integer;
     int64_t version = value_take(&reply).integer, left = value_take(&reply).integer;
-    bool is_near = read->has_value && left >= 0 && left < read->early;
+    bool is_refused = result == RESULT_FAILED || result == RESULT_BEYOND;
+    bool is_near = read->has_value && !is_refused && left >= 0 && left < read->early;
     if (read->has_value && !is_near)
         read->token = 0; /* a write has voided it */
     if (read->token || (read->has_value && (!is_near || read->has_tried_early)))

@@ -29,7 +29,7 @@ typedef struct fill_read {
     millis deadline; /* by router_now() */
     /* The phase has changed by itself. It may do anything. */
     void (*resume)(void *context);
-    /* Whether its client may have gone, so that a token is better given to another. */
+    /* Whether its client may have gone. When its turn comes, it gets a miss with no token. */
     bool (*is_doubtful)(void *context);
     void *context;
 
@@ -38,7 +38,7 @@ typedef struct fill_read {
 
     /* fills.c's own: */
     bool has_value; /* so it waits only for the token's claim */
-    bool has_tried_early;
+    bool has_tried_early, takes_miss;
     fill_group *group;
     TAILQ_ENTRY(fill_read) siblings;
 } fill_read;

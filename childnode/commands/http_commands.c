@@ -82,6 +82,9 @@ void run_store(call *c) {
     if (!call_take_number(c, &ttl) ||
         (c->left > 0 && (!call_take_number(c, &has_headers) || !call_take_number(c, &token))))
         return;
+    bool minds_fill = c->command->flags & COMMAND_MINDS_FILL;
+    if (minds_fill && !token)
+        fill_token_void(c->data, &c->name, c->effects);
     slice headers = has_headers ? stored_headers(bytes) : (slice){bytes.data + bytes.size, 0};
     if (has_headers && (!headers.data || headers.size + sizeof(uint32_t) > LARGEST_HEADERS)) {
         call_fail(c, ERROR_SYNTAX);
@@ -94,7 +97,7 @@ void run_store(call *c) {
         result = RESULT_OVERTAKEN;
     if (result == RESULT_DONE) {
         result = c->item ? RESULT_DONE : RESULT_CREATED;
-        if (c->command->flags & COMMAND_MINDS_FILL)
+        if (minds_fill && token)
             fill_token_void(c->data, &c->name, c->effects);
         call_commit(c, &(effect){has_headers ? EFFECT_OBJECT : EFFECT_STRING, .deadline = deadline,
                                  .bytes = bytes});

@@ -56,9 +56,10 @@ static bool add_query_field(http_request *request, slice text, buffer *storage, 
     const http_route *route = request->route;
     slice name = slice_take_until(&text, '=');
     http_field field = {0};
-    if (route->ignores_other_query && !is_allowed(route, name))
+    bool has_name = decode(name, storage, &field.name, why);
+    if (route->ignores_other_query && (!has_name || !is_allowed(route, field.name)))
         return true;
-    if (!decode(name, storage, &field.name, why) || !decode(text, storage, &field.value, why))
+    if (!has_name || !decode(text, storage, &field.value, why))
         return false;
     if (!is_allowed(route, field.name) || request->query_count == HTTP_MAX_QUERY)
         return fail(why, "unknown query parameter '%.*s'; this request takes%s%s",

@@ -2,6 +2,7 @@
 
 import re
 import select
+import socket
 import time
 
 import pytest
@@ -83,6 +84,33 @@ def test_exactly_one_takes_over_from_a_client_that_vanishes(shared):
     store(holder, "vanish", token_of(first), "late").expect(412)
     store(holder, "vanish", token).expect(201)
     stampede.assert_all_get(b"computed")
+
+
+def test_waiter_that_may_have_gone_gets_no_token(shared):
+    client, leaving = shared.http(0), shared.http(1)
+    claim(client, "left").expect(404)
+    leaving.send(leaving.encode("GET", key_path("left") + "?fill=1m"))
+    wait_until(lambda: metric(shared.balancers()[1], "balancer_fill_waiting") == 1)
+    leaving.socket.shutdown(socket.SHUT_WR)
+    client.delete("left").expect(404)
+    assert token_of(leaving.read_response().expect(404)) is None
+    assert token_of(claim(client, "left").expect(404))
+
+
+@pytest.mark.parametrize("route", ["keys", "objects"])
+def test_write_whose_condition_fails_voids_the_token(shared, route):
+    client, key = shared.http(), f"refused-{route}"
+    token = token_of(claim(client, key, route=route).expect(404))
+    client.request("PUT", key_path(key, route), "new", {"If-Match": '"5"'}).expect(412)
+    client.request("PUT", f"{key_path(key, route)}?%66ill={token}", "old").expect(412)
+
+
+def test_early_token_never_leaves_with_an_error(shared):
+    client, path = shared.http(), key_path("erring", "objects") + "?fill=1m&early=2h"
+    client.put("erring", "short", ttl="1h")
+    assert not token_of(client.request("GET", path, headers={"Range": "bytes=9-"}).expect(416))
+    assert not token_of(client.request("GET", path, headers={"If-Match": '"5"'}).expect(412))
+    assert token_of(client.request("GET", path).expect(200))
 
 
 @pytest.mark.parametrize("route", ["keys", "objects"])
