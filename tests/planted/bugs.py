@@ -55,7 +55,7 @@ BUGS = [
     Bug("records: a merge leaves them behind", FOLLOW_RING, "made.complete = true;",
         f"made.complete = true; if ({OLD_ENTRY}->span.last < entry->span.last) {DROP_RECORDS}"),
     Bug("records: a watermark frees one too many", "childnode/records/ledger.c",
-        "rank_of(part, part->watermark)", "rank_of(part, part->watermark + 1)"),
+        "rank_of(part, mark.counter)", "rank_of(part, mark.counter + 1)"),
     Bug("records: a watermark passes a write that is open", "balancer/routing/open_writes.h",
         "all->heads[entry].next->counter", "all->heads[entry].previous->counter"),
     Bug("records: a new ring leaves open writes under their old entries",
@@ -110,8 +110,9 @@ BUGS = [
         " || read_leases_hold_marker(node, replica)", ""),
     Bug("read lease: a script's write does not wait", SERVE,
         "    quorum_note_work(",
+        "    bool read_leases_review(struct node *);\n"
         "    if (request_take_command(&(decoder){.rest = write->commands}).id == COMMAND_EVAL)\n"
-        "        replica->committed = quorum_committed(node, replica);\n"
+        "        node->now += 999, read_leases_review(node), node->now -= 999;\n"
         "    quorum_note_work("),
     Bug("read lease: no write waits", SOURCE, "MIN(copied, revoked)", "copied"),
     Bug("read lease: a balancer whose lease is over is not told of a change", READ_LEASES,

@@ -55,6 +55,8 @@ struct history {
     history_totals totals;
 };
 
+#define FAVOURITE_KEY 12 /* a scripted one, and a register after it */
+
 static const char long_element[130];
 
 history *history_new(world *w, unsigned keys, size_t value_size) {
@@ -134,11 +136,12 @@ static state_notes *notes_on(key *k, int64_t state) {
 }
 
 bool history_only_reads(const history *h, unsigned client) {
-    return client % 3 == 2 && h->mode == CLIENTS_MIX;
+    bool reads = client % 3 == 2 || (h->world->is_lopsided && client >= h->world->clients);
+    return reads && h->mode == CLIENTS_MIX;
 }
 
 static unsigned writer_of(const history *h, unsigned index) {
-    unsigned writer = index % h->client_count;
+    unsigned writer = index % (h->world->is_lopsided ? h->world->clients : h->client_count);
     return writer - (writer % 3 == 2);
 }
 
@@ -147,6 +150,9 @@ static void choose(history *h, key_access *access) {
     unsigned *last = &h->last_key[access->client];
     if (world_below(w, 2))
         *last = world_below(w, h->key_count);
+    /* Or few keys would be read often enough for a lease, and a scripted one hardly ever. */
+    if (w->is_lopsided && access->client >= w->clients && world_below(w, 2))
+        *last = FAVOURITE_KEY + world_below(w, 2);
     access->key = *last;
     bool may_write = is_register(&h->keys[*last]) ? writer_of(h, *last) == access->client
                                                   : !history_only_reads(h, access->client);

@@ -17,6 +17,9 @@ typedef struct {
     bool (*is_open)(const vnode *entry);
     unsigned steps;     /* about the most that it stays open for */
     bool may_lose_data; /* if a node crashes, since its cause costs a copy already */
+    /* As it opens, the primary and a balancer that only reads are cut off from all news of it. The
+     * failure timeout is doubled, or the wait for read leases would cover most of their lease. */
+    bool leaves_stale_pair;
 } window;
 
 static void ask_for_split(world *w) {
@@ -63,6 +66,8 @@ static const window windows[] = {
     {"a handover", ask_for_split, is_handing_over, .steps = 18},
     {"a merge", ask_for_split, is_merging, .steps = 12},
     {"a promotion", hide_primary_from_master, is_fenced, .steps = 8, .may_lose_data = true},
+    {"a promotion beside a stale primary", hide_primary_from_master, is_fenced, .steps = 2,
+     .may_lose_data = true, .leaves_stale_pair = true},
 };
 
 static void crash(world *w, process *victim) {
@@ -174,6 +179,8 @@ void run_window(world *w) {
     choose_settings(w, chosen->cause == lose_follower ? 2 : 2 + world_below(w, 2),
                     WRITE_ACK_MAJORITY);
     w->policy.shrink_after = chosen->is_open == is_merging ? TIMEOUT / 4 : 0;
+    w->policy.settings.failure_timeout *= chosen->leaves_stale_pair ? 2 : 1;
+    w->is_lopsided = chosen->leaves_stale_pair || world_below(w, 2);
     w->read_patience = 8;
     w->history = history_new(w, KEYS, w->value_size);
     world_open(w);
@@ -186,6 +193,8 @@ void run_window(world *w) {
     chosen->cause(w);
     const vnode *entry = await_window(w, chosen);
     process *victim = entry ? cast(w, entry, role) : NULL;
+    if (entry && chosen->leaves_stale_pair)
+        cut_off_with_a_balancer(w, cast(w, entry, 0));
     world_run_for(w, (millis)step);
     world_note(w, "at step %" PRIu64 " of %s, %s %s", step, chosen->name, roles[role],
                faults[fault].name);

@@ -87,7 +87,10 @@ struct world {
     millis now, step, longest_delay;
     cluster_policy policy;
     unsigned supply;
-    unsigned clients;      /* of each balancer */
+    unsigned clients; /* of each balancer */
+    /* Only one balancer's clients write. The other's earn leases, and no write of theirs keeps a
+     * stale primary from answering them. */
+    bool is_lopsided;
     millis read_patience;  /* after which a client that only reads connects anew; 0 for never */
     millis eventful_until; /* clients are busy until then */
     size_t value_size, queue_unit;
