@@ -35,7 +35,7 @@ libraries = [cc.find_library('m', required: false), dependency('threads')]
 foreach name, package : {
   'libevent': 'libevent-dev',
   'libcjson': 'libcjson-dev',
-  'libcrypto': 'libssl-dev',
+  'openssl': 'libssl-dev',
   'libcurl': 'libcurl4-openssl-dev',
   'libxxhash': 'libxxhash-dev',
   'lua5.1': 'liblua5.1-0-dev',
@@ -48,6 +48,9 @@ foreach name, package : {
   # For CURLOPT_PROTOCOLS_STR.
   if name == 'libcurl' and found.version().version_compare('< 7.85.0')
     error('libcurl @0@ is too old: 7.85 or later is needed'.format(found.version()))
+  endif
+  if name == 'openssl' and found.version().version_compare('< 3.0.0')
+    error('OpenSSL @0@ is too old: 3.0 or later is needed'.format(found.version()))
   endif
   libraries += found
 endforeach

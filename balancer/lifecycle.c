@@ -129,7 +129,10 @@ bool balancer_open(balancer *b, loop *l, const balancer_config *config, failure 
     }
     if (!name_addresses(b, why))
         return false;
-    log_info("listening at %s%s%s", b->identity.url, b->resp ? " and redis://" : "",
+    log_info("listening at %s%s%s", b->identity.url,
+             !b->resp      ? ""
+             : loop_tls(l) ? " and rediss://"
+                           : " and redis://",
              b->identity.redis);
     return true;
 }

@@ -55,7 +55,7 @@ static void on_stop_signal(void *context) {
 }
 
 static int run(const program *self, const balancer_config *config) {
-    loop *l = loop_new();
+    loop *l = self->loop;
     balancer b;
     failure why;
     int status = EXIT_SUCCESS;
@@ -67,7 +67,6 @@ static int run(const program *self, const balancer_config *config) {
         status = program_refuse(self, b.master ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);
     }
     balancer_close(&b);
-    loop_free(l);
     return status;
 }
 

@@ -60,7 +60,7 @@ static void prefer_batches(void) {
 }
 
 static int run(const program *self, const server_config *config) {
-    loop *l = loop_new();
+    loop *l = self->loop;
     server server;
     failure why;
     int status = EXIT_SUCCESS;
@@ -73,7 +73,6 @@ static int run(const program *self, const server_config *config) {
         status = program_refuse(self, server.master ? EXIT_FAILURE : EXIT_USAGE, "%s", why.text);
     }
     server_close(&server);
-    loop_free(l);
     return status;
 }
 

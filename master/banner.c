@@ -17,18 +17,24 @@ void banner_print(const config *config, const ring *ring) {
         const char *redis = balancer->identity.redis;
         last = balancer->identity.url;
         first = first ? first : last;
-        buffer_printf(&text, "  balancer  %s%s%s\n", last, *redis ? "  redis://" : "", redis);
+        buffer_printf(&text, "  balancer  %s%s%s\n", last,
+                      !*redis                    ? ""
+                      : config->listen.is_secure ? "  rediss://"
+                                                 : "  redis://",
+                      redis);
     }
 
     buffer_printf(&text, "Try it:\n");
+    const program *own_flags = config->program;
+    const char *trust = own_flags->tls.authority ? "--cacert \"$CA\" " : "";
     if (first) {
-        const char *login = config->program->token ? "-u \":$TOKEN\" " : "";
-        buffer_printf(&text, "  curl %s-X PUT --data-binary hello %s/v1/keys/greeting\n", login,
-                      first);
-        buffer_printf(&text, "  curl %s%s/v1/keys/greeting\n", login, last);
+        const char *login = own_flags->token ? "-u \":$TOKEN\" " : "";
+        buffer_printf(&text, "  curl %s%s-X PUT --data-binary hello %s/v1/keys/greeting\n", trust,
+                      login, first);
+        buffer_printf(&text, "  curl %s%s%s/v1/keys/greeting\n", trust, login, last);
     } else {
-        buffer_printf(&text, "  curl %s%s/v1/cluster\n",
-                      config->program->secret ? "-u \":$SECRET\" " : "", own.text);
+        buffer_printf(&text, "  curl %s%s%s/v1/cluster\n", trust,
+                      own_flags->secret ? "-u \":$SECRET\" " : "", own.text);
     }
     output_write(OUTPUT_STDOUT, buffer_slice(&text));
     buffer_free(&text);

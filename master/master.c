@@ -174,11 +174,10 @@ static void release(master *m) {
     event_log_free(m->parts.event_log);
     http_server_free(m->parts.server);
     task_cancel(&m->stop);
-    loop_free(m->loop);
 }
 
 int master_run(config *c) {
-    master m = {.parts.config = c, .loop = loop_new(), .stop = {.run = stop, .context = &m}};
+    master m = {.parts.config = c, .loop = c->program->loop, .stop = {.run = stop, .context = &m}};
     m.parts.event_log = event_log_new(m.loop, c->webhook);
     m.parts.node_poller = node_poller_new(m.loop, c->program->secret);
     handle_signals(&m);

@@ -142,7 +142,7 @@ static void on_closed(void *context, const char *reason) {
     destroy(context);
 }
 
-resp_client *resp_client_new(resp_server *server, int fd, uint64_t id) {
+resp_client *resp_client_new(resp_server *server, transport peer, uint64_t id) {
     static const connection_handlers socket_side = {on_received, on_ended, on_drained, on_closed,
                                                     on_crowded_out};
     static const session_handlers session_side = {resp_client_deliver, on_progress};
@@ -150,7 +150,7 @@ resp_client *resp_client_new(resp_server *server, int fd, uint64_t id) {
     resp_client *c = xmalloc(sizeof *c);
     *c = (resp_client){
         .server = server,
-        .connection = connection_new(b->loop, fd, &socket_side, c),
+        .connection = connection_new(b->loop, peer, &socket_side, c),
         .id = id,
         .logged_in = !b->config.access.token,
         .opened_at = loop_now(b->loop),

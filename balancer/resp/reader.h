@@ -3,7 +3,7 @@
 
 #include "balancer/resp/client.h"
 
-resp_client *resp_client_new(resp_server *server, int fd, uint64_t id);
+resp_client *resp_client_new(resp_server *server, transport peer, uint64_t id);
 /* These two may free it. */
 void resp_client_close(resp_client *c);
 void resp_client_dismiss(resp_client *c); /* closes it once what it has begun is answered */

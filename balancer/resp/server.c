@@ -3,27 +3,15 @@
 #include "balancer/resp/reader.h"
 #include "common/base/alloc.h"
 
-#include <sys/socket.h>
-#include <unistd.h>
-
-static void turn_away(int fd) {
-    slice error = SLICE("-ERR max number of clients reached\r\n");
-    send(fd, error.data, error.size, MSG_NOSIGNAL);
-    /* Closing on unread input would reset the connection, and the error might be lost. */
-    char unread[4096];
-    recv(fd, unread, sizeof unread, 0);
-    close(fd);
-}
-
-static void on_accepted(void *context, int fd) {
+static void on_accepted(void *context, transport peer) {
     resp_server *server = context;
     client_quota *quota = &server->balancer->clients;
     if (quota->count >= quota->limit) {
-        turn_away(fd);
+        transport_turn_away(&peer, SLICE("-ERR max number of clients reached\r\n"));
         return;
     }
     quota->count++;
-    resp_client *client = resp_client_new(server, fd, ++server->accepted);
+    resp_client *client = resp_client_new(server, peer, ++server->accepted);
     LIST_INSERT_HEAD(&server->clients, client, siblings);
 }
 
@@ -46,7 +34,9 @@ resp_server *resp_server_new(balancer *b, failure *why) {
     resp_server *server = xcalloc(1, sizeof *server);
     server->balancer = b;
     script_cache_open(&server->scripts);
-    server->listener = listener_new(b->loop, &b->config.redis_listen, on_accepted, server, why);
+    acceptor owner = {on_accepted, server, CERTIFICATE_REQUIRED,
+                      "-ERR this port speaks only TLS: use rediss://, or redis-cli --tls\r\n"};
+    server->listener = listener_new(b->loop, &b->config.redis_listen, owner, why);
     if (!server->listener) {
         free(server);
         return NULL;

@@ -137,7 +137,9 @@ void member_identity_from_json(json_reader object, member_identity *identity) {
         .protocol = read_protocol(object, UINT16_MAX),
     };
     json_text(object, "url", identity->url, sizeof identity->url);
-    require(object, strncmp(identity->url, "http://", 7) == 0, "\"url\" must start with http://");
+    require(object,
+            strncmp(identity->url, "http://", 7) == 0 || strncmp(identity->url, "https://", 8) == 0,
+            "\"url\" must start with http:// or https://");
     if (json_has(object, "redis"))
         json_text(object, "redis", identity->redis, sizeof identity->redis);
 }

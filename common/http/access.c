@@ -15,6 +15,8 @@ static const access_refusal lacks_secret = {
     "only the cluster's secret opens this route, and this process has none (see --secret-file)"};
 static const access_refusal read_only = {
     403, "read_only", "this password (--read-token-file) can only read, so nothing was changed"};
+static const access_refusal needs_certificate = {
+    403, "certificate_required", "connect with a client certificate (see --tls-client-ca)"};
 static const access_refusal foreign_origin = {
     403, "foreign_origin", "requests from web pages of another origin are refused"};
 static const access_refusal foreign_host = {
@@ -102,6 +104,8 @@ const access_refusal *access_check(const access_policy *policy, const address *l
     request->is_read_only = false;
     if (level == HTTP_OPEN)
         return NULL;
+    if (request->lacks_certificate && level != HTTP_CLUSTER)
+        return &needs_certificate;
     if (is_from_another_origin(request))
         return &foreign_origin;
     if (policy->token || (policy->secret && level != HTTP_CLIENT))

@@ -113,11 +113,13 @@ bool admit_request(http_peer *peer) {
     http_request *request = &p->request;
     route_match match =
         route_find(options->routes, options->route_count, request->method, request->path);
-    const access_refusal *refusal = access_check(&options->access, server->loopback,
-                                                 level_of(&options->access, match.route), request);
+    http_level level = level_of(&options->access, match.route);
+    request->lacks_certificate = peer->lacks_certificate;
+    const access_refusal *refusal =
+        access_check(&options->access, server->loopback, level, request);
     p->max_body = match.route ? body_limit(server, match.route) : 0;
     failure why;
-    if (!take_seat(peer) && level_of(&options->access, match.route) == HTTP_CLIENT)
+    if (!take_seat(peer) && level == HTTP_CLIENT)
         turn_away(peer);
     else if (refusal)
         http_respond_error(refusal_ticket(peer), refusal->status, refusal->code, "%s",

@@ -1,11 +1,13 @@
 #include "common/http/client.h"
 
 #include "common/base/alloc.h"
+#include "common/log/log.h"
 #include "common/net/connection.h"
 #include "common/net/socket.h"
 
 #include <curl/curl.h>
 #include <event2/event.h>
+#include <openssl/x509_vfy.h>
 #include <stdio.h>
 #include <sys/queue.h>
 
@@ -40,7 +42,8 @@ struct http_client {
     CURLM *multi;
     timer *timer;
     task kick; /* for a timeout of zero, which should not wait for a clock tick */
-    http_tls tls;
+    http_tls files;
+    const tls *peers; /* NULL unless it calls them, under TLS */
     LIST_HEAD(, http_call) calls;
     LIST_HEAD(, watch) watches;
 };
@@ -57,6 +60,25 @@ static void destroy(http_call *call) {
     free(call);
 }
 
+/* curl checks the name itself, after the chain, and keeps no verdict on that. */
+static void explain_handshake(http_call *call, CURLcode code) {
+    long verdict = X509_V_OK;
+    char *url = NULL;
+    curl_easy_getinfo(call->easy, CURLINFO_SSL_VERIFYRESULT, &verdict);
+    curl_easy_getinfo(call->easy, CURLINFO_EFFECTIVE_URL, &url);
+    if (verdict == X509_V_OK || verdict == X509_V_ERR_UNSPECIFIED)
+        verdict = X509_V_ERR_HOSTNAME_MISMATCH;
+    failure why;
+    if (code == CURLE_PEER_FAILED_VERIFICATION)
+        why = tls_explain_verdict(verdict, "--tls-ca");
+    else if (strstr(call->error, "wrong version number"))
+        fail(&why, PEER_SPEAKS_NO_TLS);
+    else
+        return;
+    snprintf(call->error, sizeof call->error, "%.*s", CURL_ERROR_SIZE - 1, why.text);
+    log_warn_seldom(why.text, "no TLS with %s: %s", url ? url : "a peer", why.text);
+}
+
 static void conclude(http_call *call, CURLcode code) {
     long status = 0;
     char *location = NULL;
@@ -66,6 +88,8 @@ static void conclude(http_call *call, CURLcode code) {
         snprintf(call->error, sizeof call->error, "status %ld", status);
     } else if (code == CURLE_WRITE_ERROR) {
         snprintf(call->error, sizeof call->error, "the reply is over %zu bytes", call->max_reply);
+    } else if (call->client->peers) {
+        explain_handshake(call, code);
     }
     http_result result = {
         .status = (int)status,
@@ -159,7 +183,7 @@ static size_t take_reply(char *data, size_t size, size_t count, void *context) {
     return size * count;
 }
 
-http_client *http_client_new(loop *l, const http_tls *tls) {
+http_client *http_client_new(loop *l, const http_tls *files) {
     curl_global_init(CURL_GLOBAL_DEFAULT);
     http_client *client = xmalloc(sizeof *client);
     *client = (http_client){
@@ -167,7 +191,7 @@ http_client *http_client_new(loop *l, const http_tls *tls) {
         .multi = curl_multi_init(),
         .timer = timer_new(l, on_timeout, client),
         .kick = {.run = on_timeout, .context = client},
-        .tls = tls ? *tls : (http_tls){0},
+        .files = files ? *files : (http_tls){0},
     };
     if (!client->multi)
         abort();
@@ -176,6 +200,12 @@ http_client *http_client_new(loop *l, const http_tls *tls) {
     curl_multi_setopt(client->multi, CURLMOPT_TIMERFUNCTION, set_timeout);
     curl_multi_setopt(client->multi, CURLMOPT_TIMERDATA, client);
     curl_multi_setopt(client->multi, CURLMOPT_MAXCONNECTS, (long)KEPT_CONNECTIONS);
+    return client;
+}
+
+http_client *http_client_for_peers(loop *l) {
+    http_client *client = http_client_new(l, NULL);
+    client->peers = loop_tls(l);
     return client;
 }
 
@@ -197,7 +227,24 @@ void http_client_free(http_client *client) {
     curl_global_cleanup();
 }
 
-static void set_transport(CURL *easy, const http_tls *tls) {
+static CURLcode lend_trust(CURL *easy, void *context, void *peers) {
+    (void)easy;
+    tls_lend_trust(peers, context);
+    return CURLE_OK;
+}
+
+/* curl is given no authorities of its own, so one that is not built on OpenSSL trusts nobody. */
+static void trust_peers(CURL *easy, const tls *peers) {
+    curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "https");
+    curl_easy_setopt(easy, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
+    curl_easy_setopt(easy, CURLOPT_SSL_SESSIONID_CACHE, 0L);
+    curl_easy_setopt(easy, CURLOPT_CAINFO, NULL);
+    curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+    curl_easy_setopt(easy, CURLOPT_SSL_CTX_FUNCTION, lend_trust);
+    curl_easy_setopt(easy, CURLOPT_SSL_CTX_DATA, peers);
+}
+
+static void set_transport(CURL *easy, const http_tls *files) {
     curl_easy_setopt(easy, CURLOPT_PROXY, "");
     curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https");
     curl_easy_setopt(easy, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
@@ -208,12 +255,12 @@ static void set_transport(CURL *easy, const http_tls *tls) {
     /* Without this, giving up on a call waits for its name look-up, and the whole loop with it. */
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
 #endif
-    if (tls->ca_file) {
-        curl_easy_setopt(easy, CURLOPT_CAINFO, tls->ca_file);
+    if (files->ca_file) {
+        curl_easy_setopt(easy, CURLOPT_CAINFO, files->ca_file);
         curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
     }
-    curl_easy_setopt(easy, CURLOPT_SSLCERT, tls->certificate_file);
-    curl_easy_setopt(easy, CURLOPT_SSLKEY, tls->key_file);
+    curl_easy_setopt(easy, CURLOPT_SSLCERT, files->certificate_file);
+    curl_easy_setopt(easy, CURLOPT_SSLKEY, files->key_file);
 }
 
 static void set_request(http_call *call, const http_call_options *options) {
@@ -251,7 +298,9 @@ http_call *http_client_send(http_client *client, const http_call_options *option
     CURL *easy = call->easy;
     if (!easy)
         abort();
-    set_transport(easy, &client->tls);
+    set_transport(easy, &client->files);
+    if (client->peers)
+        trust_peers(easy, client->peers);
     set_request(call, options);
     curl_easy_setopt(easy, CURLOPT_TIMEOUT_MS,
                      (long)(options->timeout > 0 ? options->timeout : DEFAULT_TIMEOUT));

@@ -12,8 +12,11 @@ typedef struct {
     const char *ca_file, *certificate_file, *key_file;
 } http_tls;
 
-/* `tls` may be NULL. */
-http_client *http_client_new(loop *l, const http_tls *tls);
+/* For servers outside the cluster. `files` may be NULL. */
+http_client *http_client_new(loop *l, const http_tls *files);
+/* For its other processes. If the loop has TLS it makes no call without, and trusts as tls.h does.
+ */
+http_client *http_client_for_peers(loop *l);
 /* Cancels every call. Takes NULL. Not from inside a callback of its own. */
 void http_client_free(http_client *client);
 

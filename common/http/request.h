@@ -39,7 +39,8 @@ typedef struct http_request {
     struct http_peer *peer; /* the connection it came on: see server.h */
     const struct http_route *route;
 
-    bool is_read_only; /* by its credential */
+    bool lacks_certificate; /* which its listener asks of clients */
+    bool is_read_only;      /* by its credential */
     http_method method;
     slice target;    /* the path and query, as sent */
     slice path;      /* as sent */

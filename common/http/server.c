@@ -19,6 +19,24 @@ static const metric connections_metric = {"http_connections", METRIC_GAUGE, 0,
 static const metric responses_metric = {"http_responses_total", METRIC_COUNTER, 0,
                                         "HTTP responses, by status code."};
 
+#define TLS_FIGURE(name) offsetof(tls_figures, name)
+
+static const metric tls_metrics[] = {
+    {"tls_certificate_expiry_timestamp_seconds", METRIC_GAUGE, TLS_FIGURE(expiry),
+     "When the certificate in use, or one of its chain, expires."},
+    {"tls_files_unusable", METRIC_GAUGE, TLS_FIGURE(is_outdated),
+     "1 while the TLS files have been replaced by bad ones, and the old ones are in use."},
+    {"tls_handshakes_total", METRIC_COUNTER, TLS_FIGURE(handshakes),
+     "Handshakes that clients completed."},
+    {"tls_failed_handshakes_total", METRIC_COUNTER, TLS_FIGURE(failed_handshakes),
+     "Handshakes that were refused or given up, plain clients included."},
+};
+
+static const char plain_refusal[] =
+    "HTTP/1.1 400 Bad Request\r\nContent-Type: application/json\r\nConnection: close\r\n\r\n"
+    "{\"error\":\"tls_required\",\"message\":\"this port speaks only TLS: use https://, and give "
+    "every process --tls-cert\"}\n";
+
 static void make_slot(http_server *server, size_t slot) {
     if (slot < server->slot_count)
         return;
@@ -28,14 +46,15 @@ static void make_slot(http_server *server, size_t slot) {
         server->peers[server->slot_count++] = NULL;
 }
 
-static void on_accepted(void *context, int fd) {
+static void on_accepted(void *context, transport client) {
     http_server *server = context;
     http_peer *peer = xmalloc(sizeof *peer);
     *peer = (http_peer){
         .server = server,
-        .connection = connection_new(server->loop, fd, &reader_handlers, peer),
+        .connection = connection_new(server->loop, client, &reader_handlers, peer),
+        .lacks_certificate = transport_lacks_certificate(&client),
         .serial = ++server->last_serial,
-        .slot = (uint32_t)fd,
+        .slot = (uint32_t)client.fd,
     };
     connection_set_patience(peer->connection, server->options.patience);
     make_slot(server, peer->slot);
@@ -87,7 +106,11 @@ http_server *http_server_new(loop *l, const http_server_options *options, failur
     if (!access_check_listener(&options->access, &options->listen, why))
         return NULL;
     http_server *server = xcalloc(1, sizeof *server);
-    server->listener = listener_new(l, &options->listen, on_accepted, server, why);
+    /* The master and probes come to a balancer's port too, and have no client's certificate. */
+    certificate_demand demand =
+        options->access.serves_clients ? CERTIFICATE_ASKED : CERTIFICATE_IGNORED;
+    server->listener = listener_new(l, &options->listen,
+                                    (acceptor){on_accepted, server, demand, plain_refusal}, why);
     if (!server->listener) {
         free(server);
         return NULL;
@@ -132,6 +155,9 @@ void http_server_set_max_value(http_server *server, size_t size) {
 }
 
 void http_server_write_metrics(const http_server *server, buffer *out) {
+    if (loop_tls(server->loop))
+        metrics_write(out, tls_metrics, COUNT_OF(tls_metrics),
+                      tls_figures_of(loop_tls(server->loop)));
     metrics_write(out, &connections_metric, 1, &(uint64_t){server->peer_count});
     metric_write_heading(out, &responses_metric);
     for (int status = 0; status < STATUS_LIMIT; status++) {

@@ -71,8 +71,9 @@ struct http_peer {
     outbox outbox;
     size_t skipping; /* what is left of a refused request's body */
 
-    bool counted;   /* in the quota */
-    bool is_guest;  /* there was no room in it */
+    bool counted;  /* in the quota */
+    bool is_guest; /* there was no room in it */
+    bool lacks_certificate;
     bool paused;    /* by the owner */
     bool backlog;   /* input has arrived that has not been read */
     bool closing;   /* no further request will be read */

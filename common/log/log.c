@@ -10,6 +10,9 @@
 #include <stdio.h>
 #include <time.h>
 #include <unistd.h>
+#include <xxhash.h>
+
+#define SELDOM 10000
 
 const char *const log_level_names[] = {"debug", "info", "warn", "error", NULL};
 const char *const log_format_names[] = {"text", "json", NULL};
@@ -65,19 +68,53 @@ void log_describe_gap(buffer *line, uint64_t dropped) {
     format_line(line, LOG_LEVEL_WARN, message);
 }
 
-void log_write(log_level level, const char *format, ...) {
+static void write_line(log_level level, const char *format, va_list arguments) {
     if (level < settings.least)
         return;
     int saved_errno = errno;
     char message[1024];
-    va_list arguments;
-    va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
 
     buffer line = {0};
     format_line(&line, level, message);
     output_write(OUTPUT_STDERR, buffer_slice(&line));
     buffer_free(&line);
     errno = saved_errno;
+}
+
+void log_write(log_level level, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    write_line(level, format, arguments);
+    va_end(arguments);
+}
+
+static bool is_news(const char *cause) {
+    static struct {
+        uint64_t cause;
+        millis quiet_until;
+    } said[32];
+    uint64_t hash = XXH3_64bits(cause, strlen(cause));
+    millis now = clock_steady();
+    size_t unused = COUNT_OF(said);
+    for (size_t i = 0; i < COUNT_OF(said); i++) {
+        if (now >= said[i].quiet_until)
+            unused = i;
+        else if (said[i].cause == hash)
+            return false;
+    }
+    if (unused == COUNT_OF(said))
+        return false;
+    said[unused].cause = hash;
+    said[unused].quiet_until = now + SELDOM;
+    return true;
+}
+
+void log_warn_seldom(const char *cause, const char *format, ...) {
+    if (!is_news(cause))
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    write_line(LOG_LEVEL_WARN, format, arguments);
+    va_end(arguments);
 }

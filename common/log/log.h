@@ -26,6 +26,9 @@ void log_configure(const char *name, log_level least, log_format format);
 
 void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
 
+/* For what others can make happen at any rate: one line in ten seconds for each cause. */
+void log_warn_seldom(const char *cause, const char *format, ...) PRINTF_LIKE(2);
+
 /* For output_start(): the line that says how many were dropped, whatever the level. */
 void log_describe_gap(buffer *line, uint64_t dropped);
 

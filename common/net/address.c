@@ -47,26 +47,35 @@ static bool parse(slice text, address *out, bool *has_port, failure *why) {
 
 bool address_parse(slice text, address *out, failure *why) {
     bool has_port;
-    out->port = 0;
+    *out = (address){0};
     return parse(text, out, &has_port, why) && (has_port || fail(why, "expected HOST:PORT"));
 }
 
 bool address_parse_host(slice text, uint16_t default_port, address *out, failure *why) {
     bool has_port;
-    out->port = default_port;
+    *out = (address){.port = default_port};
     return parse(text, out, &has_port, why);
 }
 
+/* With a default port of 0, that is the scheme's. */
 static bool parse_url(slice text, uint16_t default_port, address *out, failure *why) {
-    slice_take_prefix(&text, SLICE("http://"));
+    bool is_secure = slice_take_prefix(&text, SLICE("https://"));
+    if (!is_secure)
+        slice_take_prefix(&text, SLICE("http://"));
     slice authority = slice_take_until(&text, '/');
     if (text.size > 0)
         return fail(why, "expected http://HOST:PORT");
-    return address_parse_host(authority, default_port, out, why);
+    bool is_parsed = address_parse_host(authority,
+                                        default_port ? default_port
+                                        : is_secure  ? 443
+                                                     : 80,
+                                        out, why);
+    out->is_secure = is_secure;
+    return is_parsed;
 }
 
 bool address_parse_url(slice text, address *out, failure *why) {
-    return parse_url(text, 80, out, why);
+    return parse_url(text, 0, out, why);
 }
 
 static address_text format(const char *scheme, const address *where) {
@@ -81,7 +90,7 @@ address_text address_format(const address *where) {
 }
 
 address_text address_url(const address *where) {
-    return format("http://", where);
+    return format(where->is_secure ? "https://" : "http://", where);
 }
 
 bool address_is_wildcard(const address *where) {
@@ -208,6 +217,7 @@ bool address_advertised(const address *bound, const char *advertise, const char 
             return fail(why, "bad --advertise '%.100s': %s", advertise, fault.text);
         if (out->port == 0)
             out->port = bound->port;
+        out->is_secure = bound->is_secure;
         return !address_is_wildcard(out) ||
                fail(why, "bad --advertise '%s': others cannot connect to a wildcard", advertise);
     }

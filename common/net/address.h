@@ -7,6 +7,7 @@
 typedef struct {
     char host[256]; /* without brackets; empty in an option that was not given */
     uint16_t port;
+    bool is_secure; /* it speaks TLS, so its URL begins with https */
 } address;
 
 typedef struct {
@@ -17,11 +18,11 @@ typedef struct {
 bool address_parse(slice text, address *out, failure *why);
 /* HOST or HOST:PORT. */
 bool address_parse_host(slice text, uint16_t default_port, address *out, failure *why);
-/* http://HOST[:PORT][/], or the same without the scheme. */
+/* http[s]://HOST[:PORT][/], or the same without the scheme. */
 bool address_parse_url(slice text, address *out, failure *why);
 
 address_text address_format(const address *where); /* HOST:PORT */
-address_text address_url(const address *where);    /* http://HOST:PORT */
+address_text address_url(const address *where);    /* http[s]://HOST:PORT */
 
 /* 0.0.0.0 or [::]. */
 bool address_is_wildcard(const address *where);

@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/text.h"
+#include "common/net/handshakes.h"
 #include "common/net/read_budget.h"
 #include "common/net/socket.h"
 #include "common/net/watchdog.h"
@@ -10,8 +11,6 @@
 #include <event2/event.h>
 #include <event2/event_struct.h>
 #include <poll.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 enum {
     LARGEST_READ = 1 * MIB,
@@ -24,6 +23,7 @@ enum {
     LINGER_QUIET = 2000,
     LINGER_LONGEST = 10000,
     FINISH_PATIENCE = 30000,
+    CROSSED_REST = 5,
     STANDSTILL = 100, /* of its output, after which a peer is taken not to be reading */
 };
 
@@ -54,7 +54,7 @@ typedef struct {
 
 struct connection {
     loop *loop;
-    int fd;
+    transport transport;
     connection_state state;
     const connection_handlers *handlers;
     void *context;
@@ -66,8 +66,10 @@ struct connection {
     metering *metering;
     struct event readable, writable;
     task offer, flush;
-    bool reading; /* `readable` is added */
-    bool blocked; /* `writable` is added */
+    task read_on;   /* for input that waits inside TLS */
+    timer *crossed; /* while it runs, neither event is added; made when first needed */
+    bool reading;   /* `readable` is added */
+    bool blocked;   /* `writable` is added */
     bool paused, expecting, in_callback;
     bool peer_ended, end_reported;
     bool wrote_through; /* since the last flush */
@@ -85,7 +87,9 @@ struct connection {
 static void destroy(connection *c) {
     event_del(&c->readable);
     event_del(&c->writable);
-    close(c->fd);
+    transport_close(&c->transport);
+    task_cancel(&c->read_on);
+    timer_free(c->crossed);
     task_cancel(&c->offer);
     task_cancel(&c->flush);
     watchdog_free(&c->watchdog);
@@ -136,7 +140,7 @@ static bool reads_ahead(const connection *c) {
 
 static void set_blocked(connection *c, bool blocked) {
     if (blocked)
-        c->kernel_unsent = socket_unsent(c->fd);
+        c->kernel_unsent = socket_unsent(c->transport.fd);
     if (blocked == c->blocked)
         return;
     c->blocked = blocked;
@@ -144,6 +148,32 @@ static void set_blocked(connection *c, bool blocked) {
         event_add(&c->writable, NULL);
     else
         event_del(&c->writable);
+}
+
+static void on_crossed_timer(void *context) {
+    connection *c = context;
+    if (c->reading) {
+        event_add(&c->readable, NULL);
+        loop_defer(c->loop, &c->read_on);
+    }
+    if (c->blocked)
+        event_add(&c->writable, NULL);
+}
+
+/* After a call that has failed. Whether the connection lives. */
+static bool survives(connection *c, int error) {
+    if (error != EAGAIN && error != EINTR && error != TRANSPORT_CROSSED) {
+        fail_connection(c, strerror(error));
+        return false;
+    }
+    /* It is too rare to watch for, and meanwhile the socket would wake us in vain without end. */
+    if (error == TRANSPORT_CROSSED) {
+        event_del(&c->readable);
+        event_del(&c->writable);
+        c->crossed = c->crossed ? c->crossed : timer_new(c->loop, on_crossed_timer, c);
+        timer_start(c->crossed, CROSSED_REST);
+    }
+    return true;
 }
 
 /* A buffer from the loop's spares may be far larger than what waits in it. */
@@ -198,6 +228,8 @@ static void settle(connection *c) {
     update_watchdog(c);
     if (c->metering)
         update_metering(c);
+    if (c->transport.has_input && c->reading && !(c->crossed && timer_running(c->crossed)))
+        loop_defer(c->loop, &c->read_on);
 }
 
 /* Input can be given up with an explanation. Output cannot, as the explanation would follow it. */
@@ -222,7 +254,8 @@ static void on_meter_timer(void *context) {
     connection *c = context;
     c->in_callback = true;
     metering *m = c->metering;
-    uint64_t taken = c->bytes_written - socket_unsent(c->fd);
+    /* The kernel counts what TLS has added too. */
+    uint64_t taken = c->bytes_written - MIN(socket_unsent(c->transport.fd), c->bytes_written);
     m->output_stands = c->blocked && taken == m->taken;
     m->taken = taken;
     if (keeps_room_waiting(c) && meter_trickles(&m->meter, loop_now(c->loop), c->bytes_read + taken,
@@ -234,10 +267,10 @@ static void on_meter_timer(void *context) {
 /* Progress that no event has reported: this process may have been the one that stood still, and a
  * socket turns writable only after a large part of its queue has gone. */
 static bool kernel_saw_progress(connection *c) {
-    if (c->state == OPEN && awaits_input(c) && socket_unread(c->fd) > 0)
+    if (c->state == OPEN && awaits_input(c) && socket_unread(c->transport.fd) > 0)
         return true;
     size_t before = c->kernel_unsent;
-    c->kernel_unsent = socket_unsent(c->fd);
+    c->kernel_unsent = socket_unsent(c->transport.fd);
     return c->blocked && c->kernel_unsent < before;
 }
 
@@ -355,6 +388,18 @@ static char *extend_input(connection *c, size_t *room) {
     return buffer_reserve(&c->input, *room);
 }
 
+/* A client that expects TLS would otherwise wait for an answer, and we for the end of a line. */
+static bool refuses_handshake(connection *c, slice first) {
+    static const char cause[] = "it speaks TLS, and this process has no --tls-cert";
+    if (c->transport.session || first.size < 2 || first.data[0] != TLS_HANDSHAKE_BYTE ||
+        first.data[1] != 3)
+        return false;
+    handshake_log_refusal(c->transport.fd, cause);
+    socket_send_both(c->transport.fd, SLICE("this port does not speak TLS"), SLICE("\r\n"));
+    fail_connection(c, cause);
+    return true;
+}
+
 static void read_some(connection *c) {
     size_t room = allowance(c);
     if (room == 0)
@@ -363,15 +408,18 @@ static void read_some(connection *c) {
     bool in_place = !discards_input(c) && (c->paused || kept >= LOOP_SCRATCH_SIZE / 4 ||
                                            c->message_size >= LOOP_SCRATCH_SIZE);
     char *into = in_place ? extend_input(c, &room) : loop_scratch(c->loop);
-    ssize_t size = recv(c->fd, into, in_place ? room : MIN(room, LOOP_SCRATCH_SIZE), 0);
+    ssize_t size =
+        transport_receive(&c->transport, into, in_place ? room : MIN(room, LOOP_SCRATCH_SIZE));
     loop_note_input(c->loop);
     if (size <= 0) {
         if (size == 0)
             take_end(c);
-        else if (errno != EAGAIN && errno != EINTR)
-            fail_connection(c, strerror(errno));
+        else
+            survives(c, errno);
         return;
     }
+    if (c->bytes_read == 0 && refuses_handshake(c, (slice){into, (size_t)size}))
+        return;
     c->bytes_read += (size_t)size;
     if (discards_input(c)) {
         if (c->state == LINGERING && loop_now(c->loop) < c->linger_until)
@@ -399,10 +447,16 @@ static void on_readable(evutil_socket_t fd, short what, void *context) {
     settle(c);
 }
 
+static void on_read_on(void *context) {
+    connection *c = context;
+    if (c->reading)
+        on_readable(c->transport.fd, EV_READ, c);
+}
+
 /* Output */
 
 static void begin_lingering(connection *c) {
-    if (c->peer_ended || shutdown(c->fd, SHUT_WR) != 0) {
+    if (c->peer_ended || !transport_shut(&c->transport)) {
         fail_connection(c, "finished");
         return;
     }
@@ -415,11 +469,9 @@ static void begin_lingering(connection *c) {
 static void write_some(connection *c) {
     bool had_output = rope_size(&c->output) > 0 || c->wrote_through;
     c->wrote_through = false;
-    ssize_t sent = rope_size(&c->output) > 0 ? socket_send_rope(c->fd, &c->output) : 0;
-    if (sent < 0 && errno != EAGAIN && errno != EINTR) {
-        fail_connection(c, strerror(errno));
+    ssize_t sent = rope_size(&c->output) > 0 ? transport_send(&c->transport, &c->output) : 0;
+    if (sent < 0 && !survives(c, errno))
         return;
-    }
     if (sent > 0) {
         rope_consume(&c->output, (size_t)sent);
         c->bytes_written += (size_t)sent;
@@ -499,26 +551,30 @@ static void schedule_flush(connection *c) {
 
 /* The owner's side */
 
-connection *connection_new(loop *l, int fd, const connection_handlers *handlers, void *context) {
+connection *connection_new(loop *l, transport peer, const connection_handlers *handlers,
+                           void *context) {
     connection *c = xmalloc(sizeof *c);
     *c = (connection){
         .loop = l,
-        .fd = fd,
+        .transport = peer,
         .handlers = handlers,
         .context = context,
         .offer = {.run = on_offer, .context = c},
         .flush = {.run = on_flush, .context = c},
+        .read_on = {.run = on_read_on, .context = c},
         .watchdog = {.loop = l, .look = on_watchdog, .context = c},
     };
-    event_assign(&c->readable, loop_events(l), fd, EV_READ | EV_PERSIST, on_readable, c);
-    event_assign(&c->writable, loop_events(l), fd, EV_WRITE | EV_PERSIST, on_writable, c);
+    event_assign(&c->readable, loop_events(l), peer.fd, EV_READ | EV_PERSIST, on_readable, c);
+    event_assign(&c->writable, loop_events(l), peer.fd, EV_WRITE | EV_PERSIST, on_writable, c);
     set_reading(c, true);
+    if (peer.has_input)
+        loop_defer(l, &c->read_on);
     return c;
 }
 
 void connection_close(connection *c) {
     if (c->state != CLOSED && rope_size(&c->output) > 0)
-        socket_send_rope(c->fd, &c->output);
+        transport_send(&c->transport, &c->output);
     c->state = CLOSED;
     if (!c->in_callback)
         destroy(c);
@@ -542,7 +598,7 @@ rope *connection_rope(connection *c) {
 }
 
 bool connection_peer_has_ended(const connection *c) {
-    return c->peer_ended || poll(&(struct pollfd){c->fd, .events = POLLRDHUP}, 1, 0) > 0;
+    return c->peer_ended || poll(&(struct pollfd){c->transport.fd, .events = POLLRDHUP}, 1, 0) > 0;
 }
 
 void connection_gather_output(connection *c) {
@@ -566,8 +622,9 @@ void connection_write(connection *c, slice bytes, blob *source) {
     buffer *output = connection_output(c);
     size_t queued = buffer_size(output);
     size_t sent = 0;
-    if (bytes.size >= WRITE_THROUGH_SIZE && !c->blocked && c->state == OPEN) {
-        ssize_t result = socket_send_both(c->fd, buffer_slice(output), bytes);
+    if (bytes.size >= WRITE_THROUGH_SIZE && !c->blocked && c->state == OPEN &&
+        !c->transport.session) {
+        ssize_t result = socket_send_both(c->transport.fd, buffer_slice(output), bytes);
         sent = result > 0 ? (size_t)result : 0; /* the flush meets any error again */
         c->wrote_through = true;
         c->bytes_written += sent;
@@ -616,7 +673,7 @@ void connection_allow_read_ahead(connection *c) {
 }
 
 int connection_socket(const connection *c) {
-    return c->fd;
+    return c->transport.fd;
 }
 
 size_t connection_unsent(const connection *c) {

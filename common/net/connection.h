@@ -1,14 +1,13 @@
-/* A TCP connection on the loop. Input is read into the loop's scratch buffer, and only what the
- * owner leaves is kept. Output is gathered, and written once at the end of the turn. An idle
- * connection holds no buffer.
+/* A connection on the loop, with or without TLS. Input is read into the loop's scratch buffer, and
+ * only what the owner leaves is kept. Output is gathered, and written once at the end of the turn.
+ * An idle connection holds no buffer.
  *
  * Handlers are called only from the loop, never from inside a function below, and any of these
  * functions may be called from any handler. */
 #pragma once
 
 #include "common/base/budget.h"
-#include "common/base/rope.h"
-#include "common/net/loop.h"
+#include "common/net/transport.h"
 
 typedef struct connection connection;
 
@@ -32,8 +31,9 @@ typedef struct {
     "this connection held memory that was needed (--client-memory), and neither finished its "     \
     "request nor read its replies; what follows was not run"
 
-/* Owns `fd`, a connected non-blocking socket. `handlers` is borrowed for good. */
-connection *connection_new(loop *l, int fd, const connection_handlers *handlers, void *context);
+/* Owns `peer`, whose handshake is through. `handlers` is borrowed for good. */
+connection *connection_new(loop *l, transport peer, const connection_handlers *handlers,
+                           void *context);
 
 /* Closes and frees it now, after one try at writing what is unsent. No handler is called again. */
 void connection_close(connection *c);

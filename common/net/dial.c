@@ -1,6 +1,7 @@
 #include "common/net/dial.h"
 
 #include "common/base/alloc.h"
+#include "common/log/log.h"
 #include "common/net/background.h"
 #include "common/net/socket.h"
 
@@ -8,7 +9,6 @@
 #include <event2/event.h>
 #include <netdb.h>
 #include <netinet/in.h>
-#include <unistd.h>
 
 enum {
     /* How long a silent address may hold up the ones after it. */
@@ -34,23 +34,22 @@ struct dial {
     dial_callback *done;
     void *context;
 
-    uint16_t port;
+    address where;
     background_call *resolving;
     socket_address *addresses;
     size_t count, tried;
     task attempt;
-    int fd;
+    transport peer;
     struct event *connected;
-    const char *error;
+    failure error;
 };
 
 static void abandon_socket(dial *d) {
     if (d->connected)
         event_free(d->connected);
-    if (d->fd >= 0)
-        close(d->fd);
+    if (d->peer.fd >= 0)
+        transport_close(&d->peer);
     d->connected = NULL;
-    d->fd = -1;
 }
 
 static void destroy(dial *d) {
@@ -63,9 +62,32 @@ static void destroy(dial *d) {
 
 static void conclude(dial *d) {
     dial outcome = *d;
-    d->fd = -1;
+    d->peer.fd = -1;
     destroy(d);
-    outcome.done(outcome.context, outcome.fd, outcome.error);
+    outcome.done(outcome.context, outcome.peer, outcome.error.text);
+}
+
+static void give_up_address(dial *d, const char *reason) {
+    fail(&d->error, "%s", reason);
+    abandon_socket(d);
+    loop_defer(d->loop, &d->attempt);
+}
+
+static void shake_hands(evutil_socket_t fd, short what, void *context) {
+    (void)what;
+    dial *d = context;
+    failure why;
+    handshake_state state = transport_shake_hands(&d->peer, &why);
+    if (state == HANDSHAKE_DONE) {
+        conclude(d);
+    } else if (state == HANDSHAKE_FAILED) {
+        log_warn_seldom(why.text, "no TLS with %s: %s", address_url(&d->where).text, why.text);
+        give_up_address(d, why.text);
+    } else {
+        event_assign(d->connected, loop_events(d->loop), fd,
+                     state == HANDSHAKE_AWAITS_INPUT ? EV_READ : EV_WRITE, shake_hands, d);
+        event_add(d->connected, NULL);
+    }
 }
 
 static void on_connected(evutil_socket_t fd, short what, void *context) {
@@ -73,25 +95,27 @@ static void on_connected(evutil_socket_t fd, short what, void *context) {
     int error = ETIMEDOUT;
     if (what & EV_WRITE)
         getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-    if (error == 0) {
+    if (error) {
+        give_up_address(d, strerror(error));
+    } else if (loop_tls(d->loop)) {
+        transport_secure(&d->peer, tls_connect(loop_tls(d->loop), d->where.host));
+        shake_hands(fd, what, d);
+    } else {
         conclude(d);
-        return;
     }
-    d->error = strerror(error);
-    abandon_socket(d);
-    loop_defer(d->loop, &d->attempt);
 }
 
 static bool begin_connecting(dial *d, const socket_address *to) {
     socklen_t size = to->any.sa_family == AF_INET ? sizeof to->v4 : sizeof to->v6;
-    d->fd = socket(to->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (d->fd < 0 || (connect(d->fd, &to->any, size) != 0 && errno != EINPROGRESS)) {
-        d->error = strerror(errno);
+    int fd = socket(to->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    d->peer = (transport){.fd = fd};
+    if (fd < 0 || (connect(fd, &to->any, size) != 0 && errno != EINPROGRESS)) {
+        fail(&d->error, "%s", strerror(errno));
         abandon_socket(d);
         return false;
     }
-    socket_tune(d->fd);
-    d->connected = event_new(loop_events(d->loop), d->fd, EV_WRITE, on_connected, d);
+    socket_tune(fd);
+    d->connected = event_new(loop_events(d->loop), fd, EV_WRITE, on_connected, d);
     event_add(d->connected,
               d->tried < d->count ? &(struct timeval){0, ADDRESS_PATIENCE_MICROS} : NULL);
     return true;
@@ -110,9 +134,9 @@ static void take_addresses(dial *d, const struct addrinfo *found) {
         socket_address to = {0};
         memcpy(&to, found->ai_addr, MIN(found->ai_addrlen, sizeof to));
         if (found->ai_family == AF_INET)
-            to.v4.sin_port = htons(d->port);
+            to.v4.sin_port = htons(d->where.port);
         else
-            to.v6.sin6_port = htons(d->port);
+            to.v6.sin6_port = htons(d->where.port);
         d->addresses = xrealloc(d->addresses, (d->count + 1) * sizeof to);
         d->addresses[d->count++] = to;
     }
@@ -147,7 +171,7 @@ static void resolve(dial *d, const address *where) {
     d->resolving = background_start(d->loop, &look_ups, job->name.host, job, on_resolved, d);
     if (d->resolving)
         return;
-    d->error = strerror(errno);
+    fail(&d->error, "%s", strerror(errno));
     look_up_free(job);
     loop_defer(d->loop, &d->attempt);
 }
@@ -158,10 +182,10 @@ dial *dial_start(loop *l, const address *where, dial_callback *done, void *conte
         .loop = l,
         .done = done,
         .context = context,
-        .port = where->port,
+        .where = *where,
         .attempt = {.run = try_next_address, .context = d},
-        .fd = -1,
-        .error = "cannot resolve the host name",
+        .peer.fd = -1,
+        .error = {"cannot resolve the host name"},
     };
     /* A number cannot block, and needs no thread. */
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};

@@ -23,8 +23,8 @@ struct listener {
     struct event *readable;
     timer *rest;
     millis next_warning;
-    listener_callback *accepted;
-    void *context;
+    acceptor owner;
+    handshakes *handshakes; /* NULL without TLS */
 };
 
 static void wake(void *context) {
@@ -32,26 +32,41 @@ static void wake(void *context) {
     event_add(self->readable, NULL);
 }
 
-static void rest(listener *self, int error) {
+static void rest(listener *self) {
+    event_del(self->readable);
+    timer_start(self->rest, REST);
+}
+
+static void rest_after(listener *self, int error) {
     if (loop_now(self->loop) >= self->next_warning) {
         self->next_warning = loop_now(self->loop) + WARNING_INTERVAL;
         log_warn("new connections to %s must wait: %s%s", address_format(&self->where).text,
                  strerror(error), error == EMFILE ? " (raise ulimit -n)" : "");
     }
-    event_del(self->readable);
-    timer_start(self->rest, REST);
+    rest(self);
+}
+
+static bool is_passing(listener *self, int error) {
+    return error == ECONNABORTED || error == EINTR ||
+           (error == EMFILE && self->handshakes && handshakes_drop_stalled(self->handshakes));
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *context) {
     (void)what;
     listener *self = context;
     for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
-        int client = accept4(fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (client >= 0) {
-            self->accepted(self->context, client);
-        } else if (errno != ECONNABORTED && errno != EINTR) {
-            if (errno != EAGAIN)
-                rest(self, errno);
+        if (self->handshakes && !handshakes_make_room(self->handshakes)) {
+            rest(self);
+            return;
+        }
+        int client = accept4(fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC), error = errno;
+        if (client >= 0 && self->handshakes) {
+            handshakes_begin(self->handshakes, client);
+        } else if (client >= 0) {
+            self->owner.accepted(self->owner.context, (transport){.fd = client});
+        } else if (!is_passing(self, error)) {
+            if (error != EAGAIN)
+                rest_after(self, error);
             return;
         }
     }
@@ -106,8 +121,7 @@ static int open_first(const address *where, failure *why) {
     return fd;
 }
 
-listener *listener_new(loop *l, const address *where, listener_callback *accepted, void *context,
-                       failure *why) {
+listener *listener_new(loop *l, const address *where, acceptor owner, failure *why) {
     failure fault;
     int fd = open_first(where, &fault);
     if (fd < 0) {
@@ -121,9 +135,10 @@ listener *listener_new(loop *l, const address *where, listener_callback *accepte
         .where = *where,
         .readable = event_new(loop_events(l), fd, EV_READ | EV_PERSIST, on_readable, self),
         .rest = timer_new(l, wake, self),
-        .accepted = accepted,
-        .context = context,
+        .owner = owner,
+        .handshakes = loop_tls(l) ? handshakes_new(l, owner) : NULL,
     };
+    self->where.is_secure = self->handshakes != NULL;
     address bound;
     if (address_of_socket(fd, &bound))
         self->where.port = bound.port;
@@ -136,6 +151,7 @@ void listener_free(listener *self) {
         return;
     event_free(self->readable);
     timer_free(self->rest);
+    handshakes_free(self->handshakes);
     close(self->fd);
     free(self);
 }

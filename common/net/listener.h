@@ -2,20 +2,16 @@
 #pragma once
 
 #include "common/net/address.h"
-#include "common/net/loop.h"
+#include "common/net/handshakes.h"
 
 typedef struct listener listener;
 
-/* Owns `fd`, which is non-blocking and close-on-exec: see connection_new(). */
-typedef void listener_callback(void *context, int fd);
-
 /* NULL on failure, with "cannot listen on HOST:PORT: address in use" or the like in `why`, to which
  * the caller can add the flag to try. Port 0 takes a free one. */
-listener *listener_new(loop *l, const address *where, listener_callback *accepted, void *context,
-                       failure *why);
+listener *listener_new(loop *l, const address *where, acceptor owner, failure *why);
 void listener_free(listener *self); /* takes NULL; not from inside `accepted` */
 
-/* The host as it was given, and the port that was bound. */
+/* The host as it was given, the port that was bound, and whether it speaks TLS. */
 const address *listener_address(const listener *self);
 
 /* How many clients a process has, over all its listeners, and how many it allows. */

@@ -32,6 +32,7 @@ typedef struct signal_watch {
 
 struct loop {
     struct event_base *events;
+    tls *tls;
     signal_watch *signals;
     bool stopping, has_had_input;
 
@@ -273,6 +274,14 @@ void loop_return_buffer(loop *l, buffer *b) {
 
 struct event_base *loop_events(loop *l) {
     return l->events;
+}
+
+tls *loop_tls(const loop *l) {
+    return l->tls;
+}
+
+void loop_set_tls(loop *l, tls *credentials) {
+    l->tls = credentials;
 }
 
 char *loop_scratch(loop *l) {

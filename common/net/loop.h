@@ -63,6 +63,10 @@ void loop_return_buffer(loop *l, buffer *b);
 #define LOOP_SCRATCH_SIZE (128 * KIB)
 
 struct event_base *loop_events(loop *l);
+/* NULL unless the process has a certificate: see tls.h. */
+typedef struct tls tls;
+tls *loop_tls(const loop *l);
+void loop_set_tls(loop *l, tls *credentials);
 /* Where every connection reads to. */
 char *loop_scratch(loop *l);
 /* Like loop_defer(), but after all of those. */

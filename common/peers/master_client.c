@@ -41,8 +41,9 @@ static millis interval(const master_client *self) {
 }
 
 /* Returns the master's index. Once the list is full, the last that was learnt makes way. */
-static size_t remember(master_client *self, const address *master) {
-    address_text url = address_url(master);
+static size_t remember(master_client *self, address master) {
+    master.is_secure = loop_tls(self->loop) != NULL;
+    address_text url = address_url(&master);
     for (size_t i = 0; i < self->master_count; i++)
         if (strcmp(self->masters[i].text, url.text) == 0)
             return i;
@@ -56,7 +57,9 @@ static bool remember_all(master_client *self, slice rest, failure *why) {
         address master;
         if (!address_parse_url(slice_trim(slice_take_until(&rest, ',')), &master, why))
             return false;
-        remember(self, &master);
+        if (master.is_secure && !loop_tls(self->loop))
+            return fail(why, "a cluster that speaks TLS needs --tls-cert and --tls-key here too");
+        remember(self, master);
     } while (rest.size > 0);
     return true;
 }
@@ -67,7 +70,7 @@ static bool follow_redirect(master_client *self, const char *location) {
     failure why;
     if (!path || !address_parse_url((slice){location, (size_t)(path - location)}, &leader, &why))
         return false;
-    self->current = remember(self, &leader);
+    self->current = remember(self, leader);
     return true;
 }
 
@@ -191,7 +194,7 @@ master_client *master_client_new(loop *loop, const char *masters, const char *se
         free(self);
         return NULL;
     }
-    self->client = http_client_new(loop, NULL);
+    self->client = http_client_for_peers(loop);
     self->timer = timer_new(loop, send_heartbeat, self);
     timer_start(self->timer, 0);
     return self;

@@ -195,14 +195,14 @@ static size_t take_answer(void *context, slice input) {
 
 static const connection_handlers answer_handlers = {.received = take_answer, .closed = fail_wire};
 
-static void on_connected(void *context, int fd, const char *error) {
+static void on_connected(void *context, transport peer, const char *error) {
     wire *w = context;
     w->opening->dial = NULL;
-    if (fd < 0) {
+    if (peer.fd < 0) {
         fail_wire(w, error);
         return;
     }
-    w->connection = connection_new(w->loop, fd, &answer_handlers, w);
+    w->connection = connection_new(w->loop, peer, &answer_handlers, w);
     if (w->gathers)
         connection_gather_output(w->connection);
     buffer_append_slice(connection_output(w->connection), buffer_slice(&w->opening->request));

@@ -14,13 +14,23 @@
 
 #define FIELD(name) OPTION_FIELD(program, name)
 
-/* The clients' passwords come first, so that a program without them takes the rest. */
-#define TOKEN_OPTIONS 2
+/* The clients' credentials come first, so that a program without them takes the rest. */
+#define TOKEN_OPTIONS 3
 static const option shared_options[] = {
     {"token-file", OPTION_PATH, FIELD(token_file), NULL, "file that holds the clients' password",
      .placeholder = "FILE"},
     {"read-token-file", OPTION_PATH, FIELD(read_token_file), NULL,
      "file that holds a second password for clients, which can only read", .placeholder = "FILE"},
+    {"tls-client-ca", OPTION_PATH, FIELD(tls.client_authority), NULL,
+     "demand of clients a certificate from this authority", .placeholder = "FILE"},
+    {"tls-cert", OPTION_PATH, FIELD(tls.certificate), NULL,
+     "this process's certificate and its chain; with it, it speaks only TLS",
+     .placeholder = "FILE"},
+    {"tls-key", OPTION_PATH, FIELD(tls.key), NULL, "the private key of that certificate",
+     .placeholder = "FILE"},
+    {"tls-ca", OPTION_PATH, FIELD(tls.authority), NULL,
+     "authorities that vouch for the other processes (default: the system's)",
+     .placeholder = "FILE"},
     {"secret-file", OPTION_PATH, FIELD(secret_file), NULL,
      "file that holds the cluster's secret, for admin and internal routes", .placeholder = "FILE"},
     {"no-auth", OPTION_FLAG, FIELD(no_auth), NULL, "listen beyond loopback without a credential"},
@@ -85,6 +95,23 @@ static int read_credentials(program *self) {
     return PROGRAM_RUN;
 }
 
+static int open_loop(program *self) {
+    const tls_files *files = &self->tls;
+    if (files->certificate && !files->key)
+        return program_refuse(self, EXIT_USAGE, "--tls-cert needs --tls-key");
+    if (!files->certificate && (files->key || files->authority || files->client_authority))
+        return program_refuse(self, EXIT_USAGE,
+                              "%s needs --tls-cert, without which there is no TLS",
+                              files->key         ? "--tls-key"
+                              : files->authority ? "--tls-ca"
+                                                 : "--tls-client-ca");
+    self->loop = loop_new();
+    failure why;
+    if (files->certificate && !tls_open(self->loop, files, &why))
+        return program_refuse(self, EXIT_USAGE, "%s", why.text);
+    return PROGRAM_RUN;
+}
+
 static void raise_descriptor_limit(void) {
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
@@ -120,10 +147,15 @@ int program_start(program *self, const program_spec *spec, void *settings, int a
         return program_refuse(self, EXIT_USAGE, "%s (see --help)", why.text);
     variables_warn_of_unknown(tables, COUNT_OF(tables));
     raise_descriptor_limit();
-    return read_credentials(self);
+    int status = read_credentials(self);
+    return status == PROGRAM_RUN ? open_loop(self) : status;
 }
 
 void program_finish(program *self) {
+    if (self->loop)
+        tls_close(self->loop);
+    loop_free(self->loop);
+    self->loop = NULL;
     free(self->secret);
     free(self->token);
     free(self->read_token);

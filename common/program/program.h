@@ -1,5 +1,5 @@
 /* The start-up that the three programs share: options, --help and --version, logging, credentials,
- * ignoring SIGPIPE, and raising the limit on descriptors.
+ * the loop with its TLS, ignoring SIGPIPE, and raising the limit on descriptors.
  *
  *     program self;
  *     int status = program_start(&self, &spec, &settings, argc, argv);
@@ -11,6 +11,7 @@
 #pragma once
 
 #include "common/log/log.h"
+#include "common/net/tls.h"
 #include "common/program/options.h"
 
 enum {
@@ -23,7 +24,7 @@ typedef struct {
     const char *summary; /* a sentence or two for --help */
     const option *options;
     size_t option_count;
-    bool takes_token; /* whether it has --token-file and --read-token-file */
+    bool takes_token; /* whether it has --token-file and the other flags for clients */
 } program_spec;
 
 typedef struct {
@@ -35,8 +36,10 @@ typedef struct {
     log_level log_level;
     log_format log_format;
     const char *secret_file, *token_file, *read_token_file;
+    tls_files tls;
     bool no_auth;
 
+    loop *loop;
     char *secret, *token, *read_token; /* what the files hold; NULL without one */
 } program;
 

@@ -117,6 +117,20 @@ groups:
         annotations:
           summary: Nothing reads this process's standard error fast enough.
 
+      - alert: RingcacheCertificateExpiring
+        expr: ringcache_tls_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: This process's certificate expires within 14 days.
+
+      - alert: RingcacheTlsFilesUnusable
+        expr: ringcache_tls_files_unusable > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The TLS files were replaced by bad ones, so a process that starts now will fail.
+
       - alert: RingcacheFollowerLagging
         expr: ringcache_follower_lag_seconds > 1
         for: 2m

@@ -50,6 +50,8 @@ tests:
       - {series: ringcache_balancer_clients, values: 10000+0x20}
       - {series: ringcache_balancer_max_clients, values: 10000+0x20}
       - {series: ringcache_log_dropped_lines_total, values: 0+1x20}
+      - {series: ringcache_tls_certificate_expiry_timestamp_seconds, values: 86400+0x20}
+      - {series: ringcache_tls_files_unusable, values: 1+0x20}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -71,6 +73,8 @@ tests:
           - {labels: '{alertname="RingcacheIdempotencyKeysFull"}', value: 1}
           - {labels: '{alertname="RingcacheTooManyClients"}', value: 1}
           - {labels: '{alertname="RingcacheLogLinesDropped"}', value: 1}
+          - {labels: '{alertname="RingcacheCertificateExpiring"}', value: 1}
+          - {labels: '{alertname="RingcacheTlsFilesUnusable"}', value: 1}
           - {labels: '{alertname="RingcacheFollowerLagging"}', value: 1}
           - {labels: '{alertname="RingcacheSlowRequests"}', value: 1}
 

@@ -28,7 +28,7 @@ struct node_poller {
 
 node_poller *node_poller_new(loop *loop, const char *secret) {
     node_poller *poller = xcalloc(1, sizeof *poller);
-    poller->client = http_client_new(loop, NULL);
+    poller->client = http_client_for_peers(loop);
     poller->secret = secret;
     return poller;
 }

@@ -61,7 +61,7 @@ uint64_t machine_memory(void) {
 }
 
 bool machine_port_is_free(loop *loop, const address *where, failure *why) {
-    listener *trial = listener_new(loop, where, NULL, NULL, why);
+    listener *trial = listener_new(loop, where, (acceptor){0}, why);
     bool is_free = trial != NULL;
     listener_free(trial);
     return is_free;

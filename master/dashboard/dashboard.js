@@ -174,7 +174,7 @@ function showNode(row, node) {
   colour(row, node.id);
   fill(row, {
     id: node.id,
-    address: node.url.replace("http://", ""),
+    address: node.url.replace(/^https?:\/\//, ""),
     memory: `${size(node.memory_used)} of ${size(node.memory_limit)}`,
     items: whole(node.items),
     rate: whole(requestRate(node)),

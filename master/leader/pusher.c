@@ -36,7 +36,7 @@ struct pusher {
 pusher *pusher_new(loop *loop, planner *planner, const char *secret, loop_callback *wake,
                    void *context) {
     pusher *p = xmalloc(sizeof *p);
-    *p = (pusher){loop, planner, secret, wake, context, .client = http_client_new(loop, NULL)};
+    *p = (pusher){loop, planner, secret, wake, context, .client = http_client_for_peers(loop)};
     return p;
 }
 

@@ -19,9 +19,17 @@ PRINTF_LIKE(2) static void add(word_list *list, const char *format, ...) {
     list->words[list->count] = NULL;
 }
 
+/* Nothing, if `value` is NULL. */
 static void add_flag(launch *l, const char *flag, const char *value) {
+    if (!value)
+        return;
     add(&l->arguments, "%s", flag);
     add(&l->arguments, "%s", value);
+}
+
+static void add_fact(launch *l, const char *name, const char *value) {
+    if (value)
+        add(&l->environment, OPTION_PREFIX "%s=%s", name, value);
 }
 
 static void add_number(launch *l, const char *flag, uint64_t value) {
@@ -50,9 +58,12 @@ static void add_masters(word_list *list, const char *prefix, const address *self
         others.size ? others.data : "");
 }
 
-/* An advertised address may be one that works only from outside. */
+/* An advertised address may be one that works only from outside. But it is the one that a
+ * certificate names. */
 static address local_address(const config *c) {
     address self = c->listen;
+    if (self.is_secure)
+        memcpy(self.host, c->advertised.host, sizeof self.host);
     if (address_is_wildcard(&self))
         snprintf(self.host, sizeof self.host, "%s",
                  strchr(c->listen.host, ':') ? "::1" : "127.0.0.1");
@@ -75,8 +86,10 @@ static bool begin_local(launch *l, child_kind kind, const config *c, slice other
         add(&l->arguments, "--advertise");
         add(&l->arguments, strchr(host, ':') ? "[%s]" : "%s", host);
     }
-    if (c->program->secret_file)
-        add_flag(l, "--secret-file", c->program->secret_file);
+    add_flag(l, "--secret-file", c->program->secret_file);
+    add_flag(l, "--tls-cert", c->program->tls.certificate);
+    add_flag(l, "--tls-key", c->program->tls.key);
+    add_flag(l, "--tls-ca", c->program->tls.authority);
     if (c->program->no_auth)
         add(&l->arguments, "--no-auth");
     add_flag(l, "--log-level", log_level_names[c->program->log_level]);
@@ -101,10 +114,9 @@ bool launch_balancer(launch *l, const config *c, slice other_masters, const bala
         add_flag(l, "--redis-listen", "off");
     else
         add_listener(l, "--redis-listen", c, ports->redis_port);
-    if (c->program->token_file)
-        add_flag(l, "--token-file", c->program->token_file);
-    if (c->program->read_token_file)
-        add_flag(l, "--read-token-file", c->program->read_token_file);
+    add_flag(l, "--token-file", c->program->token_file);
+    add_flag(l, "--read-token-file", c->program->read_token_file);
+    add_flag(l, "--tls-client-ca", c->program->tls.client_authority);
     if (c->max_clients)
         add_number(l, "--max-clients", c->max_clients);
     if (c->client_memory)
@@ -125,13 +137,14 @@ void launch_command(launch *l, const config *c, slice other_masters, unsigned no
     add(facts, OPTION_PREFIX "MEMORY=%" PRIu64, c->policy.node_memory);
     add(facts, OPTION_PREFIX "NODES_WANTED=%u", nodes_wanted);
     add(facts, OPTION_PREFIX "NODES_DRAINING=%u", nodes_draining);
-    add(facts, OPTION_PREFIX "CLUSTER=%s", c->cluster_name);
-    add(facts, OPTION_PREFIX "LOG_LEVEL=%s", log_level_names[c->program->log_level]);
-    add(facts, OPTION_PREFIX "LOG_FORMAT=%s", log_format_names[c->program->log_format]);
-    if (c->program->secret_file)
-        add(facts, OPTION_PREFIX "SECRET_FILE=%s", c->program->secret_file);
-    if (c->program->no_auth)
-        add(facts, OPTION_PREFIX "NO_AUTH=true");
+    add_fact(l, "CLUSTER", c->cluster_name);
+    add_fact(l, "LOG_LEVEL", log_level_names[c->program->log_level]);
+    add_fact(l, "LOG_FORMAT", log_format_names[c->program->log_format]);
+    add_fact(l, "SECRET_FILE", c->program->secret_file);
+    add_fact(l, "TLS_CERT", c->program->tls.certificate);
+    add_fact(l, "TLS_KEY", c->program->tls.key);
+    add_fact(l, "TLS_CA", c->program->tls.authority);
+    add_fact(l, "NO_AUTH", c->program->no_auth ? "true" : NULL);
 }
 
 static void free_words(word_list *list) {

@@ -12,7 +12,7 @@ import chart
 from report import Report
 from scenarios import (
     data_types, eviction, failover, fills, growth, heavy, hot_keys, memory, moves, release, scripts,
-    throughput,
+    throughput, tls,
 )
 from session import Session
 
@@ -29,6 +29,7 @@ SCENARIOS = {
     "hot-keys": hot_keys.leases,
     "saturation": hot_keys.saturation,
     "stampede": fills.stampede,
+    "tls": tls.costs,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,

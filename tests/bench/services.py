@@ -63,8 +63,12 @@ def builds():
     return {"this build": None, build.RELEASE: build.release(build.option("optimization"))}
 
 
-def redis(sandbox, *options):
+def redis(sandbox, *options, tls=None):
+    """`tls` is from Authority.issue()."""
     port = sandbox.port()
+    if tls:
+        options += ("--port", 0, "--tls-port", port, "--tls-auth-clients", "no",
+                    "--tls-cert-file", tls["tls_cert"], "--tls-key-file", tls["tls_key"])
     pid = start_listener(sandbox, port, [
         "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", *options,
     ])

@@ -6,7 +6,8 @@ import pytest
 
 pytest.register_assert_rewrite("harness", "checkers")
 
-from harness import Sandbox, build  # noqa: E402 (the import must follow the registration)
+# The imports must follow the registration.
+from harness import Authority, Sandbox, build, speaking_tls  # noqa: E402
 from harness.network import Network, why_unavailable  # noqa: E402
 
 DEFAULT_TIME_LIMIT = 120
@@ -84,6 +85,14 @@ def module_sandbox(tmp_path_factory):
 def cluster(sandbox):
     """A cluster of the test's own, with the default settings."""
     return sandbox.cluster()
+
+
+@pytest.fixture
+def authority(sandbox):
+    """The test's clients speak TLS, and trust it."""
+    made = Authority(sandbox)
+    with speaking_tls(made.context()):
+        yield made
 
 
 @pytest.fixture

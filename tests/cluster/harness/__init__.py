@@ -14,6 +14,7 @@ processes.py    one process; kill(), pause(), resume() and measurements by pid
 crowd.py        thousands of clients with large requests or replies, and one small client beside
 health.py       assert_no_failure(), metric(), and the bounds on each process's memory
 traffic.py      a steady load in the background
+authority.py    certificates, and speaking_tls()
 clocks.py       a wrong wall clock for one process
 etcd.py         etcd on loopback
 proxy.py        a TCP proxy that can hold or cut what passes
@@ -23,6 +24,7 @@ build.py        where the programs are: $RINGCACHE_TEST_BUILD, a meson build fol
 """
 
 from . import build
+from .authority import Authority, speaking_tls
 from .cluster import Cluster
 from .crowd import Crowd, SmallClient
 from .etcd import Etcd
@@ -38,8 +40,9 @@ from .traffic import Traffic
 from .waiting import wait_until
 
 __all__ = [
-    "MIB", "Cluster", "Crowd", "Etcd", "HttpClient", "MemoryBounds", "Proxy", "RespClient",
-    "RespError", "Sandbox", "SmallClient", "Traffic", "assert_no_failure", "build", "cpu_seconds",
-    "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill", "metric",
-    "pause", "paused", "resident_bytes", "resume", "throttled", "wait_until",
+    "MIB", "Authority", "Cluster", "Crowd", "Etcd", "HttpClient", "MemoryBounds", "Proxy",
+    "RespClient", "RespError", "Sandbox", "SmallClient", "Traffic", "assert_no_failure", "build",
+    "cpu_seconds", "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill",
+    "metric", "pause", "paused", "resident_bytes", "resume", "speaking_tls", "throttled",
+    "wait_until",
 ]

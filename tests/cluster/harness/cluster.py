@@ -57,6 +57,8 @@ class Cluster:
     def _join(self, program, table, wait, flags):
         flags.setdefault("master", ",".join(master.url for master in self.masters))
         flags.setdefault("secret_file", self.flags.get("secret_file"))
+        for name in "tls_cert", "tls_key", "tls_ca":
+            flags.setdefault(name, self.flags.get(name))
         process = self._start(program, flags)
 
         def find_id():
@@ -70,7 +72,8 @@ class Cluster:
     def _start(self, program, flags):
         flags = {"listen": f"127.0.0.1:{self.sandbox.port()}", **flags}
         process = self.sandbox.start_program(program, **flags)
-        process.flags, process.url = flags, f"http://{flags['listen']}"
+        scheme = "https" if flags.get("tls_cert") else "http"
+        process.flags, process.url = flags, f"{scheme}://{flags['listen']}"
         return process
 
     # The admin API

@@ -11,11 +11,16 @@ SMALL_BATCH = 16 * 1024
 class Connection:
     """`address` is HOST:PORT or a URL. An early end of the stream raises ConnectionError."""
 
+    tls = None  # see speaking_tls()
+
     def __init__(self, address, timeout):
         parts = urlsplit(address if "//" in address else f"//{address}")
         self.authority = parts.netloc
         self.socket = socket.create_connection((parts.hostname, parts.port), timeout)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._is_secure = self.tls is not None
+        if self._is_secure:
+            self.socket = self.tls.wrap_socket(self.socket, server_hostname=parts.hostname)
         self._input = self.socket.makefile("rb")
 
     def __enter__(self):
@@ -58,8 +63,9 @@ class Connection:
         return b"".join(parts)
 
     def exchange(self, data, read):
-        """Sends `data` while read() runs, since a server stops reading from a client that does."""
-        if len(data) <= SMALL_BATCH:
+        """Sends `data` while read() runs, since a server stops reading from a client that does.
+        Under TLS, which two threads cannot share, the server's budget must hold it all."""
+        if len(data) <= SMALL_BATCH or self._is_secure:
             self.send(data)
             return read()
         with concurrent.futures.ThreadPoolExecutor(1) as sender:

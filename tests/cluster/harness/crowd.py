@@ -98,6 +98,11 @@ class CrowdClient:
         await asyncio.sleep(0)  # A socket that is always ready must not starve the others.
 
 
+def raise_file_limit():
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+
+
 class Crowd:
     """A context manager that holds `count` connections to `address`, a HOST:PORT or a URL."""
 
@@ -105,8 +110,7 @@ class Crowd:
         parts = urlsplit(address if "//" in address else f"//{address}")
         self.bytes_moved = 0
         self.scratch = bytearray(4 * SOCKET_BUFFER)
-        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+        raise_file_limit()
         self._clients = [CrowdClient(self, i, (parts.hostname, parts.port)) for i in range(count)]
 
     def __enter__(self):

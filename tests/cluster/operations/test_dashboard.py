@@ -38,6 +38,14 @@ def primaries(view):
     return {vnode["position"]: vnode["primary"] for vnode in view["virtual_nodes"]}
 
 
+def test_page_works_over_tls(sandbox, authority, page):
+    cluster = sandbox.cluster(**authority.issue("host"))
+    page.driver.execute_cdp_cmd("Security.setIgnoreCertificateErrors", {"ignore": True})
+    page.open(cluster.master.url)
+    assert page.driver.current_url.startswith("https:")
+    assert page.arcs() == primaries(cluster.view())
+
+
 def test_split_appears_without_a_reload_and_a_button_drains_a_node(sandbox, page):
     cluster = sandbox.cluster(nodes=1, copies=1, max_items=100)
     page.open(cluster.master.url)

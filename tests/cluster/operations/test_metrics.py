@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from harness import MIB, build, fetch, wait_until
+from harness import MIB, Authority, build, fetch, speaking_tls, wait_until
 
 pytestmark = pytest.mark.unsanitized
 
@@ -34,10 +34,12 @@ def assert_totals(members, expected):
 @pytest.fixture(scope="module")
 def outputs(module_sandbox):
     """What a master, a balancer and a node print."""
-    cluster = module_sandbox.cluster()
-    cluster.http().put("colour", "red").expect(201)
-    urls = [cluster.master.url, cluster.balancers()[0]["url"], cluster.nodes()[0]["url"]]
-    return [scrape(url) for url in urls]
+    authority = Authority(module_sandbox)
+    with speaking_tls(authority.context()):
+        cluster = module_sandbox.cluster(**authority.issue("host"))
+        cluster.http().put("colour", "red").expect(201)
+        urls = [cluster.master.url, cluster.balancers()[0]["url"], cluster.nodes()[0]["url"]]
+        return [scrape(url) for url in urls]
 
 
 def test_promtool_accepts_every_programs_metrics(sandbox, outputs):

@@ -37,7 +37,7 @@ static void open_node(stage *s, scripted_node *node, ring *first) {
     static const http_route route = {METHOD_GET, WIRE_PATH, HTTP_CLUSTER, .handler = on_link};
     failure why;
     http_server_options options = {
-        {"127.0.0.1", 0}, .routes = &route, .route_count = 1, .context = node};
+        {"127.0.0.1", .port = 0}, .routes = &route, .route_count = 1, .context = node};
     node->server = http_server_new(s->loop, &options, &why);
     ck_assert_msg(node->server, "%s", why.text);
     member_identity identity = {.token = first->nodes.count + 1, .memory_limit = MIB};

@@ -21,11 +21,13 @@ START_TEST(addresses_read_back_as_they_were_written) {
     }
     for (size_t i = 0; i < COUNT_OF(bad); i++)
         ck_assert_msg(!address_parse(slice_of(bad[i]), &where, &why), "accepted '%s'", bad[i]);
-    ck_assert(!address_parse_url(SLICE("https://host:1"), &where, &why));
+    ck_assert(address_parse_url(SLICE("https://host"), &where, &why));
+    ck_assert_str_eq(address_url(&where).text, "https://host:443");
+    ck_assert(!address_parse_url(SLICE("ftp://host:1"), &where, &why));
 }
 
 START_TEST(wildcard_advertises_the_address_that_faces_the_master) {
-    const address bound = {"0.0.0.0", 7};
+    const address bound = {"0.0.0.0", .port = 7};
     address out;
     failure why;
     ck_assert(
@@ -86,15 +88,16 @@ START_TEST(timer_is_never_early) {
     loop_free(l);
 }
 
-static void keep_descriptor(void *context, int fd) {
-    *(int *)context = fd;
+static void keep_descriptor(void *context, transport client) {
+    *(int *)context = client.fd;
 }
 
 START_TEST(busy_port_is_named) {
     loop *l = loop_new();
     failure why;
-    listener *first = listener_new(l, &LOOPBACK, keep_descriptor, NULL, &why);
-    ck_assert_ptr_null(listener_new(l, listener_address(first), keep_descriptor, NULL, &why));
+    listener *first = listener_new(l, &LOOPBACK, (acceptor){.accepted = keep_descriptor}, &why);
+    ck_assert_ptr_null(
+        listener_new(l, listener_address(first), (acceptor){.accepted = keep_descriptor}, &why));
     address_text taken = address_format(listener_address(first));
     ASSERT_HAS(why.text, taken.text);
     ASSERT_HAS(why.text, "address in use");
@@ -106,7 +109,8 @@ START_TEST(listener_without_descriptors_rests_and_then_recovers) {
     loop *l = loop_new();
     failure why;
     int accepted = -1;
-    listener *door = listener_new(l, &LOOPBACK, keep_descriptor, &accepted, &why);
+    listener *door =
+        listener_new(l, &LOOPBACK, (acceptor){keep_descriptor, .context = &accepted}, &why);
     raw_client client = raw_connect(l, listener_address(door));
     struct rlimit usual;
     getrlimit(RLIMIT_NOFILE, &usual);

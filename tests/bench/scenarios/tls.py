@@ -1,0 +1,59 @@
+"""What TLS costs."""
+
+import contextlib
+import time
+
+import load
+import services
+from harness import Authority, SmallClient, assert_no_failure, metric, resident_bytes, speaking_tls
+from scenarios.memory import steady_resident, used_resp_connection
+from scenarios.throughput import compare, filled
+
+IDLE_CONNECTIONS = 3000
+STORM_PROCESSES = 4
+
+
+def idle(report, sandbox, flags):
+    ours = services.ringcache(sandbox, **flags)
+    balancer = ours.cluster.balancers()[0]["pid"]
+    before = resident_bytes(balancer)
+    with contextlib.ExitStack() as connections:
+        for _ in range(IDLE_CONNECTIONS):
+            connections.enter_context(used_resp_connection(ours))
+        each = (steady_resident(balancer) - before) / IDLE_CONNECTIONS
+    report.figure("An idle TLS connection", [each], "bytes", at_most=24_000)
+
+
+def storm(session, report, sandbox, ours):
+    balancer = ours.cluster.balancers()[0]
+    before = metric(balancer, "tls_handshakes_total")
+    with SmallClient(ours.cluster) as small:
+        clients = [
+            sandbox.start(["redis-benchmark", "--tls", "--insecure", "-k", 0, "-c", 200, "-n", 5000,
+                           "-p", services.port_of(ours.redis), "-t", "ping_mbulk", "-q"])
+            for _ in range(STORM_PROCESSES)
+        ]
+        time.sleep(session.seconds)
+        rate = (metric(balancer, "tls_handshakes_total") - before) / session.seconds
+    for client in clients:
+        client.kill()
+    assert_no_failure(ours.cluster)
+    report.figure("Handshakes in a storm of 800 clients", [rate], "a second")
+    report.figure("The longest wait of another client meanwhile", [small.longest_wait * 1000], "ms",
+                  at_most=250)
+
+
+def costs(session, report):
+    """pipelined RESP against one Redis with TLS, an idle connection, and a storm of handshakes"""
+    with session.sandbox() as sandbox:
+        authority = Authority(sandbox)
+        flags = authority.issue("host")
+        with speaking_tls(authority.context()):
+            ours, redis = filled(services.ringcache(sandbox, **flags),
+                                 services.redis(sandbox, tls=flags))
+            for command in "GET", "SET":
+                compare(session, report, f"RESP {command} over TLS, pipeline 16", [ours, redis],
+                        lambda to: load.redis_benchmark(sandbox, to, command, 16, session.seconds),
+                        {redis.name: {"rate": {"at_least": 1.0}}}, charted=False)
+            storm(session, report, sandbox, ours)
+            idle(report, sandbox, flags)
