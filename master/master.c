@@ -1,6 +1,7 @@
 #include "master/master.h"
 
 #include "master/admin/admin.h"
+#include "master/admin/dump_requests.h"
 #include "master/admin/node_poll.h"
 #include "master/banner.h"
 #include "master/base/machine.h"
@@ -17,7 +18,7 @@ typedef struct {
     int status;
 } master;
 
-/* --- Stopping: end the children, then give up the store, then leave the loop --- */
+/* --- Stopping: save the data, end the children, then give up the store, then leave the loop --- */
 
 static void ask_to_stop(void *context) {
     master *m = context;
@@ -42,13 +43,22 @@ static void close_store(void *context) {
     m->parts.store->methods->close(m->parts.store, m->parts.leader && !keeps_children(m));
 }
 
-static void stop(void *context) {
+static void end_cluster(void *context) {
     master *m = context;
     event_log_end_streams(m->parts.event_log);
     if (m->parts.leader)
         leader_stop(m->parts.leader, keeps_children(m), close_store, m);
     else
         close_store(m);
+}
+
+static void stop(void *context) {
+    master *m = context;
+    dump_requests_end(&m->parts);
+    if (m->parts.leader && !keeps_children(m))
+        leader_save_data(m->parts.leader, end_cluster, m);
+    else
+        end_cluster(m);
 }
 
 static void on_closed(void *context) {
@@ -89,6 +99,7 @@ static void on_deposed(void *context) {
     /* A leader that is stopping decides nothing more, but has its children to wait for. */
     if (m->stopping)
         return;
+    dump_requests_end(&m->parts);
     leader_free(m->parts.leader);
     m->parts.leader = NULL;
     event_log_end_streams(m->parts.event_log);
@@ -148,6 +159,8 @@ static bool open_server(master *m, config *c, failure *why) {
         .routes = admin_routes,
         .route_count = admin_route_count,
         .context = &m->parts,
+        .drained = dump_request_drained,
+        .closed = dump_request_closed,
     };
     failure cause;
     m->parts.server = http_server_new(m->loop, &options, &cause);
@@ -169,6 +182,7 @@ static bool open_store(master *m, const config *c, failure *why) {
 static void release(master *m) {
     if (m->parts.store)
         m->parts.store->methods->free(m->parts.store);
+    dump_requests_end(&m->parts);
     leader_free(m->parts.leader);
     node_poller_free(m->parts.node_poller);
     event_log_free(m->parts.event_log);

@@ -2,13 +2,19 @@ subdir('planner')
 
 # Everything but the routes and main(), so that the tests can link it.
 master_core = declare_dependency(
-  dependencies: master_planner,
+  dependencies: [master_planner, balancer_core],
   link_with: static_library(
     'master',
     'base/idle_cores.c',
     'base/machine.c',
     'base/process.c',
     'config/config.c',
+    'dump/dumper.c',
+    'dump/file_jobs.c',
+    'dump/framing.c',
+    'dump/loader.c',
+    'dump/save_file.c',
+    'dump/transfer.c',
     'events/event.c',
     'events/event_log.c',
     'events/webhook.c',
@@ -32,6 +38,7 @@ executable(
   'admin/assets.c',
   'admin/metrics.c',
   'admin/cluster_info.c',
+  'admin/dump_requests.c',
   'admin/routes.c',
   'admin/node_poll.c',
   'admin/change_requests.c',

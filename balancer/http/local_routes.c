@@ -66,6 +66,9 @@ void handle_ready(void *context, const http_request *request) {
     const http_api *api = context;
     if (api->balancer->stopping)
         http_respond_error(request->ticket, 503, "stopping", "this balancer is going; use another");
+    else if (api->balancer->router->ring && api->balancer->router->ring->gate != GATE_OPEN)
+        http_respond_error(request->ticket, 503, "not_ready",
+                           "the cluster is loading or saving its --save-file");
     else if (require_ring(api, request))
         http_respond_text(request->ticket, 200, "ready\n");
 }

@@ -34,6 +34,7 @@ dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
 void dataset_free(dataset *data) {
     if (!data)
         return;
+    frozen_value_release(&data->frozen);
     store_free(&data->items);
     store_free(&data->hidden);
     records_free(&data->records);
@@ -151,6 +152,8 @@ static void remove_expired(void *context, ordered_item expired) {
 }
 
 bool dataset_expire(dataset *data, arc span, millis wall, rope *effects) {
+    if (data->frozen.version && wall > data->frozen.until)
+        frozen_value_release(&data->frozen);
     return hidden_expire(data, span, wall, effects) ||
            expiry_sweep(&data->items, span, wall, &data->policy.random, remove_expired,
                         &(expiring){data, effects});

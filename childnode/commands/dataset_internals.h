@@ -2,6 +2,7 @@
 #pragma once
 
 #include "childnode/commands/dataset_settings.h"
+#include "childnode/commands/dumping.h"
 #include "childnode/commands/leased_keys.h"
 #include "childnode/commands/watch_table.h"
 #include "childnode/lua/interpreter.h"
@@ -26,6 +27,7 @@ struct dataset {
     rope texts; /* that the command in hand gathers for an effect */
     watch_table watches;
     leased_keys leased;
+    frozen_value frozen; /* for a dump */
     struct {
         interpreter *lua;   /* NULL until the first */
         uint64_t seed;      /* for that */

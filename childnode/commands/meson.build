@@ -6,6 +6,8 @@ childnode_sources += files(
   'counters.c',
   'dataset.c',
   'dataset_internals.c',
+  'dump_commands.c',
+  'dumping.c',
   'execute.c',
   'fill_tokens.c',
   'forecast.c',

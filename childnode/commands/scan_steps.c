@@ -29,6 +29,8 @@ struct scan_step {
     glob *pattern;
     slice prefix, suffix;
 
+    buffer left_out; /* of a dump's step */
+
     /* For a random key: */
     uint64_t found_before;
     const page *chosen_page;
@@ -178,6 +180,35 @@ void run_scan_step(call *c) {
     patch_u64(c->reply, cursor_at, next);
     patch_u32(c->reply, count_at, (uint32_t)step.found);
     glob_free(step.pattern);
+}
+
+static void dump_next(scan_step *step, ordered_item next) {
+    call *c = step->call;
+    size_t before = buffer_size(c->reply) + buffer_size(&step->left_out);
+    if (is_live(step, next.item))
+        step->found += dump_item(&c->data->items, next.item, c->reply, &step->left_out);
+    size_t size = buffer_size(c->reply) + buffer_size(&step->left_out) - before;
+    work_spend(&step->work, 1 + size / SENT_BYTES_PER_WORK / 2);
+}
+
+void run_dump_step(call *c) {
+    scan_step step = {.skip = has_none_in_database, .visit = dump_next, .all_databases = true};
+    if (!take_cursor(c, &step))
+        return;
+    value_put_array(c->reply, 4);
+    value_put_integer(c->reply, 0);
+    size_t cursor_at = buffer_size(c->reply) - sizeof(uint64_t);
+    value_put_integer(c->reply, 0);
+    size_t count_at = buffer_size(c->reply) - sizeof(uint64_t);
+    value_put_head(c->reply, VALUE_BYTES, 0);
+    size_t records_at = buffer_size(c->reply);
+    uint64_t next = (uint64_t)take_step(&step);
+    patch_u64(c->reply, cursor_at, next);
+    patch_u64(c->reply, count_at, (uint64_t)step.found);
+    patch_u32(c->reply, records_at - sizeof(uint32_t),
+              (uint32_t)(buffer_size(c->reply) - records_at));
+    value_put_bytes(c->reply, buffer_slice(&step.left_out));
+    buffer_free(&step.left_out);
 }
 
 static bool count_page(scan_step *step, const page *p) {

@@ -144,6 +144,8 @@ static serve_verdict serve_new_write(node *node, replica *replica, channel *chan
                                      const request *write) {
     if (may_wait_for_records(write) && memory_holds_for_records(node, id_of(channel, write)))
         return held_behind(replica);
+    if (node->ring->gate == GATE_READS_ONLY)
+        return (serve_verdict){.kind = SERVE_HELD};
     if (snapshots_hold_writes(dataset_snapshots(node->data), write->position))
         return held_behind(replica);
     if (write_order_blocks(node, replica) || !replies_have_room(node, replica) ||
@@ -201,6 +203,11 @@ static serve_verdict serve_write(node *node, replica *replica, channel *channel,
     return (serve_verdict){.kind = SERVE_DONE};
 }
 
+static bool loads_dump(const request *request) {
+    unsigned first = request_take_command(&(decoder){.rest = request->commands}).id;
+    return first == COMMAND_LOAD_STEP || first == COMMAND_LOAD_PART;
+}
+
 serve_verdict serve_request(node *node, channel *channel, const request *request) {
     replica *owner = owner_of(node, request);
     if (!owner) {
@@ -208,7 +215,8 @@ serve_verdict serve_request(node *node, channel *channel, const request *request
         return (serve_verdict){.kind = SERVE_DONE};
     }
     /* Hold rather than send back: this client's next request could overtake a retry. */
-    if (!owner->is_source || owner->leased_elsewhere_until || !lease_is_held(node, owner))
+    if (!owner->is_source || owner->leased_elsewhere_until || !lease_is_held(node, owner) ||
+        (node->ring->gate == GATE_LOADING && !loads_dump(request)))
         return (serve_verdict){.kind = SERVE_HELD};
     if (node->io.unsent(channel->handle) > UNSENT_UNITS * node->io.queue_unit)
         return (serve_verdict){.kind = SERVE_SOON};

@@ -17,6 +17,7 @@ enum {
     PROTOCOL_COLLECTIONS = 2, /* and scripts */
     PROTOCOL_LOAD = 2,        /* its figures, and read leases */
     PROTOCOL_OBJECTS = 2,     /* and fill leases */
+    PROTOCOL_DUMPS = 2,       /* and the ring's gate */
     PROTOCOL_LATEST = 2,
 };
 

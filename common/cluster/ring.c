@@ -21,6 +21,7 @@ ring *ring_clone(const ring *original) {
     ring *clone = ring_new(original->cluster, original->settings);
     clone->version = original->version;
     clone->protocol = original->protocol;
+    clone->gate = original->gate;
     clone->nodes_asked_for = original->nodes_asked_for;
     clone->nodes = clone_members(original->nodes);
     clone->balancers = clone_members(original->balancers);

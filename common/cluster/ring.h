@@ -87,10 +87,18 @@ typedef struct vnode {
     bool mixed_acks;   /* some copy may lack writes that were answered under another --write-ack */
 } vnode;
 
+/* What primaries serve, around --save-file. They hold the rest. */
+typedef enum {
+    GATE_OPEN,
+    GATE_READS_ONLY, /* the file is, or is about to be, what the cluster holds */
+    GATE_LOADING,    /* the file is what it should hold, so they serve only its load */
+} ring_gate;
+
 typedef struct ring {
     uint64_t cluster; /* random; rings of different clusters are not comparable */
     uint64_t version;
     unsigned protocol; /* every member speaks it, and nobody sends anything above it */
+    ring_gate gate;
     ring_settings settings;
     member_table nodes, balancers;
     unsigned nodes_asked_for; /* by the operator, and yet to join */

@@ -23,6 +23,8 @@ member_id json_member(json_reader object, const char *name, char kind) {
     return id;
 }
 
+static const char *const gate_names[] = {"open", "reads_only", "loading"};
+
 /* The first protocol had no such field. */
 static void add_protocol(cJSON *object, unsigned protocol) {
     if (protocol > PROTOCOL_FIRST)
@@ -107,6 +109,8 @@ slice ring_text(ring *ring) {
     json_add_hex(json, "cluster", ring->cluster);
     json_add_number(json, "version", ring->version);
     add_protocol(json, ring->protocol);
+    if (ring->gate != GATE_OPEN)
+        cJSON_AddStringToObject(json, "gate", gate_names[ring->gate]);
     json_add_count(json, "nodes_asked_for", ring->nodes_asked_for);
     write_settings(&ring->settings, cJSON_AddObjectToObject(json, "settings"));
     json_add_number(json, "last_node", ring->nodes.last_id);
@@ -247,6 +251,8 @@ ring *ring_from_json(const cJSON *json, failure *why) {
     ring *ring = ring_new(cluster, read_settings(json_enter(in, json_field(in, "settings"))));
     ring->version = json_number(in, "version", JSON_LARGEST);
     ring->protocol = read_protocol(in, PROTOCOL_LATEST);
+    if (json_has(in, "gate"))
+        ring->gate = json_choice(in, "gate", gate_names, COUNT_OF(gate_names));
     ring->nodes_asked_for = (unsigned)json_optional_number(in, "nodes_asked_for", INT32_MAX);
     ring->nodes = read_members(in, "nodes", "last_node", 'n');
     ring->balancers = read_members(in, "balancers", "last_balancer", 'b');

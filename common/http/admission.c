@@ -94,6 +94,8 @@ static void refuse_body(http_ticket ticket, const http_parser *p) {
 }
 
 static size_t body_limit(const http_server *server, const http_route *route) {
+    if (route->body == HTTP_BODY_STREAM)
+        return SIZE_MAX;
     if (route->body == HTTP_BODY_VALUE)
         return server->max_value;
     return route->body == HTTP_BODY_CONTROL ? HTTP_MAX_CONTROL_BODY : SMALL_BODY;
@@ -118,6 +120,7 @@ bool admit_request(http_peer *peer) {
     const access_refusal *refusal =
         access_check(&options->access, server->loopback, level, request);
     p->max_body = match.route ? body_limit(server, match.route) : 0;
+    p->streams = match.route && match.route->body == HTTP_BODY_STREAM;
     failure why;
     if (!take_seat(peer) && level == HTTP_CLIENT)
         turn_away(peer);

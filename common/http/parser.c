@@ -268,6 +268,8 @@ static parse_step feed_head(http_parser *p, slice *input) {
 }
 
 static parse_step feed_chunks(http_parser *p, slice *input) {
+    if (p->streams)
+        buffer_clear(&p->chunks);
     size_t had = buffer_size(&p->chunks);
     parse_step step = run_machine(p, input, input->size);
     if (buffer_size(&p->chunks) > had)
@@ -276,7 +278,7 @@ static parse_step feed_chunks(http_parser *p, slice *input) {
         p->fault = FAULT_LONG_HEAD;
         return PARSE_FAILED;
     }
-    if (step == PARSE_WHOLE)
+    if (step == PARSE_WHOLE || p->streams)
         p->request.body = buffer_size(&p->chunks) > 0 ? buffer_slice(&p->chunks) : SLICE("");
     return step;
 }
@@ -291,9 +293,10 @@ parse_step http_parser_feed(http_parser *p, slice *input) {
         return PARSE_FAILED;
     }
     /* A sized body gathers in the connection's input, and is used where it lies. */
-    if (input->size < p->content_length)
+    if (input->size < p->content_length && !p->streams)
         return PARSE_MORE;
-    p->request.body = (slice){input->data, p->content_length};
-    *input = slice_after(*input, p->content_length);
-    return PARSE_WHOLE;
+    p->request.body = (slice){input->data, MIN(p->content_length, input->size)};
+    *input = slice_after(*input, p->request.body.size);
+    p->content_length -= p->streams ? p->request.body.size : 0;
+    return p->streams && p->content_length > 0 ? PARSE_MORE : PARSE_WHOLE;
 }

@@ -28,6 +28,7 @@ typedef struct {
     bool keep_alive, old_version, chunked, expects_continue;
     uint64_t content_length;
     size_t max_body;
+    bool streams; /* set like `max_body`: each step then has the next piece of the body */
     parse_fault fault;
     const char *fault_detail; /* for FAULT_MALFORMED */
 

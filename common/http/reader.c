@@ -11,6 +11,7 @@ static void dispatch(http_peer *peer) {
     reading *r = peer->reading;
     http_request *request = &r->parser.request;
     request->peer = peer;
+    request->is_partial = false;
     request->ticket = peer_issue_ticket(peer, !r->parser.keep_alive);
     peer->reading = NULL;
     if (r->parser.chunked && request->body.size >= LARGE_SIZE)
@@ -22,11 +23,21 @@ static void dispatch(http_peer *peer) {
     reading_recycle(peer->server, r);
 }
 
+static void pass_piece(http_peer *peer) {
+    http_request *request = &peer->reading->parser.request;
+    request->peer = peer;
+    request->is_partial = true;
+    request->route->handler(peer->server->options.context, request);
+}
+
 static void await_more(http_peer *peer) {
     reading *r = peer->reading;
     millis now = loop_now(peer->server->loop);
     if (r->parser.has_head) {
-        connection_expect_message(peer->connection, r->parser.content_length);
+        if (r->parser.streams)
+            pass_piece(peer);
+        else
+            connection_expect_message(peer->connection, r->parser.content_length);
         r->continue_owed |= r->parser.expects_continue;
         r->parser.expects_continue = false;
     } else if (!r->began) {
@@ -105,7 +116,7 @@ static void on_ended(void *context) {
     http_peer *peer = context;
     if (peer->streaming)
         peer_end_stream(peer);
-    if (peer->reading)
+    if (peer->reading && !peer->closing)
         http_respond_error(peer_issue_ticket(peer, true), 400, "bad_request",
                            "the connection was shut in the middle of a request");
     peer_end_reading(peer);

@@ -47,7 +47,8 @@ typedef struct http_request {
     slice parameter; /* what the route's {name} matched, decoded; never empty if it has one */
     slice host;      /* from an absolute target, else from the Host header */
     slice body;
-    blob *source; /* that a large body lies in; may be NULL */
+    bool is_partial; /* see HTTP_BODY_STREAM */
+    blob *source;    /* that a large body lies in; may be NULL */
 
     const http_field *headers;
     size_t header_count;

@@ -199,3 +199,10 @@ void http_stream_end(http_ticket ticket) {
     if (peer && peer->streaming)
         peer_end_stream(peer);
 }
+
+void http_stream_break(http_ticket ticket) {
+    http_peer *peer = peer_awaiting(ticket);
+    if (peer)
+        peer->stream_chunked = false;
+    http_stream_end(ticket);
+}

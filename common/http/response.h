@@ -38,6 +38,8 @@ void http_stream_begin(http_ticket ticket, const char *content_type);
 /* False once the stream is over: the client has gone, or was dropped for being megabytes behind. */
 bool http_stream_write(http_ticket ticket, slice bytes);
 void http_stream_end(http_ticket ticket);
+/* Closes without the last chunk, so that the client knows that it lacks something. */
+void http_stream_break(http_ticket ticket);
 
 /* Whether the client is still there to be answered. */
 bool http_ticket_live(http_ticket ticket);

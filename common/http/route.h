@@ -17,6 +17,9 @@ typedef enum {
     HTTP_BODY_SMALL,   /* up to 64 KiB */
     HTTP_BODY_CONTROL, /* up to 8 MiB */
     HTTP_BODY_VALUE,   /* up to http_server_set_max_value() */
+    /* Of any size. The handler is called for each piece as it comes, with `is_partial` and no
+     * ticket, and then for the last as usual. */
+    HTTP_BODY_STREAM,
 } http_body_limit;
 
 typedef void http_handler(void *context, const http_request *request);

@@ -205,6 +205,10 @@ void http_peer_resume(http_peer *peer) {
     peer_advance(peer);
 }
 
+http_ticket http_peer_refuse_rest(http_peer *peer) {
+    return peer_issue_ticket(peer, true);
+}
+
 connection *http_upgrade(const http_request *request, const char *protocol,
                          const connection_handlers *handlers, void *context) {
     http_peer *peer = request->peer;

@@ -39,6 +39,8 @@ void http_peer_set_state(http_peer *peer, void *state);
 /* The owner's back-pressure: no handler is called for this peer while it is paused. */
 void http_peer_pause(http_peer *peer);
 void http_peer_resume(http_peer *peer);
+/* Gives up a streamed body that has not ended. The connection closes after this ticket's answer. */
+http_ticket http_peer_refuse_rest(http_peer *peer);
 /* NULL unless the server has a budget. Valid until `closed` returns. */
 account *http_peer_account(const http_peer *peer);
 /* It has shut its side. Unless it is one that then waits for its answers, it has gone. */

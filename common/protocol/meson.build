@@ -1,1 +1,1 @@
-common_sources += files('command.c', 'frame.c', 'reply.c', 'request.c', 'scan_plan.c')
+common_sources += files('command.c', 'dump_record.c', 'frame.c', 'reply.c', 'request.c', 'scan_plan.c')

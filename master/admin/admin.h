@@ -11,7 +11,8 @@ typedef struct {
     state_store *store;
     event_log *event_log;
     struct node_poller *node_poller;
-    leader *leader; /* NULL unless this master has been elected */
+    struct dump_request *download, *upload; /* one of each at a time */
+    leader *leader;                         /* NULL unless this master has been elected */
 } admin;
 
 extern const http_route admin_routes[];

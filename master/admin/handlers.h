@@ -15,6 +15,8 @@ bool query_number(const http_request *request, const char *name, uint64_t most, 
 http_handler get_cluster, get_location, get_hot_keys;
 /* change_requests.c */
 http_handler add_node, remove_node, add_balancer, remove_balancer, split_vnode;
+/* dump_requests.c */
+http_handler get_dump, post_dump;
 /* metrics.c */
 http_handler get_metrics;
 /* assets.c */

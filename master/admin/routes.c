@@ -128,6 +128,8 @@ const http_route admin_routes[] = {
     {METHOD_GET, "/v1/locate/{key...}", HTTP_CLUSTER, .handler = get_location},
     {METHOD_GET, "/v1/hot-keys", HTTP_CLUSTER, .handler = get_hot_keys},
     {METHOD_GET, "/v1/events", HTTP_CLUSTER, .handler = get_events, .query = "since"},
+    {METHOD_GET, "/v1/dump", HTTP_CLUSTER, .handler = get_dump},
+    {METHOD_POST, "/v1/dump", HTTP_CLUSTER, .handler = post_dump, .body = HTTP_BODY_STREAM},
     {METHOD_POST, "/v1/nodes", HTTP_CLUSTER, .handler = add_node},
     {METHOD_DELETE, "/v1/nodes/{id}", HTTP_CLUSTER, .handler = remove_node},
     {METHOD_POST, "/v1/balancers", HTTP_CLUSTER, .handler = add_balancer},

@@ -92,6 +92,8 @@ static const option options[] = {
      .help = "seed of a new cluster's key hash, for repeatable placement (default: random)"},
     {"state-dir", OPTION_PATH, FIELD(state_dir), .placeholder = "DIR",
      .help = "where the ring is stored (default: $XDG_STATE_HOME/ringcache/PORT)"},
+    {"save-file", OPTION_PATH, FIELD(save_file), .placeholder = "FILE",
+     .help = "where a stop that ends the cluster saves its data, for the next start to load"},
     {"etcd", OPTION_LIST, FIELD(etcd), .placeholder = "URL[,URL]",
      .help = "store the ring in etcd, and elect a leader among masters"},
     {"cluster", OPTION_TEXT, FIELD(cluster_name), "default", "this cluster's name in etcd",
@@ -169,6 +171,8 @@ static bool read_max_rate(config *c, failure *why) {
 }
 
 bool config_fits_cluster(const config *c, const ring *stored, failure *why) {
+    if (stored->gate != GATE_OPEN && !c->save_file)
+        return fail(why, "this cluster was being saved or loaded; give the same --save-file");
     uint16_t made_with = stored->settings.whole_databases;
     if (!c->whole_databases || c->policy.settings.whole_databases == made_with)
         return true;
@@ -214,6 +218,9 @@ static bool check_etcd(const config *c, failure *why) {
     failure cause;
     if (c->etcd && !etcd_check_urls(c->etcd, &cause))
         return fail(why, "--etcd: %s", cause.text);
+    if (c->etcd && c->save_file)
+        return fail(why, "--save-file cannot go with --etcd: another master could take over and "
+                         "leave the file to go stale (use /v1/dump)");
     if (c->etcd_tls.key_file && !c->etcd_tls.certificate_file)
         return fail(why, "--etcd-key needs --etcd-cert");
     return check_tls_file(c, "etcd-ca", c->etcd_tls.ca_file, why) &&

@@ -32,7 +32,7 @@ typedef struct {
     millis spawn_timeout;
     bool keep_children;
 
-    const char *state_dir;
+    const char *state_dir, *save_file;
     const char *etcd, *cluster_name;
     http_tls etcd_tls;
     const char *webhook;

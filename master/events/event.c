@@ -19,27 +19,30 @@ static const struct {
     const char *name;
     log_level level;
     unsigned fields;
+    const char *reason_name; /* if it is something else than a reason */
 } types[EVENT_TYPE_COUNT] = {
-    [EVENT_NODE_JOINED] = {"node_joined", LOG_LEVEL_INFO, 0},
-    [EVENT_NODE_LEFT] = {"node_left", LOG_LEVEL_INFO, 0},
-    [EVENT_NODE_FAILED] = {"node_failed", LOG_LEVEL_WARN, 0},
-    [EVENT_NODE_RETURNED] = {"node_returned", LOG_LEVEL_INFO, 0},
-    [EVENT_OVERLOAD] = {"overload", LOG_LEVEL_INFO, HAS_POSITION | HAS_LOAD},
-    [EVENT_UNSPLITTABLE] = {"unsplittable", LOG_LEVEL_WARN, HAS_POSITION | HAS_LOAD},
-    [EVENT_MOVE_STARTED] = {"move_started", LOG_LEVEL_INFO, HAS_POSITION | HAS_LOAD},
+    [EVENT_NODE_JOINED] = {"node_joined", LOG_LEVEL_INFO, .fields = 0},
+    [EVENT_NODE_LEFT] = {"node_left", LOG_LEVEL_INFO, .fields = 0},
+    [EVENT_NODE_FAILED] = {"node_failed", LOG_LEVEL_WARN, .fields = 0},
+    [EVENT_NODE_RETURNED] = {"node_returned", LOG_LEVEL_INFO, .fields = 0},
+    [EVENT_OVERLOAD] = {"overload", LOG_LEVEL_INFO, .fields = HAS_POSITION | HAS_LOAD},
+    [EVENT_UNSPLITTABLE] = {"unsplittable", LOG_LEVEL_WARN, .fields = HAS_POSITION | HAS_LOAD},
+    [EVENT_MOVE_STARTED] = {"move_started", LOG_LEVEL_INFO, .fields = HAS_POSITION | HAS_LOAD},
     [EVENT_MOVE_FINISHED] = {"move_finished", LOG_LEVEL_INFO,
-                             HAS_POSITION | HAS_LOAD | HAS_DURATION | HAS_PAUSE},
-    [EVENT_MOVE_FAILED] = {"move_failed", LOG_LEVEL_WARN, HAS_POSITION},
-    [EVENT_FAILOVER] = {"failover", LOG_LEVEL_WARN, HAS_POSITION | HAS_DURATION},
-    [EVENT_DATA_LOST] = {"data_lost", LOG_LEVEL_ERROR, HAS_POSITION},
-    [EVENT_COPY_DROPPED] = {"copy_dropped", LOG_LEVEL_WARN, HAS_POSITION},
-    [EVENT_NODE_UNREACHABLE] = {"node_unreachable", LOG_LEVEL_WARN, 0},
-    [EVENT_CLOCK_SKEW] = {"clock_skew", LOG_LEVEL_WARN, HAS_SKEW},
-    [EVENT_HOT_KEY] = {"hot_key", LOG_LEVEL_WARN, HAS_POSITION},
-    [EVENT_AT_CAPACITY] = {"at_capacity", LOG_LEVEL_WARN, 0},
-    [EVENT_LEADER_CHANGED] = {"leader_changed", LOG_LEVEL_INFO, 0},
-    [EVENT_SPAWN_FAILED] = {"spawn_failed", LOG_LEVEL_WARN, 0},
-    [EVENT_STATE_STORE_FAILED] = {"state_store_failed", LOG_LEVEL_ERROR, 0},
+                             .fields = HAS_POSITION | HAS_LOAD | HAS_DURATION | HAS_PAUSE},
+    [EVENT_MOVE_FAILED] = {"move_failed", LOG_LEVEL_WARN, .fields = HAS_POSITION},
+    [EVENT_FAILOVER] = {"failover", LOG_LEVEL_WARN, .fields = HAS_POSITION | HAS_DURATION},
+    [EVENT_DATA_LOST] = {"data_lost", LOG_LEVEL_ERROR, .fields = HAS_POSITION},
+    [EVENT_COPY_DROPPED] = {"copy_dropped", LOG_LEVEL_WARN, .fields = HAS_POSITION},
+    [EVENT_NODE_UNREACHABLE] = {"node_unreachable", LOG_LEVEL_WARN, .fields = 0},
+    [EVENT_CLOCK_SKEW] = {"clock_skew", LOG_LEVEL_WARN, .fields = HAS_SKEW},
+    [EVENT_HOT_KEY] = {"hot_key", LOG_LEVEL_WARN, .fields = HAS_POSITION},
+    [EVENT_AT_CAPACITY] = {"at_capacity", LOG_LEVEL_WARN, .fields = 0},
+    [EVENT_LEADER_CHANGED] = {"leader_changed", LOG_LEVEL_INFO, 0, "leader"},
+    [EVENT_SPAWN_FAILED] = {"spawn_failed", LOG_LEVEL_WARN, .fields = 0},
+    [EVENT_STATE_STORE_FAILED] = {"state_store_failed", LOG_LEVEL_ERROR, .fields = 0},
+    [EVENT_SAVED] = {"saved", LOG_LEVEL_INFO, HAS_LOAD | HAS_DURATION, "file"},
+    [EVENT_LOADED] = {"loaded", LOG_LEVEL_INFO, HAS_LOAD | HAS_DURATION, "file"},
 };
 
 const char *event_name(unsigned type) {
@@ -91,10 +94,9 @@ static void add_details(cJSON *json, const cluster_event *event) {
         json_add_number(json, "duration_ms", (uint64_t)MAX(event->duration, 0));
     if (fields & HAS_PAUSE)
         json_add_number(json, "pause_ms", (uint64_t)MAX(event->pause, 0));
-    if (event->reason) {
-        bool names_leader = (unsigned)event->type == EVENT_LEADER_CHANGED;
-        cJSON_AddStringToObject(json, names_leader ? "leader" : "reason", event->reason);
-    }
+    const char *own_name = types[event->type].reason_name;
+    if (event->reason)
+        cJSON_AddStringToObject(json, own_name ? own_name : "reason", event->reason);
 }
 
 /* "move_failed: position 7, from n1, to n3 (the target died)". Every field is held as text. */

@@ -9,6 +9,8 @@ enum {
     EVENT_LEADER_CHANGED = EVENT_AT_CAPACITY + 1, /* reason: the new leader's URL */
     EVENT_SPAWN_FAILED,                           /* reason */
     EVENT_STATE_STORE_FAILED,                     /* reason */
+    EVENT_SAVED,                                  /* items, bytes, duration; reason: the file */
+    EVENT_LOADED, /* the same, with no reason for a request's body */
     EVENT_TYPE_COUNT,
 };
 

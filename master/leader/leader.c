@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/base/random.h"
 #include "common/cluster/ring_json.h"
+#include "master/dump/save_file.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -16,6 +17,7 @@ struct leader {
     planner *planner;
     provisioner *provisioner;
     pusher *pusher;
+    save_file *save_file; /* NULL without the flag */
     task step;
     timer *tick;
     millis elected_at;
@@ -51,13 +53,16 @@ static void on_tick(void *context) {
 static void on_event(void *context, const cluster_event *event) {
     const leader *l = context;
     event_log_add(l->options.event_log, event);
+    if (event->type == EVENT_DATA_LOST && l->save_file)
+        save_file_note_loss(l->save_file);
 }
 
 static void add_own_event(leader *l, unsigned type, const char *text) {
     on_event(l, &(cluster_event){.type = type, .reason = text});
 }
 
-static void give_up(leader *l, const failure *why) {
+static void give_up(void *context, const failure *why) {
+    leader *l = context;
     if (l->halted)
         return;
     l->halted = true;
@@ -161,11 +166,15 @@ static void carry_out(leader *l) {
         answer_requests(l, count_requests(l), REQUEST_STORED);
 }
 
+static bool is_at_rest(const leader *l) {
+    return !l->saving && planner_settled(l->planner) && provisioner_settled(l->provisioner);
+}
+
 /* A resumed cluster is serving already, and may be in the middle of a long move. So it waits only
  * until every live member has had the time to report. */
 static void check_ready(leader *l, millis now) {
     const ring *ring = planner_ring(l->planner);
-    if (l->ready || !ring || ring->vnode_count == 0)
+    if (l->ready || !ring || ring->vnode_count == 0 || ring->gate != GATE_OPEN)
         return;
     bool all_reported = l->resumed && now - l->elected_at >= 2 * ring_heartbeat_interval(ring);
     l->ready = all_reported || leader_settled(l);
@@ -200,6 +209,8 @@ static void run_step(void *context) {
     if (!l->saving)
         carry_out(l);
     pusher_push(l->pusher);
+    if (l->save_file)
+        save_file_tend(l->save_file, is_at_rest(l));
     check_ready(l, now);
 }
 
@@ -273,7 +284,12 @@ leader *leader_new(const leader_options *options, slice stored, failure *why) {
         .shared = options->store->shared,
         .owner = {wake, on_spawn_failure, l},
     };
-    l->provisioner = provisioner_new(&hands, l->resumed ? &state : NULL, why);
+    save_file_options saving = {
+        loop,    l->planner, options->event_log, config->save_file, config->program->secret, wake,
+        give_up, l};
+    l->save_file = config->save_file ? save_file_new(&saving, l->resumed, why) : NULL;
+    if (l->save_file || !config->save_file)
+        l->provisioner = provisioner_new(&hands, l->resumed ? &state : NULL, why);
     if (l->provisioner) {
         take_office(l, state.ring);
     } else {
@@ -294,6 +310,7 @@ void leader_free(leader *l) {
     timer_free(l->save_retry);
     if (l->provisioner)
         provisioner_free(l->provisioner);
+    save_file_free(l->save_file);
     pusher_free(l->pusher);
     planner_free(l->planner);
     ring_release(l->draft);
@@ -301,8 +318,17 @@ void leader_free(leader *l) {
     free(l);
 }
 
+void leader_save_data(leader *l, loop_callback *done, void *context) {
+    if (l->save_file && !l->halted)
+        save_file_save(l->save_file, done, context);
+    else
+        done(context);
+}
+
 void leader_stop(leader *l, bool keep_children, loop_callback *done, void *context) {
     l->halted = true;
+    save_file_free(l->save_file);
+    l->save_file = NULL;
     timer_stop(l->save_retry);
     if (keep_children) {
         done(context);
@@ -319,11 +345,11 @@ bool leader_in_office(const leader *l) {
 }
 
 bool leader_ready(const leader *l) {
-    return l->ready && leader_in_office(l);
+    return l->ready && leader_in_office(l) && planner_ring(l->planner)->gate == GATE_OPEN;
 }
 
 bool leader_settled(const leader *l) {
-    return !l->saving && planner_settled(l->planner) && provisioner_settled(l->provisioner);
+    return is_at_rest(l) && planner_ring(l->planner)->gate == GATE_OPEN;
 }
 
 static void log_refusal(leader *l, const failure *why) {

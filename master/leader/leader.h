@@ -22,7 +22,8 @@ typedef struct {
 
     /* The cluster serves, for the first time in this term. */
     void (*ready)(void *context, const ring *ring);
-    /* A fresh cluster cannot come up. No further step runs. */
+    /* A fresh cluster cannot come up, or --save-file cannot be loaded or saved. No further step
+     * runs. */
     void (*failed)(void *context, const failure *why);
     void *context;
 } leader_options;
@@ -36,6 +37,8 @@ void leader_free(leader *leader);
 /* The store's verdict on the last save. */
 void leader_saved(leader *leader, const failure *why);
 
+/* Writes --save-file, if there is one, while it goes on leading. Then calls `done`. */
+void leader_save_data(leader *leader, loop_callback *done, void *context);
 /* Ends the steps and, unless `keep_children`, the spawned processes. Then calls `done`. */
 void leader_stop(leader *leader, bool keep_children, loop_callback *done, void *context);
 

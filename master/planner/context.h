@@ -25,6 +25,7 @@ typedef struct planner {
 
     ring *draft; /* its version is the next to be published */
     ring *published;
+    uint64_t gate_version; /* that last changed the gate */
     roster nodes, balancers;
     notes_set entries;
 

@@ -125,6 +125,23 @@ void planner_pushed(planner *p, bool is_balancer, member_id id, uint64_t version
         membership_note_pushed(p, roster, taker, version);
 }
 
+void planner_set_gate(planner *p, ring_gate gate) {
+    if (p->draft->gate == gate)
+        return;
+    p->draft->gate = gate;
+    p->gate_version = p->draft->version;
+    p->draft->protocol = MAX(p->draft->protocol, PROTOCOL_DUMPS);
+    EACH_VNODE (entry, p->draft) {
+        edit_begin(p, entry);
+        edit_end(p, entry);
+    }
+    p->dirty = true;
+}
+
+bool planner_gate_is_published(const planner *p) {
+    return p->published && p->published->version >= p->gate_version;
+}
+
 /* What it decides */
 
 /* Evenly spaced, with only their primaries: followers are added like any other missing copy. */

@@ -43,6 +43,11 @@ void planner_set_supply(planner *p, unsigned nodes);
 /* Whether such a node would get a processor core to itself. It starts false. */
 void planner_set_idle_core(planner *p, bool has_one);
 
+/* Every entry changes with it, so a request that is routed by the new ring brings that along. The
+ * cluster must speak PROTOCOL_DUMPS, or else be fresh, and then will. */
+void planner_set_gate(planner *p, ring_gate gate);
+bool planner_gate_is_published(const planner *p);
+
 /* --- What it decides --- */
 
 /* Call it soon after any other call, and at least every tenth of the failure timeout. */

@@ -139,7 +139,8 @@ def test_balancer_finishes_its_requests_before_it_stops(stallable):
             assert balancer.status is None
         assert http.read_response().body == b"v" == resp.read_reply()
     assert balancer.wait() == 0
-    assert len(cluster.balancers()) == 1
+    # Its goodbye shows once the ring is stored. Silence would take the whole failure timeout.
+    cluster.wait_for(lambda view: len(view["balancers"]) == 1, timeout=10)
 
 
 def test_requests_wait_for_the_first_ring(sandbox):
