@@ -11,8 +11,8 @@ from pathlib import Path
 import chart
 from report import Report
 from scenarios import (
-    data_types, eviction, failover, fills, growth, heavy, hot_keys, memory, moves, release, scripts,
-    throughput, tls,
+    data_types, dumps, eviction, failover, fills, growth, heavy, hot_keys, memory, moves, release,
+    scripts, throughput, tls,
 )
 from session import Session
 
@@ -30,6 +30,7 @@ SCENARIOS = {
     "saturation": hot_keys.saturation,
     "stampede": fills.stampede,
     "tls": tls.costs,
+    "dumps": dumps.save_and_load,
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,

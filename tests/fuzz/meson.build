@@ -2,6 +2,7 @@
 fuzz_targets = {
   'commands': [files('script.c'), childnode_core],
   'control': [[], common],
+  'dumps': [[], [childnode_core, master_core]],
   'frames': [files('script.c'), childnode_core],
   'http': [[], common],
   'resp': [[], balancer_core],

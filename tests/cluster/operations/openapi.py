@@ -98,7 +98,8 @@ class Api:
         assert DESCRIBED_HEADERS & set(response.headers) <= headers
         if response.body:
             kind = response.headers["content-type"].split(";")[0]
-            value = response.json() if kind == "application/json" else response.text
+            is_json = kind == "application/json"
+            value = response.json() if is_json else response.body.decode("latin-1")
             schema = _closed(described["content"][kind]["schema"])
             jsonschema.Draft4Validator(schema).validate(value)
         else:

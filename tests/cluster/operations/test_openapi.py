@@ -55,6 +55,8 @@ def test_masters_replies_are_as_documented(cluster):
     api.call("GET", "/v1/cluster?items=3", 200)
     with Traffic(cluster, [("INCR", "hot")] * 10):
         wait_until(lambda: api.call("GET", "/v1/hot-keys", 200).json()["keys"], "a hot key")
+    api.call("POST", "/v1/dump", 200, api.call("GET", "/v1/dump", 200).body)
+    api.call("POST", "/v1/dump", 400, "no dump")
     api.call("POST", "/v1/nodes", 404, json.dumps({"id": "n99"}))
     api.call("POST", "/v1/nodes", 202)
     api.call("POST", "/v1/balancers", 202)
