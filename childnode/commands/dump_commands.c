@@ -112,6 +112,8 @@ static bool take_effect(call *c, const dump_record *record, effect *change) {
     if (!data_type_fits(items, change, c->item, c->data->settings.max_value))
         return call_fail(c, ERROR_BAD_RECORD);
     collection so_far = collection_of(items, kind, c->item);
+    /* One that was at its limit may take a little more in this layout. */
+    so_far.ranked.root.cost -= so_far.ranked.root.cost / 32;
     return call_may_add(c, &so_far, &change->texts);
 }
 
@@ -170,10 +172,11 @@ static void load_part(call *c, call *staged, const dump_record *part, uint64_t s
     bool continues = part->flags & DUMP_CONTINUES;
     bool is_ours = continues && staged->item && staged->item->kind != BLOCK_STRING &&
                    call_length(staged) == so_far;
+    is_ours |= !continues && so_far == LOAD_IS_ALONE;
     if (is_in_place && is_ours)
         c->item = NULL;
     key_outcome outcome = part->type == DUMP_NOTHING ? KEY_SKIPPED : outcome_for(c, part);
-    if (is_in_place ? is_ours && outcome != KEY_LOADED : !continues || outcome != KEY_LOADED)
+    if ((!is_in_place || is_ours) && (!continues || outcome != KEY_LOADED))
         call_delete(staged);
     effect change;
     if (outcome != KEY_LOADED) {

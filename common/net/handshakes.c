@@ -15,6 +15,7 @@ enum {
     STALLED_AFTER = 250,
     PATIENCE = 10000,
     TURN_MICROS = 1000,
+    MOST_FAVOURS = 3,
 };
 
 typedef struct handshake {
@@ -24,6 +25,7 @@ typedef struct handshake {
     struct event event;
     millis waits_since;
     millis waited; /* for its client, before that */
+    unsigned favours;
 } handshake;
 
 TAILQ_HEAD(handshake_queue, handshake);
@@ -73,8 +75,9 @@ static void on_event(evutil_socket_t fd, short what, void *context) {
         return;
     }
     TAILQ_REMOVE(&all->waiting, h, siblings);
-    /* To finish comes before to begin, or in a storm every one would wait in line twice. */
-    if (h->transport.session)
+    /* To finish comes before to begin, or in a storm every one would wait in line twice. But not
+     * for one that trickles. */
+    if (h->transport.session && h->favours++ < MOST_FAVOURS)
         TAILQ_INSERT_HEAD(&all->ready, h, siblings);
     else
         TAILQ_INSERT_TAIL(&all->ready, h, siblings);

@@ -21,6 +21,7 @@ enum {
 typedef struct {
     SSL_CTX *accepting, *connecting;
     int64_t valid_from, valid_until;
+    long verdict; /* of its own authorities, on its certificate */
 } credentials;
 
 struct tls {
@@ -101,6 +102,19 @@ static void find_validity(credentials *made) {
     }
 }
 
+static long judge_own_certificate(const credentials *made) {
+    STACK_OF(X509) *chain = NULL;
+    SSL_CTX_get0_chain_certs(made->accepting, &chain);
+    X509_STORE_CTX *trial = X509_STORE_CTX_new();
+    if (!trial || !X509_STORE_CTX_init(trial, SSL_CTX_get_cert_store(made->connecting),
+                                       SSL_CTX_get0_certificate(made->accepting), chain))
+        abort();
+    X509_verify_cert(trial);
+    long verdict = X509_STORE_CTX_get_error(trial);
+    X509_STORE_CTX_free(trial);
+    return verdict;
+}
+
 static void free_credentials(credentials *old) {
     SSL_CTX_free(old->accepting);
     SSL_CTX_free(old->connecting);
@@ -116,12 +130,17 @@ static bool read_credentials(const tls *self, credentials *made, failure *why) {
         !read_authority(made->accepting, "--tls-client-ca", files->client_authority, why) ||
         !read_authority(made->connecting, "--tls-ca", files->authority, why))
         return false;
-    if (files->client_authority)
+    if (files->client_authority) {
         SSL_CTX_set_client_CA_list(made->accepting,
                                    SSL_load_client_CA_file(files->client_authority));
+        /* A resumed session would outlast its certificate, or pass a port that demands one. */
+        SSL_CTX_set_num_tickets(made->accepting, 0);
+        SSL_CTX_set_options(made->accepting, SSL_OP_NO_TICKET);
+    }
     if (self->system_trust)
         SSL_CTX_set1_cert_store(made->connecting, self->system_trust);
     find_validity(made);
+    made->verdict = judge_own_certificate(made);
     return true;
 }
 
@@ -133,6 +152,13 @@ static bool check_validity(const tls *self, const credentials *made, failure *wh
 }
 
 /* Replacement */
+
+/* Its peers most likely trust whom it does, if that was so before. */
+static bool check_trust(const tls *self, const credentials *made, failure *why) {
+    return made->verdict == X509_V_OK || self->in_use.verdict != X509_V_OK ||
+           fail(why, "others would refuse this process, as %s",
+                tls_explain_verdict(made->verdict, "--tls-ca").text);
+}
 
 static uint64_t stamp_of(const tls_files *files) {
     const char *paths[] = {files->certificate, files->key, files->authority,
@@ -169,7 +195,8 @@ static void look_for_replacement(void *context) {
     self->read_at = now;
     credentials made;
     failure why;
-    if (read_credentials(self, &made, &why) && check_validity(self, &made, &why)) {
+    if (read_credentials(self, &made, &why) && check_validity(self, &made, &why) &&
+        check_trust(self, &made, &why)) {
         take_into_use(self, made);
         log_info("the new TLS files are in use; the certificate is valid for %lld more days",
                  (long long)(made.valid_until - loop_wall(self->loop) / 1000) / SECONDS_A_DAY);
@@ -232,8 +259,6 @@ SSL *tls_accept(tls *self, certificate_demand demand) {
     };
     SSL *session = new_session(self->in_use.accepting);
     SSL_set_verify(session, self->files.client_authority ? modes[demand] : SSL_VERIFY_NONE, NULL);
-    /* A session that began where no certificate was required must not resume where one is. */
-    SSL_set_session_id_context(session, &(unsigned char){(unsigned char)demand}, 1);
     SSL_set_accept_state(session);
     return session;
 }

@@ -10,6 +10,7 @@
 
 enum {
     RECORD_SIZE = SSL3_RT_MAX_PLAIN_LENGTH,
+    MOST_LATE_MESSAGES = 16, /* of the handshake's kind, such as key updates, in one read */
     LARGEST_SEALED_WRITE = 512 * KIB, /* about a third of a millisecond */
 };
 
@@ -36,12 +37,23 @@ static void explain_handshake(const transport *t, int system_error, failure *why
         fail(why, "%s", system_error ? strerror(system_error) : "it closed the connection");
 }
 
+/* OpenSSL deals with these without returning, so a peer that sent nothing else would hold the loop.
+ */
+static void count_late_message(int is_sent, int version, int type, const void *message, size_t size,
+                               SSL *session, void *context) {
+    (void)version, (void)message, (void)size;
+    unsigned *count = context;
+    if (count && !is_sent && type == SSL3_RT_HANDSHAKE && ++*count > MOST_LATE_MESSAGES)
+        SSL_set_shutdown(session, SSL_RECEIVED_SHUTDOWN);
+}
+
 handshake_state transport_shake_hands(transport *t, failure *why) {
     ERR_clear_error();
     errno = 0;
     int result = SSL_do_handshake(t->session), system_error = errno;
     switch (SSL_get_error(t->session, result)) {
     case SSL_ERROR_NONE:
+        SSL_set_msg_callback(t->session, count_late_message);
         t->has_input = SSL_has_pending(t->session);
         return HANDSHAKE_DONE;
     case SSL_ERROR_WANT_READ:
@@ -68,7 +80,8 @@ static int errno_of(transport *t, int usual) {
         return error == usual ? EAGAIN : TRANSPORT_CROSSED;
     if (error == SSL_ERROR_ZERO_RETURN && usual == SSL_ERROR_WANT_READ)
         return 0;
-    t->error = error != SSL_ERROR_SSL && system_error ? system_error : EPROTO;
+    bool is_known = system_error && system_error != EAGAIN && system_error != EINTR;
+    t->error = error != SSL_ERROR_SSL && is_known ? system_error : EPROTO;
     return t->error;
 }
 
@@ -88,7 +101,16 @@ static ssize_t receive_sealed(transport *t, char *into, size_t room) {
 }
 
 ssize_t transport_receive(transport *t, char *into, size_t room) {
-    return t->session ? receive_sealed(t, into, room) : recv(t->fd, into, room, 0);
+    if (!t->session)
+        return recv(t->fd, into, room, 0);
+    unsigned late_messages = 0;
+    SSL_set_msg_callback_arg(t->session, &late_messages);
+    ssize_t size = receive_sealed(t, into, room);
+    SSL_set_msg_callback_arg(t->session, NULL);
+    if (late_messages <= MOST_LATE_MESSAGES)
+        return size;
+    errno = t->error = EPROTO;
+    return -1;
 }
 
 /* Each record is as full as it can be. So one that is offered again has only grown, as OpenSSL

@@ -105,6 +105,9 @@ static int open_loop(program *self) {
                               files->key         ? "--tls-key"
                               : files->authority ? "--tls-ca"
                                                  : "--tls-client-ca");
+    if (files->client_authority && !self->secret)
+        log_warn("without --secret-file, --tls-client-ca protects nothing: whoever reaches the "
+                 "master or a node has all the data");
     self->loop = loop_new();
     failure why;
     if (files->certificate && !tls_open(self->loop, files, &why))

@@ -41,6 +41,10 @@ void dump_record_put_head(buffer *out, const dump_record *record);
 /* Borrows from the input. False if it is malformed. */
 bool dump_record_take(decoder *in, dump_record *record);
 
+/* With a key's first part, in place of its elements so far: no client has written, so whatever is
+ * there is from an earlier try, and may be unfinished. */
+#define LOAD_IS_ALONE UINT64_MAX
+
 /* What became of a key that was to be loaded. */
 typedef enum {
     KEY_LOADED,

@@ -14,6 +14,7 @@ typedef struct dump_request {
     http_peer *peer;
     http_ticket ticket; /* all zeros until an upload has ended */
     dumper *dumper;
+    uint64_t losses; /* of data, before that began */
     loader *loader;
 } dump_request;
 
@@ -42,7 +43,8 @@ static transfer_owner owner_for(dump_request *r, loop_callback *changed) {
 static access_refusal judge(const admin *a, const dump_request *other, failure *why) {
     const ring *ring = planner_ring(leader_planner(a->leader));
     failure cause;
-    if (ring->vnode_count == 0 || ring->gate != GATE_OPEN)
+    if (ring->vnode_count == 0 || ring->gate != GATE_OPEN ||
+        !planner_gate_is_published(leader_planner(a->leader)))
         return (access_refusal){503, "not_ready", "the cluster is starting or stopping"};
     if (other)
         return (access_refusal){409, "dump_under_way", "another such request has yet to end"};
@@ -67,9 +69,15 @@ static bool admit(const admin *a, const dump_request *other, const http_request 
 
 /* GET */
 
+static uint64_t count_losses(const admin *a) {
+    return event_log_count(a->event_log, EVENT_DATA_LOST);
+}
+
 static void pass_output(void *context) {
     dump_request *r = context;
     dumper *d = r->dumper;
+    if (d->transfer.state == TRANSFER_RUNNING && count_losses(r->admin) > r->losses)
+        dumper_note_loss(d);
     size_t unsent = http_peer_unsent(r->peer);
     size_t size = unsent < MOST_UNSENT ? MIN(buffer_size(&d->output), MOST_UNSENT) : 0;
     bool is_wanted = http_stream_write(r->ticket, (slice){buffer_data(&d->output), size});
@@ -96,6 +104,7 @@ void get_dump(void *context, const http_request *request) {
         return;
     dump_request *r = a->download = open_request(a, request);
     r->ticket = request->ticket;
+    r->losses = count_losses(a);
     r->dumper = dumper_new(owner_for(r, pass_output));
 }
 

@@ -271,6 +271,9 @@ bool config_complete(config *c, const program *program, failure *why) {
         c->policy.settings.hash_seed = random_identity();
     if (!given(c, "keep-children"))
         c->keep_children = c->etcd != NULL;
+    if (c->keep_children && c->save_file && !c->etcd)
+        log_warn(
+            "with --keep-children a stop does not end the cluster, and so saves no --save-file");
     if (c->spawn_command && c->spawn == SPAWN_LOCAL)
         c->spawn = SPAWN_COMMAND;
     judge_balancers(c);

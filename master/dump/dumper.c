@@ -92,6 +92,11 @@ void dumper_continue(dumper *d) {
     transfer_end(&d->transfer, TRANSFER_DONE);
 }
 
+void dumper_note_loss(dumper *d) {
+    fail(&d->transfer.why, "some keys lost every copy meanwhile");
+    transfer_end(&d->transfer, TRANSFER_UNAVAILABLE);
+}
+
 static void resume(void *context) {
     dumper_continue(context);
 }

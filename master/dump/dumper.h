@@ -20,5 +20,7 @@ typedef struct {
 dumper *dumper_new(transfer_owner owner);
 void dumper_free(dumper *d); /* takes NULL */
 
+/* Some virtual node has restarted empty, so it fails rather than end as if it were whole. */
+void dumper_note_loss(dumper *d);
 /* Output has been consumed. */
 void dumper_continue(dumper *d);

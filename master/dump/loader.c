@@ -81,7 +81,8 @@ static void send_part(loader *l, const dump_record *part, slice bytes) {
     operation_put_command(op, command_by_id(COMMAND_LOAD_PART), part->database, 3);
     put_bytes(&op->commands.own, part->key);
     put_bytes(&op->commands.own, bytes);
-    command_put_number(&op->commands.own, l->elements);
+    uint64_t at_start = l->is_alone ? LOAD_IS_ALONE : 0;
+    command_put_number(&op->commands.own, part->flags & DUMP_CONTINUES ? l->elements : at_start);
     op->owner = l;
     l->part_out = bytes.size;
     session_submit(&l->transfer.session, op);

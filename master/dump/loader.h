@@ -10,6 +10,8 @@ typedef struct {
     transfer transfer;
     uint64_t keys[KEY_OUTCOME_COUNT];
 
+    bool is_alone; /* its owner sets this, if the cluster has served no client */
+
     dump_reader reader;
     buffer input;
     size_t checked; /* the records at its front, which are yet to be sent */

@@ -138,12 +138,17 @@ static void begin_loading(save_file *f) {
     log_info("loading %s; clients wait until that is done", f->options.path);
     enter(f, LOADING);
     f->loader = loader_new(owner_with(f, on_loader_changed));
+    f->loader->is_alone = true;
     on_loader_changed(f);
 }
 
-void save_file_note_loss(save_file *f) {
-    if (f->phase == LOADING)
+/* Under --write-ack primary, a failover too can lose what was loaded. */
+void save_file_note_event(save_file *f, const cluster_event *event) {
+    bool is_loss = event->type == EVENT_DATA_LOST;
+    if (f->phase == LOADING && (is_loss || event->type == EVENT_FAILOVER))
         enter(f, BEFORE_LOADING);
+    else if (f->phase == SAVING && is_loss && f->dumper->transfer.state == TRANSFER_RUNNING)
+        dumper_note_loss(f->dumper);
 }
 
 static void on_set_aside(void *context, void *data) {

@@ -32,8 +32,8 @@ void save_file_free(save_file *file); /* takes NULL */
 
 /* After each step of the leader. */
 void save_file_tend(save_file *file, bool is_settled);
-/* Some virtual node has restarted empty. */
-void save_file_note_loss(save_file *file);
+/* For each of the planner's events. */
+void save_file_note_event(save_file *file, const cluster_event *event);
 
 /* Saves, unless the file has yet to be loaded. Then calls `done`, also after `failed`. */
 void save_file_save(save_file *file, loop_callback *done, void *context);

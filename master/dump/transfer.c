@@ -71,7 +71,8 @@ bool transfer_check(transfer *t, const operation *op, slice values) {
     value first = value_take(&(decoder){.rest = values});
     if (first.type != VALUE_ERROR)
         return true;
-    fail(&t->why, "a node refuses it: %.*s", (int)MIN(first.bytes.size, 300), first.bytes.data);
+    fail(&t->why, "it needs more --node-memory, --max-nodes or --max-value, as a node says: %.*s",
+         (int)MIN(first.bytes.size, 100), first.bytes.data);
     transfer_end(t, TRANSFER_REFUSED);
     return false;
 }

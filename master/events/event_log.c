@@ -151,3 +151,7 @@ void event_log_write_metrics(const event_log *self, buffer *out) {
     uint64_t dropped = self->webhook ? webhook_dropped(self->webhook) : 0;
     metrics_write(out, &dropped_total, 1, &dropped);
 }
+
+uint64_t event_log_count(const event_log *self, unsigned type) {
+    return self->totals[type];
+}

@@ -28,3 +28,6 @@ void event_log_stream(event_log *self, http_ticket ticket, uint64_t since);
 void event_log_end_streams(event_log *self);
 
 void event_log_write_metrics(const event_log *self, buffer *out);
+
+/* How many of that type there have been, since this master started. */
+uint64_t event_log_count(const event_log *self, unsigned type);

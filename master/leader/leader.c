@@ -53,8 +53,8 @@ static void on_tick(void *context) {
 static void on_event(void *context, const cluster_event *event) {
     const leader *l = context;
     event_log_add(l->options.event_log, event);
-    if (event->type == EVENT_DATA_LOST && l->save_file)
-        save_file_note_loss(l->save_file);
+    if (l->save_file)
+        save_file_note_event(l->save_file, event);
 }
 
 static void add_own_event(leader *l, unsigned type, const char *text) {

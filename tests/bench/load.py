@@ -68,7 +68,8 @@ def _redis_benchmark(sandbox, service, command, pipeline, keys, requests):
     cpu, hits = service.cpu_seconds(), service.hits()
     output = sandbox.run([
         "redis-benchmark", "-h", host, "-p", port, "-c", CONNECTIONS, "-P", pipeline,
-        *(["--tls", "--insecure"] if Connection.tls else []), "-n", requests, "-r", keys, "-d", SIZE, "--csv",
+        *(["--tls", "--insecure"] if Connection.tls else []),
+        "-n", requests, "-r", keys, "-d", SIZE, "--csv",
         *(command.split() if " " in command else ["-t", command]),
     ], timeout=600).stdout
     cpu, hits = service.cpu_seconds() - cpu, service.hits() - hits

@@ -1,5 +1,5 @@
-/* The reader of dumps, on any bytes. Then the same bytes as the records of a frame that has the right
- * checksum, into the nodes' commands that load them, and out again. */
+/* The reader of dumps, on any bytes. Then the same bytes as the records of a frame that has the
+ * right checksum, into the nodes' commands that load them, and out again. */
 #include "childnode/commands/dataset.h"
 #include "childnode/commands/execute.h"
 #include "common/protocol/reply.h"

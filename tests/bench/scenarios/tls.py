@@ -1,16 +1,16 @@
 """What TLS costs."""
 
 import contextlib
-import time
+import socket
 
 import load
 import services
-from harness import Authority, SmallClient, assert_no_failure, metric, resident_bytes, speaking_tls
+from harness import Authority, SmallClient, assert_no_failure, resident_bytes, speaking_tls
 from scenarios.memory import steady_resident, used_resp_connection
 from scenarios.throughput import compare, filled
 
 IDLE_CONNECTIONS = 3000
-STORM_PROCESSES = 4
+STORM_CLIENTS = 800
 
 
 def idle(report, sandbox, flags):
@@ -24,21 +24,21 @@ def idle(report, sandbox, flags):
     report.figure("An idle TLS connection", [each], "bytes", at_most=24_000)
 
 
-def storm(session, report, sandbox, ours):
-    balancer = ours.cluster.balancers()[0]
-    before = metric(balancer, "tls_handshakes_total")
+def storm(session, report, hello, ours):
+    """To repeat one greeting costs a client nothing, and the server its dearest step."""
+    where, answered = ("127.0.0.1", int(services.port_of(ours.redis))), 0
     with SmallClient(ours.cluster) as small:
-        clients = [
-            sandbox.start(["redis-benchmark", "--tls", "--insecure", "-k", 0, "-c", 200, "-n", 5000,
-                           "-p", services.port_of(ours.redis), "-t", "ping_mbulk", "-q"])
-            for _ in range(STORM_PROCESSES)
-        ]
-        time.sleep(session.seconds)
-        rate = (metric(balancer, "tls_handshakes_total") - before) / session.seconds
-    for client in clients:
-        client.kill()
+        began = load.now()
+        while load.now() - began < session.seconds:
+            with contextlib.ExitStack() as stack:
+                clients = [stack.enter_context(socket.create_connection(where))
+                           for _ in range(STORM_CLIENTS)]
+                for client in clients:
+                    client.sendall(hello)
+                answered += sum(len(client.recv(1)) for client in clients)
+        rate = answered / (load.now() - began)
     assert_no_failure(ours.cluster)
-    report.figure("Handshakes in a storm of 800 clients", [rate], "a second")
+    report.figure(f"Handshakes begun, {STORM_CLIENTS} at a time", [rate], "a second")
     report.figure("The longest wait of another client meanwhile", [small.longest_wait * 1000], "ms",
                   at_most=250)
 
@@ -55,5 +55,5 @@ def costs(session, report):
                 compare(session, report, f"RESP {command} over TLS, pipeline 16", [ours, redis],
                         lambda to: load.redis_benchmark(sandbox, to, command, 16, session.seconds),
                         {redis.name: {"rate": {"at_least": 1.0}}}, charted=False)
-            storm(session, report, sandbox, ours)
+            storm(session, report, authority.client_hello(), ours)
             idle(report, sandbox, flags)

@@ -20,8 +20,9 @@ class Authority:
         certificate, key = (self._sandbox.directory / f"{name}.{end}" for end in ("crt", "key"))
         request = self._sandbox.run(["openssl", "req", *NEW_KEY, "-subj", f"/CN={name}", "-keyout",
                                      key, "-addext", f"subjectAltName={names}"]).stdout
-        self._sandbox.run(["openssl", "x509", "-req", "-CA", self.file, "-CAkey", self._key, "-days",
-                           days, "-copy_extensions", "copy", "-out", certificate], input=request)
+        self._sandbox.run(["openssl", "x509", "-req", "-CA", self.file, "-CAkey", self._key,
+                           "-days", days, "-copy_extensions", "copy", "-out", certificate],
+                          input=request)
         return {"tls_cert": certificate, "tls_key": key, "tls_ca": self.file}
 
     def context(self, own=None):
@@ -30,6 +31,13 @@ class Authority:
         if own:
             context.load_cert_chain(own["tls_cert"], own["tls_key"])
         return context
+
+    def client_hello(self):
+        """The bytes with which a client begins."""
+        sent = ssl.MemoryBIO()
+        with contextlib.suppress(ssl.SSLWantReadError):
+            self.context().wrap_bio(ssl.MemoryBIO(), sent, server_hostname="x").do_handshake()
+        return sent.read()
 
 
 @contextlib.contextmanager

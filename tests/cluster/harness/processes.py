@@ -22,12 +22,12 @@ class Process:
         self.name = stem.name
         self.argv = [str(word) for word in argv]
         self._output, self._log = Path(f"{stem}.out"), Path(f"{stem}.log")
+        popen_options.setdefault("stdin", subprocess.DEVNULL)
         with self._output.open("ab") as output, self._log.open("ab") as log:
             self._popen = subprocess.Popen(
-                self.argv, stdin=subprocess.DEVNULL, stdout=output, stderr=log,
-                start_new_session=True, **popen_options,
+                self.argv, stdout=output, stderr=log, start_new_session=True, **popen_options,
             )
-        self.pid = self._popen.pid
+        self.pid, self.stdin = self._popen.pid, self._popen.stdin
 
     def output(self):
         """Its standard output so far."""

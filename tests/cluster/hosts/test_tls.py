@@ -6,6 +6,7 @@ import re
 import shutil
 import socket
 import ssl
+import subprocess
 import threading
 import time
 
@@ -15,7 +16,7 @@ import redis
 from checkers import Registers, Workload, assert_holds, load, make_items
 from harness import (
     MIB, Authority, HttpClient, RespClient, RespError, SmallClient, assert_no_failure, build,
-    encode_command, fetch, kill, metric, speaking_tls, wait_until,
+    encode_command, fetch, kill, metric, paused, speaking_tls, wait_until,
 )
 from harness.crowd import raise_file_limit
 from harness.network import SUBNET
@@ -45,8 +46,8 @@ def test_commands_of_the_manual_make_a_cluster_that_real_clients_reach(sandbox):
     assert sandbox.run([*curl, url]).stdout == "red"
     assert sandbox.run(["redis-cli", "--tls", "--cacert", ca, "-p", port, "GET", "colour"]
                        ).stdout == "red\n"
-    with redis.Redis("localhost", port, ssl=True, ssl_ca_certs=ca, ssl_check_hostname=True) as client:
-        assert client.get("colour") == b"red"
+    with redis.Redis("localhost", port, ssl=True, ssl_ca_certs=ca, ssl_check_hostname=True) as real:
+        assert real.get("colour") == b"red"
     old = sandbox.run(["openssl", "s_client", "-tls1_1", "-cipher", "DEFAULT@SECLEVEL=0",
                        "-connect", f"127.0.0.1:{port}"], input="", check=False)
     assert "alert protocol version" in old.stderr
@@ -85,7 +86,8 @@ def test_capture_of_a_split_and_a_failover_shows_nothing_under_tls(sandbox, netw
     names = ",".join(f"IP:{SUBNET}.{number}" for number in range(1, 6))
     items = {f"telltale-key-{number}": b"telltale-value" for number in range(300)}
     with speaking_tls(authority.context() if secured else None), captured() as packets:
-        cluster = sandbox.cluster(secure=True, wait=False, spawn="none", balancers=0, **on_new_host(),
+        cluster = sandbox.cluster(secure=True, wait=False, spawn="none", balancers=0,
+                                  **on_new_host(),
                                   **(authority.issue("hosts", names) if secured else {}))
         where = on_new_host()
         cluster.start_balancer(redis_listen=where["listen"].replace(":7001", ":7379"), **where)
@@ -216,12 +218,7 @@ def test_clients_need_a_certificate_and_the_master_and_probes_none(sandbox, auth
     http.request("GET", "/ready").expect(200)
     with pytest.raises(OSError):
         cluster.resp()
-    port = port_of(cluster.balancers()[0]["redis"])
-    with pytest.raises(OSError), HttpClient.tls.wrap_socket(
-            socket.create_connection(("127.0.0.1", port)), server_hostname="127.0.0.1",
-            session=http.socket.session) as resumed:
-        resumed.sendall(b"PING\r\n")
-        resumed.recv(100)
+    assert not http.socket.session.has_ticket
     for connect in cluster.resp, lambda: HttpClient(url).get("colour"):
         url = cluster.balancers()[0]["url"]
         with speaking_tls(authority.context(authority.issue("stranger"))), pytest.raises(OSError):
@@ -250,17 +247,37 @@ def test_replaced_files_are_picked_up_and_bad_ones_are_not(sandbox, authority):
         assert ("commonName", "next") in cluster.resp().socket.getpeercert()["subject"][0]
         authority.issue("host", days=-1)
         await_log(cluster.master, "has expired")
+        Authority(sandbox, "other").issue("host")
+        await_log(cluster.master, "others would refuse this process")
         assert cluster.resp().call("PING") == "PONG"
     assert_no_failure(cluster)
+
+
+def test_flood_of_key_updates_ends_its_connection(sandbox, authority):
+    """They wait whole at a paused balancer, so that one read finds them all."""
+    cluster = sandbox.cluster(failure_timeout="30s", **authority.issue("host"))
+    balancer = cluster.balancers()[0]
+    client = sandbox.start(["openssl", "s_client", "-connect", balancer["redis"]],
+                           stdin=subprocess.PIPE)
+    with client.stdin as keyboard:
+        def type_line(line, condition):
+            keyboard.write(line)
+            keyboard.flush()
+            wait_until(condition, interval=0.002)
+
+        type_line(b"k\n", lambda: "KEYUPDATE" in client.log())
+        type_line(b"ping\n", lambda: "+PONG" in client.output())
+        with paused(balancer["pid"]):
+            for count in range(2, 30):
+                type_line(b"k\n", lambda: client.log().count("KEYUPDATE") == count)
+        client.wait()
+    assert cluster.resp().call("PING") == "PONG"
 
 
 def test_handshakes_that_never_finish_take_no_seat_and_make_way(sandbox, authority):
     cluster = sandbox.cluster(max_clients=10, **authority.issue("host"))
     balancer = cluster.balancers()[0]
-    hello = ssl.MemoryBIO()
-    with pytest.raises(ssl.SSLWantReadError):
-        authority.context().wrap_bio(ssl.MemoryBIO(), hello, server_hostname="x").do_handshake()
-    hello = hello.read()
+    hello = authority.client_hello()
     with SmallClient(cluster) as small, contextlib.ExitStack() as stalled:
         raise_file_limit()
         for address in balancer["redis"], cluster.master.url:

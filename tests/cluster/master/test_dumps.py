@@ -169,6 +169,41 @@ def test_no_client_is_served_before_the_load_and_a_kill_meanwhile_loses_nothing(
     assert cluster.resp().call("LRANGE", "list", 0, -1) == [b"3", b"b", b""]
 
 
+def test_load_that_is_taken_up_again_leaves_no_key_unfinished(sandbox):
+    """A key of this name is built in place. Here a client stands in for the earlier try."""
+    file = sandbox.directory / "cache.dump"
+    cluster = sandbox.cluster(save_file=file, copies=1, nodes=1, balancers=1)
+    members = [f"element-{n}" for n in range(LARGE)]
+    cluster.resp().call("RPUSH", "a}b", *members)
+    whole = download(cluster)
+    cluster.resp().call("LTRIM", "a}b", 0, 10)
+    node = cluster.start_node(standby=True)
+    cluster.drain("n1")
+    cluster.wait_settled(lambda view: view["virtual_nodes"][0]["primary"] == node.id)
+    lingering = cluster.balancers()[0]["pid"]
+    pause(lingering)
+    cluster.master.send_signal(signal.SIGINT)
+    wait_until(lambda: '"loading"' in (cluster.flags["state_dir"] / "state.json").read_text())
+    cluster.master.kill()
+    resume(lingering)
+    file.write_bytes(whole)
+    restart(cluster)
+    assert cluster.resp().pipeline([("LLEN", "a}b"), ("TTL", "a}b")]) == [LARGE, -1]
+
+
+def test_save_during_which_keys_are_lost_leaves_no_file(sandbox):
+    file = sandbox.directory / "cache.dump"
+    cluster = sandbox.cluster(save_file=file, copies=1, failure_timeout="30s")
+    load(cluster, make_items(100))
+    node = cluster.nodes()[0]["pid"]
+    pause(node)
+    cluster.master.send_signal(signal.SIGINT)
+    wait_until(lambda: cluster.admin("GET", "/ready").status == 503)
+    kill(node)
+    assert cluster.master.wait() == 1 and not file.exists()
+    assert "not saved: some keys lost every copy" in cluster.master.log()
+
+
 def flipped(dump, at):
     return dump[:at] + bytes([dump[at] ^ 1]) + dump[at + 1:]
 
@@ -220,7 +255,8 @@ def test_curl_copies_a_cluster_under_writes_and_moves(sandbox):
     load(source, make_items(10_000))
     before = contents(source)
     target.resp().pipeline([("SET", "item-1", "kept"), ("SET", "large list", "kept")])
-    with Traffic(source, [("RPUSH", "large list", "late"), ("HSET", "{tag}hash", 0.0, "element-0")]):
+    writes = [("RPUSH", "large list", "late"), ("HSET", "{tag}hash", 0.0, "element-0")]
+    with Traffic(source, writes):
         source.split()
         done = sandbox.run(["sh", "-c", f"""
             curl -fsS --noproxy '*' -u :{source.secret} {source.master.url}/v1/dump |
