@@ -89,7 +89,7 @@ static void send_part(loader *l, const dump_record *part, slice bytes) {
 }
 
 static void send_checked(loader *l) {
-    slice records = {buffer_data(&l->input), l->checked};
+    slice records = take_raw(&(decoder){.rest = buffer_slice(&l->input)}, l->checked);
     dump_record first;
     slice bytes = take_record(&(decoder){.rest = records}, &first);
     l->skips_parts &= first.flags & DUMP_CONTINUES;
