@@ -391,11 +391,14 @@ static char *extend_input(connection *c, size_t *room) {
 /* A client that expects TLS would otherwise wait for an answer, and we for the end of a line. */
 static bool refuses_handshake(connection *c, slice first) {
     static const char cause[] = "it speaks TLS, and this process has no --tls-cert";
+    static const char answer[] =
+        "HTTP/1.1 400 Bad Request\r\nContent-Type: application/json\r\nConnection: close\r\n\r\n"
+        "{\"error\":\"bad_request\",\"message\":\"this port does not speak TLS\"}\n";
     if (c->transport.session || first.size < 2 || first.data[0] != TLS_HANDSHAKE_BYTE ||
         first.data[1] != 3)
         return false;
     handshake_log_refusal(c->transport.fd, cause);
-    socket_send_both(c->transport.fd, SLICE("this port does not speak TLS"), SLICE("\r\n"));
+    socket_send_both(c->transport.fd, slice_of(answer), SLICE(""));
     fail_connection(c, cause);
     return true;
 }
