@@ -105,7 +105,7 @@ def test_laravel_locks_limits_and_flushes_tags(sandbox, address, client):
     def laravel(job):
         return run(sandbox, address, "php", HERE / "php/laravel.php", job)
 
-    assert sum(at_once(lambda: laravel("contend"), WORKERS)) == 25
+    assert laravel("begin") + sum(at_once(lambda: laravel("contend"), WORKERS)) == 25
     assert laravel("inspect") == {
         "counted": WORKERS * 10, "limited": [True] * 5 + [False] * 7, "added": [True, False],
         "lock": [True, False, False, True, True], "tagged": [None, None, "kept"],

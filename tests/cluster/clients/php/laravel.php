@@ -1,5 +1,5 @@
 <?php
-// php laravel.php contend|inspect HOST PORT: Laravel's cache on phpredis. Prints what it saw.
+// php laravel.php begin|contend|inspect HOST PORT: Laravel's cache on phpredis. Prints what it saw.
 
 require 'Illuminate/Cache/autoload.php';
 require 'Illuminate/Redis/autoload.php';
@@ -11,6 +11,12 @@ use Illuminate\Redis\RedisManager;
 $redis = new RedisManager(null, 'phpredis', ['default' => ['host' => $host, 'port' => $port]]);
 $cache = new Repository(new RedisStore($redis, 'app'));
 $limiter = new RateLimiter($cache);
+
+// A window's first hit must come alone. If it loses the race to add the counter but wins the one to
+// raise it, RateLimiter::hit() stores a 1 over all that was counted meanwhile, on any server.
+if ($job === 'begin') {
+    exit(json_encode($limiter->hit('shared', 600)));
+}
 
 // Several processes do this at once.
 if ($job === 'contend') {
