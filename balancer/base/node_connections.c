@@ -1,10 +1,9 @@
 #include "balancer/base/node_connections.h"
 
 #include "balancer/routing/link.h"
+#include "common/base/alloc.h"
 #include "common/log/log.h"
 #include "common/peers/wire.h"
-
-#include <malloc.h>
 
 static void on_frame(void *link, frame received) {
     router_receive(link, received);
@@ -80,9 +79,7 @@ static void changed(void *context) {
 
 static void trim_memory(void *context) {
     (void)context;
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
+    alloc_trim();
 }
 
 static void on_tick(void *context) {

@@ -159,22 +159,32 @@ bool call_count_read(call *c) {
     return c->item != NULL;
 }
 
-void call_commit(call *c, effect *change) {
+static void commit(call *c, effect *change) {
     change->name = c->name;
     change->source = change->source ? change->source : c->source;
     /* A value that is on loan is copied before it changes. */
     bool is_copied =
         change->kind == EFFECT_PATCH && c->item && blob_is_shared(item_source(c->item));
-    size_t size = c->item && !is_copied ? c->item->value_size : 0;
+    size_t size = c->item && !is_copied ? item_stored_size(c->item) : 0;
     const item *base = change->origin_item ? change->origin_item : c->item;
-    change->base = base ? base->version : 0;
-    if (change->kind != EFFECT_DELETE && change->kind != EFFECT_DEADLINE)
-        change->version = keyspace_next_version(c->data, c->wall);
+    change->base = base ? item_version(base) : 0;
     c->item = keyspace_apply(c->data, change, c->item, c->effects);
     /* Bytes that came in the request are paid for already, by the time that it took to arrive. */
     if (c->item && !(change->origin_item && item_is_large(c->item)) &&
-        c->item->value_size > size + change->bytes.size)
-        c->data->work += work_for_bytes(c->item->value_size - size - change->bytes.size);
+        item_stored_size(c->item) > size + change->bytes.size)
+        c->data->work += work_for_bytes(item_stored_size(c->item) - size - change->bytes.size);
+}
+
+void call_commit(call *c, effect *change) {
+    if (change->kind != EFFECT_DELETE && change->kind != EFFECT_DEADLINE)
+        change->version = keyspace_next_version(c->data, c->wall);
+    commit(c, change);
+}
+
+void call_commit_version(call *c, effect *change, uint64_t version) {
+    change->version = version;
+    c->data->version_clock = MAX(c->data->version_clock, version);
+    commit(c, change);
 }
 
 void call_delete(call *c) {
@@ -205,7 +215,7 @@ bool call_patch(call *c, uint64_t offset, slice bytes) {
 void call_set_deadline(call *c, millis deadline) {
     if (deadline <= c->wall)
         call_delete(c);
-    else if (deadline != c->item->deadline)
+    else if (deadline != item_deadline(c->item))
         call_commit(c, &(effect){.kind = EFFECT_DEADLINE, .deadline = deadline});
 }
 

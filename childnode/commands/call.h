@@ -143,11 +143,14 @@ static inline bool call_only_measures(const call *c) {
 bool call_count_read(call *c);
 
 static inline millis call_current_deadline(const call *c) {
-    return c->item ? c->item->deadline : NO_DEADLINE;
+    return c->item ? item_deadline(c->item) : NO_DEADLINE;
 }
 
 /* Changes the call's item. The effect's name and versions are filled in here. */
 void call_commit(call *c, effect *change);
+
+/* The same for an item that keeps a version from elsewhere. */
+void call_commit_version(call *c, effect *change, uint64_t version);
 
 void call_delete(call *c);
 

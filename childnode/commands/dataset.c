@@ -77,7 +77,7 @@ bool dataset_lease(dataset *data, slice commands, unsigned holder, millis wall, 
             return false;
         const item *it = store_find(&data->items, &name);
         bool exists = it && !item_expired(it, wall);
-        lease_terms_put(terms, (lease_terms){exists, exists ? it->deadline : NO_DEADLINE});
+        lease_terms_put(terms, (lease_terms){exists, exists ? item_deadline(it) : NO_DEADLINE});
     }
     return true;
 }
@@ -89,12 +89,12 @@ void dataset_count_reads(dataset *data, uint64_t hits, uint64_t misses) {
 
 static bool apply_one(dataset *data, effect *change, bool filling) {
     item *old = store_find(&data->items, &change->name);
-    if (effect_is_delta(change) && (!old || old->version != change->base))
+    if (effect_is_delta(change) && (!old || item_version(old) != change->base))
         return filling;
     if (change->kind == EFFECT_COPY) {
         change->origin = keyspace_name(data, change->origin.database, change->origin.key);
         const item *origin = change->origin_item = store_find(&data->items, &change->origin);
-        if (!origin || origin == old || origin->version != change->base)
+        if (!origin || origin == old || item_version(origin) != change->base)
             return false;
     }
     if (!data_type_fits(&data->items, change, old, data->settings.max_value))
@@ -190,6 +190,11 @@ size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
 bool dataset_tidy(dataset *data) {
     eviction_tidy(&data->policy, &data->items);
     return store_tidy(&data->hidden, TIDY_WORK) || store_tidy(&data->items, TIDY_WORK);
+}
+
+bool dataset_rest(dataset *data) {
+    bool again = store_rest(&data->items);
+    return store_rest(&data->hidden) || again;
 }
 
 bool dataset_has_garbage(const dataset *data) {

@@ -68,6 +68,9 @@ size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects);
  * True if there is more to do. It is cheap when there is nothing. */
 bool dataset_tidy(dataset *data);
 
+/* See store_rest(). */
+bool dataset_rest(dataset *data);
+
 bool dataset_has_garbage(const dataset *data);
 
 /* Adds the keys of `span` to each database's counts. */

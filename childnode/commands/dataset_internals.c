@@ -11,7 +11,7 @@ item *keyspace_apply(dataset *data, const effect *change, item *old, rope *effec
     if (leased_keys_any(&data->leased))
         leased_keys_note_change(&data->leased, change->name.order);
     bool is_new = !old;
-    uint64_t old_version = old ? old->version : 0;
+    uint64_t old_version = old ? item_version(old) : 0;
     item *it = data_type_apply(&data->items, change, old);
     if (data->watches.stamps && !it)
         watch_stamp(&data->watches, &change->name, STAMP_DELETION, old_version);

@@ -81,17 +81,6 @@ static key_outcome outcome_for(const call *c, const dump_record *record) {
     return deadline_of(record) <= c->wall ? KEY_EXPIRED : c->item ? KEY_SKIPPED : KEY_LOADED;
 }
 
-/* As call_commit() does, but the item keeps the version that it had when it was dumped. */
-static void commit_as(call *c, effect *change, uint64_t version) {
-    const item *base = change->origin_item ? change->origin_item : c->item;
-    change->name = c->name;
-    change->source = c->source;
-    change->base = base ? base->version : 0;
-    change->version = version;
-    c->data->version_clock = MAX(c->data->version_clock, version);
-    c->item = keyspace_apply(c->data, change, c->item, c->effects);
-}
-
 /* The effect that makes the call's item of the record, or adds that to it. */
 static bool take_effect(call *c, const dump_record *record, effect *change) {
     store *items = &c->data->items;
@@ -141,7 +130,7 @@ void run_load_step(call *c) {
         if (!take_effect(c, &record, &change))
             return;
         change.deadline = deadline_of(&record);
-        commit_as(c, &change, record.version);
+        call_commit_version(c, &change, record.version);
     }
     value_put_array(c->reply, 2);
     value_put_integer(c->reply, (int64_t)((arc_last_order(c->span) + 1) >> CURSOR_SHIFT));
@@ -191,12 +180,12 @@ static void load_part(call *c, call *staged, const dump_record *part, uint64_t s
         call_set_deadline(staged, change.deadline);
         value_put_integer(c->reply, call_length(staged));
     } else {
-        commit_as(staged, &change, part->version);
+        call_commit_version(staged, &change, part->version);
         call_set_deadline(staged, deadline_of(part));
         if (!is_in_place) {
-            commit_as(c,
-                      &(effect){EFFECT_COPY, .origin = staged->name, .origin_item = staged->item},
-                      part->version);
+            call_commit_version(
+                c, &(effect){EFFECT_COPY, .origin = staged->name, .origin_item = staged->item},
+                part->version);
             call_delete(staged);
         }
         value_put_integer(c->reply, -(int64_t)KEY_LOADED);

@@ -18,8 +18,8 @@ dump_record record_of(const item *it) {
         .type = it->has_headers ? DUMP_OBJECT : (dump_type)it->kind,
         .database = it->database,
         .key = item_key(it),
-        .version = it->version,
-        .deadline = it->deadline == NO_DEADLINE ? 0 : it->deadline,
+        .version = item_version(it),
+        .deadline = item_deadline(it) == NO_DEADLINE ? 0 : item_deadline(it),
         .body = it->kind == BLOCK_STRING ? item_stored(it) : SLICE(""),
     };
 }

@@ -5,7 +5,7 @@
 #include "common/base/alloc.h"
 
 /* About what an item costs beside its key and value, and an element beside its texts. */
-#define ITEM_OVERHEAD (ITEM_HEADER_SIZE + 2 * sizeof(uint64_t))
+#define ITEM_OVERHEAD (ITEM_LARGEST_HEADER + 2 * sizeof(uint64_t))
 #define ELEMENT_OVERHEAD 4
 
 static forecast_key *slot_for(const forecast_tally *tally, uint64_t identity) {
@@ -42,7 +42,7 @@ forecast_key *forecast_select(forecast_tally *tally, call *c, slice key) {
     const item *it = store_find(&c->data->items, &c->name);
     *found = (forecast_key){identity, .item = it};
     if (it) {
-        found->size = found->paid = it->value_size + item_trees_cost(it);
+        found->size = found->paid = item_stored_size(it) + item_trees_cost(it);
         found->type = item_key_type(it);
     }
     return found;

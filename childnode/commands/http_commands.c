@@ -10,8 +10,8 @@ static bool condition_matches(slice condition, const item *it) {
         return false;
     if (take_u8(&in) == CONDITION_ANY)
         return true;
-    while (in.rest.size >= sizeof it->version)
-        if (take_u64(&in) == it->version)
+    while (in.rest.size >= sizeof item_version(it))
+        if (take_u64(&in) == item_version(it))
             return true;
     return false;
 }
@@ -61,8 +61,9 @@ void run_fetch(call *c) {
         result = take_range(c, &given);
     value_put_array(c->reply, is_object ? 7 : 4);
     value_put_integer(c->reply, result);
-    value_put_integer(c->reply, (int64_t)it->version);
-    value_put_integer(c->reply, it->deadline == NO_DEADLINE ? -1 : it->deadline - c->wall);
+    value_put_integer(c->reply, (int64_t)item_version(it));
+    value_put_integer(c->reply,
+                      item_deadline(it) == NO_DEADLINE ? -1 : item_deadline(it) - c->wall);
     if (is_object) {
         value_put_integer(c->reply, (int64_t)whole.size);
         value_put_integer(c->reply, given.data - whole.data);
@@ -104,7 +105,7 @@ void run_store(call *c) {
     }
     value_put_array(c->reply, 2);
     value_put_integer(c->reply, result);
-    value_put_integer(c->reply, c->item ? (int64_t)c->item->version : 0);
+    value_put_integer(c->reply, c->item ? (int64_t)item_version(c->item) : 0);
 }
 
 void run_remove(call *c) {
@@ -119,8 +120,8 @@ void run_remove(call *c) {
 }
 
 static fill_status fill_status_of(call *c, uint64_t early) {
-    if (c->item &&
-        (c->item->deadline == NO_DEADLINE || (uint64_t)(c->item->deadline - c->wall) >= early))
+    if (c->item && (item_deadline(c->item) == NO_DEADLINE ||
+                    (uint64_t)(item_deadline(c->item) - c->wall) >= early))
         return FILL_PRESENT;
     return fill_token_of(c->data, &c->name, c->wall) ? FILL_TAKEN : FILL_OPEN;
 }

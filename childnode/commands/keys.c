@@ -123,7 +123,7 @@ void run_expire(call *c) {
     }
     if (!call_deadline(c, amount, form_of(c), &deadline))
         return;
-    bool applies = c->item && conditions_hold(only, c->item->deadline, deadline);
+    bool applies = c->item && conditions_hold(only, item_deadline(c->item), deadline);
     value_put_integer(c->reply, applies);
     if (applies)
         call_set_deadline(c, deadline);
@@ -135,7 +135,7 @@ void run_ttl(call *c) {
         return;
     }
     time_form form = form_of(c);
-    uint64_t time = (uint64_t)c->item->deadline - (uint64_t)(form.absolute ? 0 : c->wall);
+    uint64_t time = (uint64_t)item_deadline(c->item) - (uint64_t)(form.absolute ? 0 : c->wall);
     uint64_t unit = (uint64_t)form.unit;
     value_put_integer(c->reply, (int64_t)((time + unit / 2) / unit));
 }

@@ -58,7 +58,7 @@ static size_t work_to_open(const page *p) {
     size_t key_bytes = 0;
     for (uint32_t slot = 0; slot < p->capacity; slot++) {
         const item *it = page_item(p, slot);
-        key_bytes += it ? it->key_size : 0;
+        key_bytes += it ? item_key_size(it) : 0;
     }
     return work + key_bytes / HASHED_BYTES_PER_WORK;
 }

@@ -54,7 +54,7 @@ static void gather(call *c, buffer *all) {
     for (const page *p = index->pages; p <= &index->pages[last]; p++) {
         for (uint32_t slot = 0; slot < p->capacity; slot++) {
             const item *it = page_item(p, slot);
-            if (!it || it->deadline != NO_DEADLINE)
+            if (!it || item_deadline(it) != NO_DEADLINE)
                 continue;
             stored_script found = {rank_of(it), .cost = item_cost(it)};
             memcpy(&found.key, item_key(it).data, sizeof found.key);

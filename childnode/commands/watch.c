@@ -32,10 +32,10 @@ static bool is_unchanged(const call *c, decoder *mark) {
     if (!table->stamps || identity != table->identity || existed != (c->item != NULL))
         return false;
     if (c->item)
-        return c->item->version <= then &&
+        return item_version(c->item) <= then &&
                watch_last_stamp(table, &c->name, STAMP_DEADLINE) <= then;
     const item *expired = store_find(&c->data->items, &c->name);
-    return (!expired || expired->version <= then) &&
+    return (!expired || item_version(expired) <= then) &&
            watch_last_stamp(table, &c->name, STAMP_DELETION) <= then;
 }
 

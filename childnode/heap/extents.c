@@ -28,7 +28,8 @@ static void *pop_address(buffer *stack) {
     return address;
 }
 
-static char *map_aligned(size_t size, bool huge) {
+static char *map_region(extent_pool *pool, int advice) {
+    const size_t size = REGION_SIZE;
     char *mapped = mmap(NULL, size + REGION_SIZE, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapped == MAP_FAILED) {
@@ -41,17 +42,29 @@ static char *map_aligned(size_t size, bool huge) {
     munmap(mapped, before);
     if (before < REGION_SIZE)
         munmap(mapped + before + size, REGION_SIZE - before);
-    madvise(mapped + before, size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    madvise(mapped + before, size, advice);
+    push_address(&pool->regions, mapped + before);
     return mapped + before;
 }
 
-static void add_region(extent_pool *pool, unsigned power, bool dense) {
-    char *region = map_aligned(REGION_SIZE, dense && pool->used >= HUGE_PAGES_FROM);
-    push_address(&pool->regions, region);
+static void add_region(extent_pool *pool, unsigned power) {
+    char *region = map_region(pool, MADV_NOHUGEPAGE);
     for (size_t offset = REGION_SIZE; offset > 0;) {
         offset -= (size_t)1 << power;
         push_address(&pool->vacant[power], region + offset);
     }
+}
+
+static void *cut_dense(extent_pool *pool, size_t size) {
+    huge_region *from = &pool->newest;
+    if (from->left == 0)
+        *from = (huge_region){map_region(pool, MADV_HUGEPAGE), .left = REGION_SIZE};
+    char *cut = from->start + REGION_SIZE - from->left;
+    from->left -= size;
+    /* A rest may have broken it up. */
+    if (from->left == 0 && !from->has_holes)
+        madvise(from->start, REGION_SIZE, MADV_HUGEPAGE);
+    return cut;
 }
 
 /* Gives back an extent's bytes from `keep` to `size`. The system's pages may be larger than ours,
@@ -66,8 +79,9 @@ static void discard(char *address, size_t keep, size_t size) {
 static void release(extent_pool *pool, extent freed) {
     unsigned power = power_of(freed.size);
     /* Or the kernel would fill the hole again, to make the region one huge page. */
-    char *address = freed.address;
-    madvise(address - (uintptr_t)address % REGION_SIZE, REGION_SIZE, MADV_NOHUGEPAGE);
+    char *address = freed.address, *region = address - (uintptr_t)address % REGION_SIZE;
+    madvise(region, REGION_SIZE, MADV_NOHUGEPAGE);
+    pool->newest.has_holes |= region == pool->newest.start;
     discard(address, 0, freed.size);
     push_address(&pool->vacant[power], address);
 }
@@ -83,6 +97,7 @@ static extent take_warm(extent_pool *pool, size_t index) {
 void *extent_allocate(extent_pool *pool, size_t size, bool dense) {
     unsigned power = power_of(size);
     pool->used += extent_cost(size);
+    pool->is_active = pool->has_spare = true;
     for (size_t i = pool->warm_count; i-- > 0;) {
         if (power_of(pool->warm[i].size) == power) {
             extent reused = take_warm(pool, i);
@@ -90,8 +105,12 @@ void *extent_allocate(extent_pool *pool, size_t size, bool dense) {
             return reused.address;
         }
     }
-    if (buffer_size(&pool->vacant[power]) == 0)
-        add_region(pool, power, dense);
+    /* A region's worth is left to the others, or each that they add would go to dense ones. */
+    size_t vacant = buffer_size(&pool->vacant[power]) / sizeof(void *);
+    if (dense && pool->used >= HUGE_PAGES_FROM && vacant << power <= REGION_SIZE)
+        return cut_dense(pool, size);
+    if (vacant == 0)
+        add_region(pool, power);
     return pop_address(&pool->vacant[power]);
 }
 
@@ -100,6 +119,7 @@ void *extent_allocate(extent_pool *pool, size_t size, bool dense) {
 void extent_free(extent_pool *pool, void *address, size_t size) {
     extent freed = {address, extent_cost(size)};
     pool->used -= freed.size;
+    pool->is_active = pool->has_spare = true;
     if (pool->warm_count == EXTENT_WARM_COUNT)
         release(pool, take_warm(pool, 0));
     pool->warm[pool->warm_count++] = freed;
@@ -115,6 +135,22 @@ bool extent_resize(extent_pool *pool, void *address, size_t size, size_t new_siz
         discard(address, new_size, size);
     pool->used += extent_cost(new_size) - extent_cost(size);
     return true;
+}
+
+bool extent_pool_rest(extent_pool *pool) {
+    bool was_active = pool->is_active;
+    pool->is_active = false;
+    if (was_active || !pool->has_spare)
+        return pool->has_spare;
+    pool->has_spare = false;
+    while (pool->warm_count > 0)
+        release(pool, take_warm(pool, 0));
+    const huge_region *newest = &pool->newest;
+    if (newest->left > 0) {
+        madvise(newest->start, REGION_SIZE, MADV_NOHUGEPAGE);
+        discard(newest->start, REGION_SIZE - newest->left, REGION_SIZE);
+    }
+    return false;
 }
 
 void extent_pool_free(extent_pool *pool) {

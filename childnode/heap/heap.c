@@ -11,10 +11,12 @@
 
 #define SLAB_SIZE (128 * KIB)
 #define LARGEST_CELL (16 * KIB)
+/* Beside this much of its class, the unused end of a slab may as well be resident. */
+#define POPULOUS_CLASS (4 * MIB)
 
-/* Cells grow by 8 bytes up to 256, and then in 8 steps for each doubling. */
+/* Cells grow by 4 bytes up to 256, and then in 8 steps for each doubling. */
 enum {
-    FINE_STEP = 8,
+    FINE_STEP = 4,
     FINE_POWER = 8,
     FINE_CLASSES = (1 << FINE_POWER) / FINE_STEP,
     STEPS_POWER = 3,
@@ -66,6 +68,10 @@ size_t heap_cost(size_t size) {
     return size > LARGEST_CELL ? extent_cost(size) : class_cost(class_of(size));
 }
 
+size_t heap_block_size(size_t size) {
+    return size > LARGEST_CELL ? extent_cost(size) : cell_size_of(class_of(size));
+}
+
 static slab *slab_of(void *cell) {
     return (slab *)((char *)cell - (uintptr_t)cell % SLAB_SIZE);
 }
@@ -95,8 +101,9 @@ static void review_class(heap *memory, unsigned index, uint32_t slab_capacity) {
 }
 
 static slab *add_slab(heap *memory, unsigned index) {
-    slab *added = extent_allocate(&memory->extents, SLAB_SIZE, true);
     uint32_t size = cell_size_of(index);
+    bool is_populous = memory->classes[index].live * size >= POPULOUS_CLASS;
+    slab *added = extent_allocate(&memory->extents, SLAB_SIZE, is_populous);
     *added = (slab){.class_index = index, .cell_size = size, .capacity = cells_in_slab(size)};
     memory->classes[index].holes += added->capacity;
     open_slab(&memory->classes[index], added);

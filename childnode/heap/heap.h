@@ -11,7 +11,7 @@
 #include "childnode/heap/extents.h"
 
 enum {
-    HEAP_CLASS_COUNT = 80,
+    HEAP_CLASS_COUNT = 112,
 };
 
 typedef struct slab slab;
@@ -35,7 +35,10 @@ typedef struct {
 /* The memory that a block of `size` bytes really takes. */
 size_t heap_cost(size_t size);
 
-/* Aligned to 8 bytes. `size` is at least 16. */
+/* The largest block that takes no more. */
+size_t heap_block_size(size_t size);
+
+/* Aligned to 4 bytes, and to 8 if `size` is a multiple of that. `size` is at least 16. */
 void *heap_allocate(heap *memory, size_t size);
 void heap_release(heap *memory, void *block, size_t size);
 

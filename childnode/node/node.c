@@ -16,6 +16,7 @@
 #include "common/protocol/figures.h"
 
 #define IDLE_TICK 500
+#define RESTING_TICK 100
 #define BUSY_WINDOW 50
 /* A silent balancer keeps its reply records for this many request timeouts. */
 #define RECORD_PATIENCE 3
@@ -352,6 +353,8 @@ static void tick(node *node) {
         if (sink_tick(node, replica, memory_is_full(node)) || source_awaits_retry(replica))
             delay = MIN(delay, BUSY_TICK);
     }
+    if (dataset_rest(node->data))
+        delay = MIN(delay, RESTING_TICK);
     age_records(node);
     sources_trim(node);
     replies_trim(node);

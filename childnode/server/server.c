@@ -1,5 +1,10 @@
 #include "childnode/server/server.h"
 
+#include "common/base/alloc.h"
+
+/* A burst is over after this long without a request. Spare buffers have been freed by then. */
+#define QUIET_TIME 1200
+
 node *server_enter(server *self) {
     loop_defer(self->loop, &self->work);
     /* Once for all the frames of a turn. */
@@ -30,8 +35,20 @@ static void on_work_timer(void *context) {
     server_enter(context);
 }
 
+static void trim_after_burst(server *self, uint64_t requests) {
+    millis now = loop_now(self->loop);
+    if (requests != self->quiet.requests) {
+        self->quiet.requests = requests;
+        self->quiet.trim_at = now + QUIET_TIME;
+    } else if (self->quiet.trim_at && now >= self->quiet.trim_at) {
+        self->quiet.trim_at = 0;
+        alloc_trim();
+    }
+}
+
 void server_describe(server *self, heartbeat *beat) {
     node_describe(server_enter(self), beat);
+    trim_after_burst(self, beat->activity.requests);
     beat->busy_percent = busy_meter_read(&self->busy, loop_steady_micros(self->loop));
     beat->standby = self->config->standby;
     beat->leaving = self->leaving;

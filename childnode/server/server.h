@@ -25,6 +25,10 @@ typedef struct server {
 
     int64_t timed_at; /* when the node was last told the time; 0 has it told again */
     busy_meter busy;
+    struct {
+        uint64_t requests; /* at the last heartbeat */
+        millis trim_at;    /* 0 if none has come since it last trimmed */
+    } quiet;
     task work;
     timer *work_timer;
     millis work_at;

@@ -83,7 +83,7 @@ static void draw(eviction *policy, const directory *index, size_t at, arc span, 
     for (uint32_t left = p->capacity; left > 0 && drawn->count < goal; left--) {
         item *it = page_item(p, slot);
         slot = slot + 1 == p->capacity ? 0 : slot + 1;
-        if (it && policy->only_expiring && it->deadline == NO_DEADLINE) {
+        if (it && policy->only_expiring && item_deadline(it) == NO_DEADLINE) {
             policy->passed_over++;
         } else if (it &&
                    (inside || arc_contains(span, order_position(directory_order_of(index, it))))) {

@@ -37,7 +37,7 @@ static void list_expired(sweep *job, page *p) {
                 continue;
             }
         }
-        earliest = MIN(earliest, it->deadline);
+        earliest = MIN(earliest, item_deadline(it));
         count++;
     }
     bool rests = count >= RESTING_COUNT && earliest > job->wall;

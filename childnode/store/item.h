@@ -1,7 +1,13 @@
 /* An item is one block of the heap: a header, the key, the value. A large string lies in a blob
  * instead, which the item shares with whatever is sending it, and the block says where. The value
  * of a large collection is the roots of its trees. A string that was stored with HTTP headers has
- * them after its bytes, as a part of its value that only item_stored() includes. */
+ * them after its bytes, as a part of its value that only item_stored() includes.
+ *
+ *     | header: 19 bytes | high bits: 7, if it is wide | key | value |
+ *
+ * The header is most of what a small item costs, so it has only the low bits of four numbers. They
+ * hold a key under 256 bytes, a value under 16 KiB, a deadline before the year 2109, and any
+ * version that a clock gives. An item that needs more is wide. */
 #pragma once
 
 #include "childnode/trees/tree.h"
@@ -10,7 +16,7 @@
 #include "common/cluster/key.h"
 
 #define NO_DEADLINE INT64_MAX
-#define ITEM_CLOCK_BITS 36
+#define ITEM_CLOCK_BITS 22
 #define ITEM_MOST_HITS 3
 
 #define ITEM_MOST_TREES 2
@@ -26,26 +32,42 @@ typedef enum {
     BLOCK_SLOTS,
 } block_kind;
 
-typedef struct {
-    uint8_t kind : 6;
-    uint8_t has_headers : 1;
-    uint8_t has_trees : 1; /* set through store_set_trees() */
+enum {
+    BLOCK_KIND_BITS = 3,
+    VERSION_LOW_BITS = 54,
+    KEY_SIZE_LOW_BITS = 8,
+    VALUE_SIZE_LOW_BITS = 14,
+    DEADLINE_LOW_BITS = 42,
+};
+
+typedef struct __attribute__((packed)) {
+    uint64_t kind : BLOCK_KIND_BITS;
+    uint64_t has_headers : 1;
+    uint64_t has_trees : 1; /* set through store_set_trees() */
+    uint64_t is_wide : 1;
     uint64_t database : 4;
-    uint64_t key_size : 14;
-    uint64_t hits : 2;                  /* for eviction, */
-    uint64_t used_at : ITEM_CLOCK_BITS; /* by its clock */
-    uint64_t version;
-    millis deadline; /* set through store_set_deadline() */
-    uint32_t value_size;
-    char bytes[];
+    uint64_t low_version : VERSION_LOW_BITS;
+    uint64_t low_key_size : KEY_SIZE_LOW_BITS;
+    uint64_t low_value_size : VALUE_SIZE_LOW_BITS;
+    uint64_t low_deadline : DEADLINE_LOW_BITS; /* all of it is 0 for none */
+    uint32_t hits : 2, used_at : ITEM_CLOCK_BITS;
+    char rest[];
 } item;
 
-#define ITEM_HEADER_SIZE offsetof(item, bytes)
+typedef struct __attribute__((packed, may_alias)) {
+    uint64_t version : 64 - VERSION_LOW_BITS;
+    uint64_t key_size : 14 - KEY_SIZE_LOW_BITS;
+    uint64_t value_size : 32 - VALUE_SIZE_LOW_BITS;
+    uint64_t deadline : 64 - DEADLINE_LOW_BITS;
+} item_high_bits;
 
-_Static_assert(ITEM_HEADER_SIZE == 28, "the header is most of what an item costs");
-_Static_assert(KEY_MAX_SIZE < 1 << 14 && DATABASE_COUNT <= 1 << 4, "the fields are wide enough");
+#define ITEM_LARGEST_HEADER (sizeof(item) + sizeof(item_high_bits))
 
-_Static_assert(ITEM_HEADER_SIZE + KEY_MAX_SIZE + LARGE_SIZE <= 1 << EXTENT_REGION_POWER,
+_Static_assert(sizeof(item) == 19 && sizeof(item_high_bits) == 7, "as in the picture");
+_Static_assert(KEY_MAX_SIZE < 1 << 14 && DATABASE_COUNT <= 1 << 4 &&
+                   BLOCK_SLOTS < 1 << BLOCK_KIND_BITS,
+               "the fields are wide enough");
+_Static_assert(ITEM_LARGEST_HEADER + KEY_MAX_SIZE + LARGE_SIZE <= 1 << EXTENT_REGION_POWER,
                "every block fits a region");
 
 /* What an item is looked up by. */
@@ -55,8 +77,73 @@ typedef struct {
     uint8_t database;
 } item_name;
 
+/* The four numbers, whole. They decide the size of the block, so only the store changes them. */
+typedef struct {
+    size_t key_size, value_size;
+    uint64_t version;
+    millis deadline;
+} item_numbers;
+
+#define ITEM_NUMBER(it, name, low_bits)                                                            \
+    ((uint64_t)(it)->low_##name |                                                                  \
+     ((it)->is_wide ? (uint64_t)((const item_high_bits *)(it)->rest)->name << (low_bits) : 0))
+
+static inline size_t item_key_size(const item *it) {
+    return ITEM_NUMBER(it, key_size, KEY_SIZE_LOW_BITS);
+}
+
+static inline size_t item_stored_size(const item *it) {
+    return ITEM_NUMBER(it, value_size, VALUE_SIZE_LOW_BITS);
+}
+
+static inline uint64_t item_version(const item *it) {
+    return ITEM_NUMBER(it, version, VERSION_LOW_BITS);
+}
+
+static inline millis item_deadline(const item *it) {
+    uint64_t deadline = ITEM_NUMBER(it, deadline, DEADLINE_LOW_BITS);
+    return deadline ? (millis)deadline : NO_DEADLINE;
+}
+
+static inline item_numbers item_numbers_of(const item *it) {
+    return (item_numbers){item_key_size(it), item_stored_size(it), item_version(it),
+                          item_deadline(it)};
+}
+
+/* Any time before 1 is as long past as 1 is. */
+static inline uint64_t deadline_bits(millis deadline) {
+    return deadline == NO_DEADLINE ? 0 : (uint64_t)MAX(deadline, 1);
+}
+
+static inline bool item_must_be_wide(item_numbers n) {
+    return n.key_size >> KEY_SIZE_LOW_BITS | n.value_size >> VALUE_SIZE_LOW_BITS |
+           n.version >> VERSION_LOW_BITS | deadline_bits(n.deadline) >> DEADLINE_LOW_BITS;
+}
+
+/* The block must have been made for numbers that are as wide. */
+static inline void item_set_numbers(item *it, item_numbers n) {
+    uint64_t deadline = deadline_bits(n.deadline);
+    it->is_wide = item_must_be_wide(n);
+    it->low_version = n.version;
+    it->low_key_size = n.key_size;
+    it->low_value_size = n.value_size;
+    it->low_deadline = deadline;
+    if (it->is_wide)
+        *(item_high_bits *)it->rest =
+            (item_high_bits){n.version >> VERSION_LOW_BITS, n.key_size >> KEY_SIZE_LOW_BITS,
+                             n.value_size >> VALUE_SIZE_LOW_BITS, deadline >> DEADLINE_LOW_BITS};
+}
+
+static inline char *item_key_bytes(const item *it) {
+    return (char *)it->rest + (it->is_wide ? sizeof(item_high_bits) : 0);
+}
+
 static inline slice item_key(const item *it) {
-    return (slice){it->bytes, it->key_size};
+    return (slice){item_key_bytes(it), item_key_size(it)};
+}
+
+static inline char *item_after_key(const item *it) {
+    return item_key_bytes(it) + item_key_size(it);
 }
 
 /* What stands in the place of a large value. It follows a key of any size, so it is not aligned. */
@@ -66,11 +153,11 @@ typedef struct __attribute__((packed, may_alias)) {
 } large_value;
 
 static inline bool item_is_large(const item *it) {
-    return it->value_size >= LARGE_SIZE;
+    return item_stored_size(it) >= LARGE_SIZE;
 }
 
 static inline large_value *item_large_value(const item *it) {
-    return (large_value *)(it->bytes + it->key_size);
+    return (large_value *)item_after_key(it);
 }
 
 /* NULL unless it is large. */
@@ -80,11 +167,11 @@ static inline blob *item_source(const item *it) {
 
 /* To change a large string, have it from store_resize(), which unshares it. */
 static inline char *item_value_bytes(const item *it) {
-    return item_is_large(it) ? item_large_value(it)->bytes : (char *)it->bytes + it->key_size;
+    return item_is_large(it) ? item_large_value(it)->bytes : item_after_key(it);
 }
 
 static inline slice item_stored(const item *it) {
-    return (slice){item_value_bytes(it), it->value_size};
+    return (slice){item_value_bytes(it), item_stored_size(it)};
 }
 
 /* Of stored bytes that have them (command.h). Its data is NULL if they are malformed. */
@@ -107,26 +194,30 @@ static inline slice item_value(const item *it) {
 }
 
 static inline size_t item_size(const item *it) {
-    return ITEM_HEADER_SIZE + (size_t)it->key_size + it->value_size;
+    return (size_t)(item_after_key(it) - (const char *)it) + item_stored_size(it);
 }
 
-static inline size_t item_block_size(size_t key_size, size_t value_size) {
-    return ITEM_HEADER_SIZE + key_size +
-           (value_size < LARGE_SIZE ? value_size : sizeof(large_value));
+static inline size_t block_size_for(item_numbers n) {
+    return (item_must_be_wide(n) ? ITEM_LARGEST_HEADER : sizeof(item)) + n.key_size +
+           (n.value_size < LARGE_SIZE ? n.value_size : sizeof(large_value));
+}
+
+static inline size_t item_block_size(const item *it) {
+    return item_size(it) - (item_is_large(it) ? item_stored_size(it) - sizeof(large_value) : 0);
 }
 
 /* The memory that it takes outside the heap. */
 static inline size_t item_large_cost(const item *it) {
-    return item_is_large(it) ? extent_cost(it->value_size) : 0;
+    return item_is_large(it) ? extent_cost(item_stored_size(it)) : 0;
 }
 
 static inline size_t item_tree_count(const item *it) {
-    return it->has_trees ? it->value_size / sizeof(subtree) : 0;
+    return it->has_trees ? item_stored_size(it) / sizeof(subtree) : 0;
 }
 
 static inline subtree item_tree(const item *it, size_t index) {
     subtree root;
-    memcpy(&root, it->bytes + it->key_size + index * sizeof root, sizeof root);
+    memcpy(&root, item_after_key(it) + index * sizeof root, sizeof root);
     return root;
 }
 
@@ -139,10 +230,10 @@ static inline size_t item_trees_cost(const item *it) {
 
 /* All the memory that it takes, with its slot in the index. */
 static inline size_t item_cost(const item *it) {
-    return heap_cost(item_block_size(it->key_size, it->value_size)) + item_large_cost(it) +
-           item_trees_cost(it) + sizeof(uint64_t);
+    return heap_cost(item_block_size(it)) + item_large_cost(it) + item_trees_cost(it) +
+           sizeof(uint64_t);
 }
 
 static inline bool item_expired(const item *it, millis wall) {
-    return it->deadline <= wall;
+    return item_deadline(it) <= wall;
 }

@@ -86,7 +86,7 @@ void count_keys(const directory *index, arc span, key_counts counts[DATABASE_COU
         for (size_t i = 0; i < found.count; i++) {
             const item *it = found.items[i].item;
             counts[it->database].keys++;
-            counts[it->database].expiring += it->deadline != NO_DEADLINE;
+            counts[it->database].expiring += item_deadline(it) != NO_DEADLINE;
         }
         free(found.items);
     }

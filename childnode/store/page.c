@@ -95,7 +95,8 @@ void page_clear(page *p, heap *memory) {
 
 void page_reserve(page *p, heap *memory, uint64_t order, uint32_t count) {
     page old = *p;
-    p->capacity = MAX(count + count / 2, SMALLEST_CAPACITY);
+    size_t size = heap_block_size(table_size(MAX(count + count / 4, SMALLEST_CAPACITY)));
+    p->capacity = (uint32_t)((size - sizeof(page_table)) / sizeof(uint64_t));
     p->table = heap_allocate(memory, table_size(p->capacity));
     memset(p->table, 0, table_size(p->capacity));
     p->table->kind = BLOCK_SLOTS;
@@ -108,10 +109,10 @@ void page_add(page *p, uint64_t order, item *added) {
     uint64_t slot = slot_for(order, added);
     p->table->slots[probe(p, slot, 0)] = slot;
     p->table->in_database[added->database].items++;
-    page_count_expiring(p, added, added->deadline != NO_DEADLINE);
+    page_count_expiring(p, added, item_deadline(added) != NO_DEADLINE);
     p->count++;
     p->bytes += item_cost(added);
-    page_note_deadline(p, added->deadline);
+    page_note_deadline(p, item_deadline(added));
 }
 
 /* Moves later slots back into the gap wherever their probe passes it, so no tombstone is needed. */
@@ -132,7 +133,7 @@ void page_remove(page *p, heap *memory, uint64_t order, const item *removed) {
     uint64_t slot = slot_for(order, removed);
     close_gap(p, probe(p, slot, slot));
     p->table->in_database[removed->database].items--;
-    page_count_expiring(p, removed, -(removed->deadline != NO_DEADLINE));
+    page_count_expiring(p, removed, -(item_deadline(removed) != NO_DEADLINE));
     p->count--;
     p->bytes -= item_cost(removed);
     if (p->count == 0)

@@ -8,8 +8,8 @@
 #include "childnode/store/item.h"
 
 typedef struct {
-    uint8_t kind : 7; /* BLOCK_SLOTS */
-    uint64_t order;   /* any that the page covers, to find the page by when this block moves */
+    uint8_t kind : BLOCK_KIND_BITS; /* BLOCK_SLOTS */
+    uint64_t order; /* any that the page covers, to find the page by when this block moves */
     struct {
         uint32_t items, expiring;
     } in_database[DATABASE_COUNT];
@@ -36,7 +36,7 @@ static inline item *page_item(const page *p, uint32_t slot) {
 }
 
 static inline bool page_is_full(const page *p) {
-    return p->count >= p->capacity - p->capacity / 5;
+    return p->count >= p->capacity - p->capacity / 7;
 }
 
 static inline void page_note_deadline(page *p, millis deadline) {

@@ -14,10 +14,6 @@ void store_init(store *items) {
     directory_init(&items->index);
 }
 
-static size_t block_size(const item *it) {
-    return item_block_size(it->key_size, it->value_size);
-}
-
 static void release_item(store *items, item *it) {
     items->large_values -= item_large_cost(it);
     items->trees -= item_trees_cost(it);
@@ -25,19 +21,28 @@ static void release_item(store *items, item *it) {
     for (size_t i = 0; i < item_tree_count(it); i++)
         if (item_tree(it, i).piece)
             piece_release(&items->pieces, item_tree(it, i).piece);
-    heap_release(&items->memory, it, block_size(it));
+    heap_release(&items->memory, it, item_block_size(it));
+}
+
+/* Of `old`, which may be NULL, once its value has this size. */
+static item_numbers resized(const item_name *name, const item *old, size_t value_size) {
+    return (item_numbers){name->key.size, value_size, old ? item_version(old) : 0,
+                          old ? item_deadline(old) : NO_DEADLINE};
+}
+
+/* With the type, database and usage of `like`. Its value is the caller's to fill. */
+static item *new_block(store *items, const item *like, slice key, item_numbers numbers) {
+    item *made = heap_allocate(&items->memory, block_size_for(numbers));
+    *made = *like;
+    item_set_numbers(made, numbers);
+    memcpy(item_key_bytes(made), key.data, key.size);
+    return made;
 }
 
 static item *draft_block(store *items, const item_name *name, const item *old, size_t value_size) {
-    item *draft = heap_allocate(&items->memory, item_block_size(name->key.size, value_size));
-    item blank = {.kind = BLOCK_STRING,
-                  .database = name->database,
-                  .key_size = name->key.size,
-                  .deadline = NO_DEADLINE};
-    memcpy(draft, old ? old : &blank, ITEM_HEADER_SIZE);
+    item blank = {.kind = BLOCK_STRING, .database = name->database};
+    item *draft = new_block(items, old ? old : &blank, name->key, resized(name, old, value_size));
     draft->has_trees = draft->has_headers = false;
-    draft->value_size = (uint32_t)value_size;
-    memcpy(draft->bytes, name->key.data, name->key.size);
     items->large_values += item_large_cost(draft);
     return draft;
 }
@@ -54,6 +59,12 @@ static item *draft_item(store *items, const item_name *name, const item *old, si
     return draft;
 }
 
+static void repoint(store *items, uint64_t order, const item *from, item *to) {
+    page *p = directory_page(&items->index, order);
+    page_repoint(p, order, from, to);
+    p->bytes += item_cost(to) - item_cost(from);
+}
+
 /* Puts a draft in the place of `old`, which may be NULL, and is freed. */
 static void install(store *items, uint64_t order, item *old, item *draft) {
     if (!old) {
@@ -61,45 +72,46 @@ static void install(store *items, uint64_t order, item *old, item *draft) {
         items->items++;
         return;
     }
-    page *p = directory_page(&items->index, order);
-    page_repoint(p, order, old, draft);
-    p->bytes += item_cost(draft) - item_cost(old);
+    repoint(items, order, old, draft);
     release_item(items, old);
 }
 
 /* It can only grow, since a blob gives no memory back. */
 static bool resize_large_value(item *it, size_t value_size) {
     large_value *value = item_large_value(it);
-    if (blob_is_shared(value->holder) || value_size < it->value_size)
+    if (blob_is_shared(value->holder) || value_size < item_stored_size(it))
         return false;
     buffer *bytes = &value->holder->bytes;
     size_t offset = (size_t)(value->bytes - bytes->memory);
     bytes->start = 0;
-    buffer_truncate(bytes, offset + it->value_size);
-    buffer_reserve(bytes, value_size - it->value_size);
-    buffer_commit(bytes, value_size - it->value_size);
+    buffer_truncate(bytes, offset + item_stored_size(it));
+    buffer_reserve(bytes, value_size - item_stored_size(it));
+    buffer_commit(bytes, value_size - item_stored_size(it));
     value->bytes = bytes->memory + offset;
     return true;
 }
 
-static bool resize_in_place(store *items, uint64_t order, item *it, size_t value_size) {
-    if (it->value_size == value_size && !item_is_large(it))
+static bool resize_in_place(store *items, const item_name *name, item *it, size_t value_size) {
+    if (item_stored_size(it) == value_size && !item_is_large(it))
         return true;
+    item_numbers numbers = resized(name, it, value_size);
+    if (item_must_be_wide(numbers) != it->is_wide ||
+        (value_size >= LARGE_SIZE) != item_is_large(it))
+        return false;
     size_t cost = item_cost(it);
     if (item_is_large(it)
             ? !resize_large_value(it, value_size)
-            : value_size >= LARGE_SIZE || !heap_resize(&items->memory, it, block_size(it),
-                                                       item_block_size(it->key_size, value_size)))
+            : !heap_resize(&items->memory, it, item_block_size(it), block_size_for(numbers)))
         return false;
     items->large_values -= item_large_cost(it);
-    it->value_size = (uint32_t)value_size;
+    item_set_numbers(it, numbers);
     items->large_values += item_large_cost(it);
-    directory_page(&items->index, order)->bytes += item_cost(it) - cost;
+    directory_page(&items->index, name->order)->bytes += item_cost(it) - cost;
     return true;
 }
 
 item *store_resize(store *items, const item_name *name, item *old, size_t value_size, size_t keep) {
-    if (old && !old->has_trees && resize_in_place(items, name->order, old, value_size)) {
+    if (old && !old->has_trees && resize_in_place(items, name, old, value_size)) {
         old->has_headers = false;
         return old;
     }
@@ -148,15 +160,30 @@ item *store_copy(store *items, const item_name *name, item *old, const item *ori
                              : it;
 }
 
-void store_set_deadline(store *items, uint64_t order, item *it, millis deadline) {
-    if ((deadline == NO_DEADLINE) != (it->deadline == NO_DEADLINE))
+static void note_deadline(store *items, uint64_t order, const item *it, millis deadline) {
+    millis before = item_deadline(it);
+    if ((deadline == NO_DEADLINE) != (before == NO_DEADLINE))
         page_count_expiring(directory_page(&items->index, order), it,
                             deadline == NO_DEADLINE ? -1 : 1);
-    if (deadline < it->deadline) {
+    if (deadline < before) {
         page_note_deadline(directory_page(&items->index, order), deadline);
         items->sweep_at = MIN(items->sweep_at, deadline);
     }
-    it->deadline = deadline;
+}
+
+item *store_stamp(store *items, uint64_t order, item *it, uint64_t version, millis deadline) {
+    note_deadline(items, order, it, deadline);
+    item_numbers numbers = {item_key_size(it), item_stored_size(it), version, deadline};
+    if (item_must_be_wide(numbers) == it->is_wide) {
+        item_set_numbers(it, numbers);
+        return it;
+    }
+    /* Its trees pass to the new block as they are. It is not large, or it would stay wide. */
+    item *moved = new_block(items, it, item_key(it), numbers);
+    memcpy(item_value_bytes(moved), item_value_bytes(it), numbers.value_size);
+    repoint(items, order, it, moved);
+    heap_release(&items->memory, it, item_block_size(it));
+    return moved;
 }
 
 void store_remove(store *items, uint64_t order, item *it) {
@@ -220,6 +247,11 @@ bool store_tidy(store *items, size_t work) {
     pieces_compact(&items->pieces, work);
     return store_has_garbage(items) || heap_is_sparse(&items->memory) ||
            heap_is_sparse(&items->pieces.memory);
+}
+
+bool store_rest(store *items) {
+    bool again = extent_pool_rest(&items->memory.extents);
+    return extent_pool_rest(&items->pieces.memory.extents) || again;
 }
 
 static bool is_wasteful(const heap *memory) {

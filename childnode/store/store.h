@@ -56,7 +56,9 @@ item *store_set_trees(store *items, const item_name *name, item *it, const subtr
 /* Gives `old`, as above, the type and value of another item, and shares whatever is large. */
 item *store_copy(store *items, const item_name *name, item *old, const item *origin);
 
-void store_set_deadline(store *items, uint64_t order, item *it, millis deadline);
+/* Gives it a version and a deadline. Like any change, that may move it. */
+item *store_stamp(store *items, uint64_t order, item *it, uint64_t version, millis deadline);
+
 void store_remove(store *items, uint64_t order, item *it);
 
 /* Removes every item of `span`, in time that depends on pages, not items. */
@@ -69,6 +71,10 @@ static inline bool store_has_garbage(const store *items) {
 /* Frees dropped items and pieces, then compacts, for about `work` units. True if there is more to
  * do. */
 bool store_tidy(store *items, size_t work);
+
+/* A store that has not grown or shrunk since the last call gives back the memory that it kept at
+ * hand. True if it is worth calling again soon. */
+bool store_rest(store *items);
 
 /* Called after each change, this tidies a little if there are doomed pieces, or holes have come to
  * take too much memory. So the process's size stays bounded even when it is never idle. */

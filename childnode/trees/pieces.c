@@ -2,8 +2,9 @@
 
 #include "common/base/alloc.h"
 
+/* A multiple of 8, so that a branch's children are aligned. */
 static size_t block_size(size_t size) {
-    return sizeof(piece) + size;
+    return roundup(sizeof(piece) + size, 8);
 }
 
 static piece_id take_id(piece_pool *pool) {
@@ -48,7 +49,7 @@ piece *piece_splice(piece_pool *pool, piece *p, size_t offset, size_t removed, s
     piece *to = p;
     if (!heap_resize(&pool->memory, p, block_size(old_size), block_size(size))) {
         to = heap_allocate(&pool->memory, block_size(size));
-        memcpy(to, p, block_size(offset));
+        memcpy(to, p, sizeof(piece) + offset);
         pool->table[to->id].address = to;
     }
     if (to != p || removed != added.size)

@@ -34,7 +34,7 @@ collection collection_of(store *items, block_kind kind, const item *it) {
         memcpy(&count, item_value_bytes(it), sizeof count);
         c.count = c.packed.count = count;
         c.packed.bytes =
-            (slice){item_value_bytes(it) + sizeof count, it->value_size - sizeof count};
+            (slice){item_value_bytes(it) + sizeof count, item_stored_size(it) - sizeof count};
     }
     return c;
 }

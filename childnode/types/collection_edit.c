@@ -60,7 +60,7 @@ static const element_run *pack(const editor *e, const element *from, packed_elem
 static void splice_packed(editor *e, run_place at, uint32_t removed, const element_run *added) {
     element_run *all = &e->now.packed;
     size_t end = run_skip(all, at, removed).offset, tail = all->bytes.size - end;
-    size_t old_size = e->item->value_size;
+    size_t old_size = item_stored_size(e->item);
     size_t size = sizeof(packed_count) + at.offset + added->bytes.size + tail;
     if (size > old_size)
         e->item = store_resize(e->items, e->name, e->item, size, old_size);

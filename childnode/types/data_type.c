@@ -24,17 +24,17 @@ item *data_type_apply(store *items, const effect *change, item *old) {
     }
     const effect_form *form = &effect_forms[change->kind];
     item *it = old;
-    if (change->kind == EFFECT_COPY) {
+    if (change->kind == EFFECT_COPY)
         it = store_copy(items, &change->name, old, change->origin_item);
-        store_set_deadline(items, change->name.order, it, change->origin_item->deadline);
-    } else if (form->makes || form->applies_to) {
+    else if (form->makes || form->applies_to)
         it = data_type_of(form->makes ? form->makes : old->kind)->apply(items, change, old);
-    }
-    if (it && form->fields & FIELD_VERSION)
-        it->version = change->version;
-    if (it && form->fields & FIELD_DEADLINE)
-        store_set_deadline(items, change->name.order, it, change->deadline);
-    return it;
+    if (!it)
+        return NULL;
+    uint64_t version = form->fields & FIELD_VERSION ? change->version : item_version(it);
+    millis deadline = form->fields & FIELD_DEADLINE
+                          ? change->deadline
+                          : item_deadline(change->kind == EFFECT_COPY ? change->origin_item : it);
+    return store_stamp(items, change->name.order, it, version, deadline);
 }
 
 uint32_t texts_put_element(rope *to, element_shape shape, const element *put) {

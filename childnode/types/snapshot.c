@@ -102,8 +102,8 @@ static uint32_t put_elements(rope *to, const effect *head, const collection *c, 
 /* Puts the value and deadline of `it` under that name and version: in `to`, or in the queue if it
  * is a large collection. */
 static void put_item(snapshot *s, rope *to, const item *it, item_name name, uint64_t version) {
-    effect head = {effect_that_makes(it->kind), name, .version = version, .deadline = it->deadline,
-                   .end = LIST_BACK};
+    effect head = {effect_that_makes(it->kind), name, .version = version,
+                   .deadline = item_deadline(it), .end = LIST_BACK};
     if (it->kind == BLOCK_STRING) {
         head.kind = it->has_headers ? EFFECT_OBJECT : EFFECT_STRING;
         head.bytes = item_stored(it);
@@ -218,7 +218,7 @@ static uint64_t put_page(snapshot *s, store *from, uint64_t to, size_t goal, rop
         if (from == s->from->hidden)
             put_u8(&effects->own, EFFECT_HIDDEN);
         put_item(s, effects, it, (item_name){found.items[i].order, item_key(it), it->database},
-                 it->version);
+                 item_version(it));
         if (from == s->from->items && (s->last || rope_size(effects) >= goal))
             to = found.items[i].order;
     }

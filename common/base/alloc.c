@@ -45,3 +45,9 @@ void alloc_configure(void) {
     mallopt(M_TRIM_THRESHOLD, 16 * 1024 * 1024);
 #endif
 }
+
+void alloc_trim(void) {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}

@@ -15,3 +15,5 @@ char *xstrdup(const char *text) __attribute__((returns_nonnull));
 /* Has large blocks go back to the system when they are freed, so that what a process counts is what
  * it holds. Call it once, at the start. */
 void alloc_configure(void);
+/* Gives freed memory back to the system. It is worth it once a burst of work is over. */
+void alloc_trim(void);

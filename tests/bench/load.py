@@ -6,7 +6,7 @@ import json
 import time
 from pathlib import Path
 
-from harness import fetch
+from harness import RespClient, fetch
 from harness.connection import Connection
 from session import tool
 
@@ -37,6 +37,14 @@ def fill(service, keys=KEYS, size=SIZE, ttl=3600, first=0):
     template = (f"*5\r\n$3\r\nSET\r\n$16\r\n{KEY}\r\n${size}\r\n{'x' * size}\r\n"
                 f"$2\r\nEX\r\n${len(str(ttl))}\r\n{ttl}\r\n")
     send_all(service.redis, template.encode(), range(first, first + keys), lambda _: b"+OK\r\n")
+
+
+def fill_sizes(service, sizes):
+    with RespClient(service.redis) as client:
+        for start in range(0, len(sizes), 200):
+            commands = [("SET", KEY % (start + i), b"x" * size, "EX", 3600)
+                        for i, size in enumerate(sizes[start:start + 200])]
+            assert set(client.pipeline(commands)) == {"OK"}
 
 
 def fill_memcached(address, keys, size=SIZE):

@@ -34,6 +34,7 @@ SCENARIOS = {
     "release": release.rates,
     "heavy": heavy.waits,
     "footprint": memory.footprint,
+    "rounding": memory.rounding,
     "reclaim": memory.reclaim,
     "idle": memory.idle,
     "eviction": eviction.misses,

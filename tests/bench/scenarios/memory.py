@@ -1,6 +1,7 @@
 """Resident memory, as the kernel counts it. It hardly varies, so these run once."""
 
 import contextlib
+import random
 import time
 
 import load
@@ -39,7 +40,7 @@ def footprint(session, report):
     with session.sandbox() as sandbox:
         ours, node = one_node(sandbox)
         report.figure("Overhead per item, ringcache",
-                      overhead(node, lambda: load.fill(ours, ITEMS)), "bytes", at_most=48)
+                      overhead(node, lambda: load.fill(ours, ITEMS)), "bytes", at_most=32)
         assert ours.cluster.resp().call("DBSIZE") == ITEMS
         pid, address = services.memcached(sandbox)
         report.figure("Overhead per item, memcached",
@@ -47,6 +48,24 @@ def footprint(session, report):
         redis = services.redis(sandbox)
         report.figure("Overhead per item, Redis",
                       overhead(redis.pids[0], lambda: load.fill(redis, ITEMS)), "bytes")
+
+
+def rounding(session, report):
+    """resident memory beyond keys, values and 32 bytes an item, over a wide mix of sizes"""
+    draw = random.Random(1)
+    for title, count, size in (
+        ("as many in each doubling", 40_000, lambda: round(20 * 5000 ** draw.random())),
+        ("as many of each size", 10_000, lambda: draw.randint(20, 100_000)),
+        ("as many bytes in each doubling", 1_000_000, lambda: round(20 / draw.uniform(1 / 5000, 1))),
+    ):
+        with session.sandbox() as sandbox:
+            ours, node = one_node(sandbox)
+            sizes, empty = [size() for _ in range(count)], resident_bytes(node)
+            load.fill_sizes(ours, sizes)
+            resident = steady_resident(node) - empty
+            needed = sum(sizes) + count * (len(load.KEY % 0) + 32)
+            report.figure(f"Rounding with values of 20 bytes to 100 KB, {title}",
+                          [100 * (1 - needed / resident)], "%", at_most=8)
 
 
 def move_half(cluster):

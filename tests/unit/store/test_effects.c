@@ -1,5 +1,7 @@
 #include "tests/unit/store/fixture.h"
 
+#include <inttypes.h>
+
 static fixture source, copy;
 
 static void set_up(void) {
@@ -45,6 +47,44 @@ START_TEST(a_snapshot_taken_under_writes_gives_an_equal_copy) {
     ck_assert(same_items(&source, &copy, copy.span));
     ck_assert_uint_eq(dataset_count(copy.data).items,
                       dataset_measure(source.data, copy.span, false).items);
+}
+
+/* Each of an item's numbers is taken past what a short header holds, and back. */
+START_TEST(items_keep_their_numbers_as_their_headers_widen_and_narrow) {
+    static const int64_t deadlines[] = {(INT64_C(1) << 42) - 1, INT64_C(1) << 42, 2000000,
+                                        INT64_MAX - 1, 3000000};
+    static const unsigned sizes[] = {1, 16383, 16384, 16383, 3 * MIB, 2}, key_sizes[] = {255, 256};
+    for (size_t i = 0; i < 5000; i++)
+        ask(&source, "RPUSH tree element%zu", i);
+    uint64_t cost = 0;
+    for (size_t step = 0; step < COUNT_OF(deadlines) * COUNT_OF(sizes) * 2; step++) {
+        int64_t deadline = deadlines[step % COUNT_OF(deadlines)];
+        unsigned size = sizes[step / 2 % COUNT_OF(sizes)], key = key_sizes[step % 2];
+        expect(&source, "OK", "SET @%u @%u KEEPTTL", key, size);
+        expect(&source, ":1", "PEXPIREAT @%u %" PRId64, key, deadline);
+        expect(&source, ":1", "PEXPIREAT tree %" PRId64, deadline);
+        ask(&source, "APPEND @%u y", key);
+        ck_assert_int_eq(reply_integer(&source, 0), size + 1);
+        expect(&source, "\"xy\"", "GETRANGE @%u -2 -1", key);
+        ask(&source, "PEXPIRETIME @%u", key);
+        ck_assert_int_eq(reply_integer(&source, 0), deadline);
+        expect(&source, "\"element4999\"", "LINDEX tree -1");
+        cost = dataset_measure(source.data, WHOLE_RING, false).bytes;
+    }
+    pass_effects(&source, &copy, false);
+    ck_assert(same_items(&source, &copy, WHOLE_RING));
+    ck_assert_uint_eq(dataset_measure(copy.data, WHOLE_RING, false).bytes, cost);
+}
+
+START_TEST(a_version_may_have_all_of_its_bits) {
+    ask(&source, "SET key old");
+    dataset_observe_version(source.data, UINT64_C(1) << 62);
+    ask(&source, "SET key new");
+    ask(&source, "APPEND key er");
+    pass_effects(&source, &copy, false);
+    expect(&copy, "\"newer\"", "GET key");
+    ck_assert(same_items(&source, &copy, WHOLE_RING));
+    ck_assert_uint_eq(dataset_version_clock(copy.data), (UINT64_C(1) << 62) + 2);
 }
 
 START_TEST(a_lost_effect_is_noticed) {
@@ -131,6 +171,8 @@ START_TEST(the_sweep_deletes_what_is_due_in_its_arc_and_streams_that) {
 void add_tests(TCase *tests) {
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_test(tests, a_snapshot_taken_under_writes_gives_an_equal_copy);
+    tcase_add_test(tests, items_keep_their_numbers_as_their_headers_widen_and_narrow);
+    tcase_add_test(tests, a_version_may_have_all_of_its_bits);
     tcase_add_test(tests, a_lost_effect_is_noticed);
     tcase_add_test(tests, a_small_change_to_a_large_value_is_a_small_effect);
     tcase_add_test(tests, a_copy_that_takes_over_repeats_no_version);
