@@ -41,3 +41,9 @@ bool dump_record_take(decoder *in, dump_record *record) {
         return record->flags == 0;
     return record->flags <= (DUMP_CONTINUES | DUMP_UNFINISHED) && count_texts(record);
 }
+
+slice dump_record_take_whole(decoder *in, dump_record *record) {
+    slice all = in->rest;
+    dump_record_take(in, record);
+    return (slice){all.data, all.size - in->rest.size};
+}

@@ -40,6 +40,8 @@ typedef struct {
 void dump_record_put_head(buffer *out, const dump_record *record);
 /* Borrows from the input. False if it is malformed. */
 bool dump_record_take(decoder *in, dump_record *record);
+/* The same for input that is known to be sound. Returns the record's bytes. */
+slice dump_record_take_whole(decoder *in, dump_record *record);
 
 /* With a key's first part, in place of its elements so far: no client has written, so whatever is
  * there is from an earlier try, and may be unfinished. */

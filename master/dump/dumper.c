@@ -8,9 +8,7 @@
 
 /* Returns the bytes of its record, too. */
 static slice key_in_hand(const dumper *d, dump_record *name) {
-    decoder in = {.rest = buffer_slice(&d->left_out)};
-    dump_record_take(&in, name);
-    return (slice){buffer_data(&d->left_out), buffer_size(&d->left_out) - in.rest.size};
+    return dump_record_take_whole(&(decoder){.rest = buffer_slice(&d->left_out)}, name);
 }
 
 static void write_records(dumper *d, slice start, slice rest) {

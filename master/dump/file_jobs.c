@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/base/text.h"
+#include "master/base/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -44,17 +45,6 @@ static bool read_part(file_job *job) {
     if (fd >= 0)
         close(fd);
     return size >= 0;
-}
-
-static bool write_all(int fd, slice bytes, uint64_t offset) {
-    while (bytes.size > 0) {
-        ssize_t size = pwrite(fd, bytes.data, bytes.size, (off_t)offset);
-        if (size < 0)
-            return false;
-        bytes = slice_after(bytes, (size_t)size);
-        offset += (uint64_t)size;
-    }
-    return true;
 }
 
 static bool write_part(file_job *job) {

@@ -18,12 +18,6 @@ typedef struct {
 } batch_note;
 
 /* Takes one that has been checked, and returns its bytes. */
-static slice take_record(decoder *in, dump_record *record) {
-    slice all = in->rest;
-    dump_record_take(in, record);
-    return (slice){all.data, all.size - in->rest.size};
-}
-
 static uint32_t position_of(const loader *l, const dump_record *record) {
     key_hashing hashing = hashing_of(&transfer_ring(&l->transfer)->settings);
     return order_position(key_order(hashing, record->database, record->key));
@@ -50,7 +44,7 @@ static size_t send_whole_records(loader *l, slice records) {
     batch *batches = xcalloc(count, sizeof *batches);
     dump_record record;
     for (decoder in = {.rest = records}; in.rest.size > 0;) {
-        slice bytes = take_record(&in, &record);
+        slice bytes = dump_record_take_whole(&in, &record);
         if (record.flags)
             break;
         uint32_t position = position_of(l, &record);
@@ -91,7 +85,7 @@ static void send_part(loader *l, const dump_record *part, slice bytes) {
 static void send_checked(loader *l) {
     slice records = take_raw(&(decoder){.rest = buffer_slice(&l->input)}, l->checked);
     dump_record first;
-    slice bytes = take_record(&(decoder){.rest = records}, &first);
+    slice bytes = dump_record_take_whole(&(decoder){.rest = records}, &first);
     l->skips_parts &= first.flags & DUMP_CONTINUES;
     if (!first.flags)
         pass_records(l, send_whole_records(l, records));
@@ -142,7 +136,7 @@ static void take_back(loader *l, const operation *op, bool takes_all, uint64_t n
     take_bytes(&in);
     dump_record record;
     for (decoder records = {.rest = take_bytes(&in)}; records.rest.size > 0;) {
-        slice bytes = take_record(&records, &record);
+        slice bytes = dump_record_take_whole(&records, &record);
         if (takes_all || position_of(l, &record) >= cursor_position(next_cursor))
             buffer_append_slice(&l->returned, bytes);
     }

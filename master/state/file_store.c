@@ -7,6 +7,7 @@
 #include "common/base/alloc.h"
 #include "common/log/log.h"
 #include "common/net/background.h"
+#include "master/base/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -169,21 +170,11 @@ static bool load(file_store *store, failure *why) {
     return ok;
 }
 
-static bool write_all(int file, slice text) {
-    while (text.size > 0) {
-        ssize_t size = write(file, text.data, text.size);
-        if (size < 0)
-            return false;
-        text = (slice){text.data + size, text.size - (size_t)size};
-    }
-    return true;
-}
-
 /* After a crash at any point, the file holds either the old record or the new. */
 static bool replace(state_folder *folder, slice text, failure *why) {
     int directory = folder->directory;
     int file = openat(directory, NEXT_FILE, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    bool ok = file >= 0 && write_all(file, text) && fsync(file) == 0 &&
+    bool ok = file >= 0 && write_all(file, text, 0) && fsync(file) == 0 &&
               renameat(directory, NEXT_FILE, directory, STATE_FILE) == 0 && fsync(directory) == 0 &&
               fstat(file, &folder->record) == 0;
     if (!ok)
