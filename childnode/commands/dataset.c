@@ -100,7 +100,7 @@ static bool apply_one(dataset *data, effect *change, bool filling) {
     if (!data_type_fits(&data->items, change, old, data->settings.max_value))
         return false;
     if (old)
-        eviction_touch(&data->policy, old);
+        eviction_refresh(&data->policy, old);
     keyspace_apply(data, change, old, NULL);
     buffer_clear(&data->leased.changed); /* its leases ended when it ceased to be the primary */
     store_settle(&data->items);
@@ -167,7 +167,7 @@ static ordered_item choose_victim(dataset *data, arc span, millis wall) {
         if (!victim.item || spared == MOST_SPARED_LEASES || item_expired(victim.item, wall) ||
             !leased_keys_has(&data->leased, victim.order))
             return victim;
-        eviction_touch(&data->policy, victim.item);
+        eviction_refresh(&data->policy, victim.item);
     }
 }
 

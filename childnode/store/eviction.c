@@ -1,140 +1,178 @@
 #include "childnode/store/eviction.h"
 
-#include "common/base/alloc.h"
 #include "common/base/random.h"
 
+#include <math.h>
+
 enum {
-    SAMPLE_SIZE = 16,
-    SAMPLE_RUN = 4, /* neighbouring slots are unrelated items, and cost one cache miss together */
-    MOST_DRAWS = 64,
-    GHOSTS_PER_ITEM = 2,
-    GHOST_MEMORY_SHARE = 32,
+    ROUND_SHARE = 16, /* the table learns each time that this part of the items has been evicted */
+    SHORTEST_ROUND = 32,
+    /* In a scan, fewer than one newcomer is proven for so many evictions. */
+    EVICTIONS_PER_PROOF = 64,
+    SCAN_SHARE = 64, /* at worst, this part of the items goes before a scan is recognised */
+    /* A proof or two do not end a scan: now and then a new key is mistaken for a ghost. */
+    SCAN_CREDIT = 2 * EVICTIONS_PER_PROOF,
+    SCAN_FAVOUR = 64,
+    PAGES_PER_TIDY = 8,
 };
 
-typedef struct {
-    item *items[SAMPLE_SIZE];
-    size_t count;
-} sample;
+/* The hits that any item is expected to earn in as long again as it has been idle. So few that
+ * they decide only where the table sees next to nothing. */
+#define HITS_ON_TRUST 0.003F
+
+static void note_size(eviction *policy, uint64_t items) {
+    policy->items = items;
+    usage_clock_scale(&policy->clock, items);
+}
 
 void eviction_init(eviction *policy, uint64_t memory_limit, uint64_t random_seed) {
-    uint64_t most = MIN(memory_limit / GHOST_MEMORY_SHARE / sizeof *policy->ghosts + 1, UINT32_MAX);
-    *policy = (eviction){.random = random_seed, .most_ghosts = most};
+    *policy = (eviction){.random = random_seed, .chosen_at = -usage_time(EVICTION_WATCH)};
+    ghosts_init(&policy->ghosts, memory_limit);
+    note_size(policy, 0);
 }
 
 void eviction_free(eviction *policy) {
-    free(policy->ghosts);
-    policy->ghosts = NULL;
-    policy->ghost_count = 0;
-}
-
-/* A ghost lasts until another falls on its place, so they age with no bookkeeping. A false match
- * makes a cold item proven, and those pile up while nothing is reused: a byte would be too few. */
-static uint16_t *ghost_place(const eviction *policy, uint64_t order, uint16_t *fingerprint) {
-    uint64_t mixed = random_next(&order);
-    *fingerprint = (uint16_t)(1 + (uint32_t)mixed % UINT16_MAX);
-    return &policy->ghosts[(mixed >> 32) * policy->ghost_count >> 32];
-}
-
-static size_t ghosts_wanted(const eviction *policy, const store *items) {
-    return MIN(items->items * GHOSTS_PER_ITEM, policy->most_ghosts);
-}
-
-static void remember_ghost(eviction *policy, const store *items, uint64_t order) {
-    size_t wanted = ghosts_wanted(policy, items);
-    if (!policy->ghosts || wanted > policy->ghost_count * 2) {
-        free(policy->ghosts);
-        policy->ghosts = xcalloc(wanted, sizeof *policy->ghosts);
-        policy->ghost_count = wanted;
-    }
-    uint16_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
-    *place = fingerprint;
+    ghosts_free(&policy->ghosts);
 }
 
 void eviction_tidy(eviction *policy, const store *items) {
-    policy->items = items->items;
-    if (ghosts_wanted(policy, items) < policy->ghost_count / 4)
-        eviction_free(policy);
+    note_size(policy, items->items);
+    usage_sweep(&policy->clock, items, PAGES_PER_TIDY);
+    ghosts_trim(&policy->ghosts, items->items);
+}
+
+static void count_proof(eviction *policy) {
+    uint64_t most = SCAN_CREDIT + MAX(policy->items / SCAN_SHARE, EVICTIONS_PER_PROOF);
+    policy->credit = MIN(policy->credit + EVICTIONS_PER_PROOF, most);
+}
+
+void eviction_count_hit(eviction *policy, const item *it) {
+    if (policy->only_expiring && item_deadline(it) == NO_DEADLINE)
+        return;
+    usage used = usage_unpack(&policy->clock, it->usage);
+    density_count_hit(&policy->table, used);
+    if (used.grade < GRADE_PROVEN && used.age >= USAGE_BURST)
+        count_proof(policy);
 }
 
 void eviction_admit(eviction *policy, uint64_t order, item *it) {
-    policy->items++;
-    it->used_at = ++policy->clock;
-    if (!policy->ghosts)
-        return;
-    uint16_t fingerprint, *place = ghost_place(policy, order, &fingerprint);
-    if (*place == fingerprint) {
-        *place = 0;
-        it->used_at = ++policy->proven_clock;
-        it->hits = 1;
+    note_size(policy, policy->items + 1);
+    usage_clock_advance(&policy->clock);
+    usage fresh = {GRADE_NEW, 0};
+    uint32_t bits;
+    if (ghosts_take(&policy->ghosts, order, &bits)) {
+        usage ghost = usage_unpack(&policy->clock, bits);
+        fresh.grade = usage_next_grade(ghost.grade);
+        if (eviction_is_watching(policy))
+            density_count_hit(&policy->table, ghost);
+        count_proof(policy);
     }
+    it->usage = usage_pack(&policy->clock, fresh);
 }
 
-static uint32_t candidates_in(const eviction *policy, const page *p) {
-    return policy->only_expiring ? p->expiring : p->count;
-}
-
-/* Adds up to `most` items of `span` from one page, starting at a random slot. */
-static void draw(eviction *policy, const directory *index, size_t at, arc span, size_t most,
-                 sample *drawn) {
-    const page *p = &index->pages[at];
-    bool inside = directory_within(index, at, arc_first_order(span), arc_last_order(span));
-    size_t goal = MIN(drawn->count + MIN(most, candidates_in(policy, p)), SAMPLE_SIZE);
-    uint32_t slot = random_below(&policy->random, p->capacity);
-    for (uint32_t left = p->capacity; left > 0 && drawn->count < goal; left--) {
-        item *it = page_item(p, slot);
-        slot = slot + 1 == p->capacity ? 0 : slot + 1;
-        if (it && policy->only_expiring && item_deadline(it) == NO_DEADLINE) {
-            policy->passed_over++;
-        } else if (it &&
-                   (inside || arc_contains(span, order_position(directory_order_of(index, it))))) {
-            __builtin_prefetch(it);
-            drawn->items[drawn->count++] = it;
-        }
-    }
-}
-
-static sample take_sample(eviction *policy, const directory *index, arc span) {
-    size_t first = directory_search(index, arc_first_order(span));
-    size_t pages = directory_search(index, arc_last_order(span)) - first + 1;
-    sample drawn = {.count = 0};
-    for (int i = 0; pages > 1 && i < MOST_DRAWS && drawn.count < SAMPLE_SIZE; i++) {
-        size_t at = first + random_below(&policy->random, (uint32_t)pages);
-        /* In proportion to its items, or those of a small page would be at greater risk. */
-        if (random_below(&policy->random, PAGE_SPLIT_COUNT) <
-            candidates_in(policy, &index->pages[at]))
-            draw(policy, index, at, span, SAMPLE_RUN, &drawn);
-    }
-    size_t start =
-        drawn.count < SAMPLE_SIZE && pages > 1 ? random_below(&policy->random, (uint32_t)pages) : 0;
-    for (size_t i = 0; i < pages && drawn.count < SAMPLE_SIZE; i++) {
-        size_t at = first + (start + i) % pages;
-        if (candidates_in(policy, &index->pages[at]) > 0)
-            draw(policy, index, at, span, SAMPLE_SIZE, &drawn);
-    }
-    return drawn;
-}
-
-/* The higher, the sooner it should go. */
-static uint64_t staleness(const eviction *policy, const item *it, millis wall) {
-    static const unsigned weight_by_hits[ITEM_MOST_HITS + 1] = {16, 4, 3, 2};
+/* The lower, the sooner it should go. */
+static float worth(const eviction *policy, const item *it, millis wall) {
     if (item_expired(it, wall))
-        return UINT64_MAX;
-    return eviction_idleness(policy, it) * weight_by_hits[it->hits];
+        return -INFINITY;
+    usage used = usage_unpack(&policy->clock, it->usage);
+    float cost = (float)item_cost(it);
+    if (used.age >= USAGE_ANCIENT)
+        return -cost;
+    float density = HITS_ON_TRUST / (float)(used.age + 1);
+    if (policy->credit > SCAN_CREDIT)
+        density += density_of(&policy->table, used);
+    else if (used.grade >= GRADE_PROVEN)
+        density *= SCAN_FAVOUR;
+    return density / cost;
+}
+
+/* Returns the item of least worth, and notes the next few for the next choice. A sample alone too
+ * often holds no good victim when those are rare. */
+static item *rank(const eviction *policy, const item_sample *sample, millis wall, arc_note *note) {
+    struct {
+        float worth;
+        const sampled_item *entry;
+    } least[1 + SAMPLE_EXTRAS + 1] = {{0}};
+    size_t count = 0;
+    for (const sampled_item *next = sample->items; next < sample->items + sample->count; next++) {
+        float its_worth = worth(policy, next->item, wall);
+        size_t at = count;
+        for (; at > 0 && least[at - 1].worth > its_worth; at--)
+            least[at] = least[at - 1];
+        least[at].worth = its_worth;
+        least[at].entry = next;
+        count = MIN(count + 1, 1 + SAMPLE_EXTRAS);
+    }
+    for (size_t i = 1; i < count; i++)
+        note->runners_up[i - 1] = least[i].entry->place;
+    return least[0].entry->item;
+}
+
+static double ticks_in(uint64_t time) {
+    return (double)time / (double)usage_time(1);
+}
+
+/* Hits will be counted for a while from now. Returns for how long they were since the last call. */
+static uint64_t renew_watch(eviction *policy) {
+    uint64_t time = MIN(policy->clock.now - policy->chosen_at, usage_time(EVICTION_WATCH));
+    policy->chosen_at = policy->clock.now;
+    policy->watched += time;
+    return time;
+}
+
+/* The sample stands for all the items of its arc, since that was last sampled. */
+static void expose_items(eviction *policy, const item_sample *sample, arc_note *note) {
+    double ticks = MIN(ticks_in(policy->watched - note->sampled_at), USAGE_LAP);
+    double each = ticks * sample->population / (double)sample->count;
+    note->sampled_at = policy->watched;
+    for (size_t i = 0; i < sample->count; i++)
+        density_count_exposure(&policy->table,
+                               usage_unpack(&policy->clock, sample->items[i].item->usage), each);
+}
+
+static void expose_ghosts(eviction *policy, uint64_t order, uint64_t time) {
+    uint32_t bits[GHOST_NEIGHBOURS];
+    size_t count = ghosts_sample(&policy->ghosts, order, bits);
+    double each = ticks_in(time) * (double)policy->ghosts.count / GHOST_NEIGHBOURS;
+    for (size_t i = 0; i < count; i++)
+        density_count_exposure(&policy->table, usage_unpack(&policy->clock, bits[i]), each);
+}
+
+static void count_eviction(eviction *policy) {
+    policy->credit -= policy->credit > 0;
+    if (++policy->in_round >= MAX(policy->items / ROUND_SHARE, SHORTEST_ROUND)) {
+        policy->in_round = 0;
+        density_end_round(&policy->table);
+    }
+}
+
+static arc_note *note_for(eviction *policy, arc span) {
+    return &policy->notes[random_below(&(uint64_t){arc_first_order(span)}, EVICTION_ARC_NOTES)];
 }
 
 ordered_item eviction_choose(eviction *policy, const store *items, arc span, millis wall) {
-    policy->items = items->items;
-    policy->passed_over = 0;
-    sample drawn = take_sample(policy, &items->index, span);
-    if (drawn.count == 0)
+    note_size(policy, items->items);
+    if (usage_sweep_is_late(&policy->clock))
+        usage_sweep(&policy->clock, items, 1);
+
+    item_sample sample = {&items->index, span, .only_expiring = policy->only_expiring};
+    sample_draw(&sample, &policy->random);
+    policy->passed_over = sample.passed_over;
+    if (sample.count == 0)
         return (ordered_item){0};
-    item *victim = drawn.items[0];
-    for (size_t i = 1; i < drawn.count; i++)
-        if (staleness(policy, drawn.items[i], wall) > staleness(policy, victim, wall))
-            victim = drawn.items[i];
+
+    arc_note *note = note_for(policy, span);
+    uint64_t time = renew_watch(policy);
+    expose_items(policy, &sample, note);
+    for (size_t i = 0; i < SAMPLE_EXTRAS; i++)
+        sample_add(&sample, note->runners_up[i]);
+    item *victim = rank(policy, &sample, wall, note);
 
     uint64_t order = directory_order_of(&items->index, victim);
+    ghosts_reserve(&policy->ghosts, items->items);
+    expose_ghosts(policy, order, time);
     if (!item_expired(victim, wall))
-        remember_ghost(policy, items, order);
+        ghosts_add(&policy->ghosts, order, victim->usage);
+    count_eviction(policy);
     return (ordered_item){order, victim};
 }

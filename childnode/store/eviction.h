@@ -1,33 +1,55 @@
-/* Which item to evict: the least promising of a random sample, so items need no list pointers.
+/* Which item to evict: the one of a random sample that promises the fewest hits for its size.
  *
- * Time here is a count of uses, so a trace gives the same result at any speed. An item is "proven"
- * once it has been used again, or has come back soon after its eviction, which a small filter of
- * ghosts remembers. A proven item's idleness counts for less, and on a clock that only proven
- * items advance: however long a scan of cold keys lasts, the hot set grows no older.
+ * No fixed rule can say what an item promises. Where popularity is steady, the number of its uses
+ * tells most; where it drifts, the time since the last; in a loop, the longest idle is wanted next.
+ * So the node measures it. An item carries a grade, for how often it has been used, and an age
+ * (usage.h), and a table learns how many hits each grade earns at each age (hit_density.h):
  *
- * Uses that closely follow an item's arrival belong to the job that stored it: a page is read back,
- * a list is built push by push. They prove nothing, and change nothing. Otherwise such items, never
- * wanted again, would fill the node as proven, and leave newcomers no time to prove themselves. */
+ *     eviction_touch    a hit            ----.
+ *     eviction_admit    a ghost returns  ----+--> hits -------.
+ *                                                             +--> density / cost --> victim
+ *     eviction_choose   a sample of items and ghosts --> exposure
+ *
+ * Ghosts (ghosts.h) show what evicted items would have earned, so the table also knows the ages
+ * that it lets no item reach. It learns only while the node evicts. Where it expects nothing, as on
+ * a new node, the item with the most idleness times size goes.
+ *
+ * A scan is the one case where the present is no guide: nothing is reused, yet the hot set will be
+ * wanted when it is over. So while next to no newcomer is used again, the table is set aside, and a
+ * proven item's idleness counts for a 64th. That is also the bound: items that are only written
+ * displace one of their size once it has been idle 64 times as long as they, and one of any size
+ * once it is ancient. */
 #pragma once
 
-#include "childnode/store/store.h"
+#include "childnode/store/ghosts.h"
+#include "childnode/store/hit_density.h"
+#include "childnode/store/sample.h"
 
 enum {
-    /* An arrival lasts for an eighth as many uses as there are items: a small part of the time that
-     * LRU would give the item, whatever the node's size or speed. */
-    ARRIVAL_SHARE = 8,
-    SHORTEST_ARRIVAL = 8,
+    EVICTION_WATCH = USAGE_LAP / 8, /* hits are counted for so many ticks after an eviction */
+    EVICTION_ARC_NOTES = 64,
 };
 
+/* What one choice leaves for the next in the same arc. Arcs that share a note do little harm. */
 typedef struct {
-    uint64_t clock;        /* counts every use */
-    uint64_t proven_clock; /* counts the uses of proven items */
-    uint64_t items;        /* when the store was last seen, plus those admitted since */
+    uint64_t sampled_at; /* by `watched` */
+    item_place runners_up[SAMPLE_EXTRAS];
+} arc_note;
+
+typedef struct {
+    usage_clock clock;
+    uint64_t chosen_at; /* the time of the last eviction */
+    uint64_t items;     /* when the store was last seen, plus those admitted since */
     uint64_t random;
-    uint16_t *ghosts; /* a fingerprint in each, or 0; NULL until something is evicted */
-    size_t ghost_count, most_ghosts;
     bool only_expiring;   /* no item without a deadline is chosen */
     uint64_t passed_over; /* how many such the last choice had to look at */
+
+    uint64_t watched;  /* all the time in which hits were counted, up to `chosen_at` */
+    uint64_t in_round; /* evictions since the table last learned */
+    uint64_t credit;   /* proofs of reuse add to it and evictions take from it: low is a scan */
+    ghost_table ghosts;
+    density_table table;
+    arc_note notes[EVICTION_ARC_NOTES];
 } eviction;
 
 void eviction_init(eviction *policy, uint64_t memory_limit, uint64_t random_seed);
@@ -36,24 +58,31 @@ void eviction_free(eviction *policy);
 /* A new item has been stored. */
 void eviction_admit(eviction *policy, uint64_t order, item *it);
 
-/* The uses since the last that counted for this item, by its own clock. */
-static inline uint64_t eviction_idleness(const eviction *policy, const item *it) {
-    uint64_t now = it->hits > 0 ? policy->proven_clock : policy->clock;
-    return (now - it->used_at) & ((UINT64_C(1) << ITEM_CLOCK_BITS) - 1);
+/* An item is in use elsewhere: its primary has changed it, or it is leased. The table learns
+ * nothing from that, as it is not the hits of such items that are at stake here. */
+static inline void eviction_refresh(eviction *policy, item *it) {
+    usage_clock_advance(&policy->clock);
+    it->usage =
+        usage_pack(&policy->clock, usage_after_use(usage_unpack(&policy->clock, it->usage)));
 }
 
-/* An item has been read or changed. */
+static inline bool eviction_is_watching(const eviction *policy) {
+    return policy->clock.now - policy->chosen_at < usage_time(EVICTION_WATCH);
+}
+
+/* For eviction_touch(). */
+void eviction_count_hit(eviction *policy, const item *it);
+
+/* A client has read or changed an item. */
 static inline void eviction_touch(eviction *policy, item *it) {
-    policy->clock++;
-    if (it->hits == 0 &&
-        eviction_idleness(policy, it) <= MAX(policy->items / ARRIVAL_SHARE, SHORTEST_ARRIVAL))
-        return;
-    it->used_at = ++policy->proven_clock;
-    it->hits += it->hits < ITEM_MOST_HITS;
+    if (eviction_is_watching(policy))
+        eviction_count_hit(policy, it);
+    eviction_refresh(policy, it);
 }
 
 /* The item of `span` that the caller should now remove. Its `item` is NULL if there is none. */
 ordered_item eviction_choose(eviction *policy, const store *items, arc span, millis wall);
 
-/* Notes the store's size, and frees the ghosts if it is far below what they were made for. */
+/* To be called now and then, full or not. Notes the store's size, sweeps a few pages for ancient
+ * items, and frees the ghosts if the store is far below what they were made for. */
 void eviction_tidy(eviction *policy, const store *items);

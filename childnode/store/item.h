@@ -16,8 +16,7 @@
 #include "common/cluster/key.h"
 
 #define NO_DEADLINE INT64_MAX
-#define ITEM_CLOCK_BITS 22
-#define ITEM_MOST_HITS 3
+#define ITEM_USAGE_BITS 24
 
 #define ITEM_MOST_TREES 2
 
@@ -50,7 +49,7 @@ typedef struct __attribute__((packed)) {
     uint64_t low_key_size : KEY_SIZE_LOW_BITS;
     uint64_t low_value_size : VALUE_SIZE_LOW_BITS;
     uint64_t low_deadline : DEADLINE_LOW_BITS; /* all of it is 0 for none */
-    uint32_t hits : 2, used_at : ITEM_CLOCK_BITS;
+    uint32_t usage : ITEM_USAGE_BITS;          /* belongs to eviction (usage.h) */
     char rest[];
 } item;
 

@@ -45,7 +45,7 @@ int main(int argc, char **argv) {
 
     int64_t started = processor_micros(), filled = started, longest = 0;
     for (uint32_t key = 0; key < items; key++) {
-        tool_cache_set(&cache, key);
+        tool_cache_set(&cache, key, 100);
         if (key % BATCH != BATCH - 1)
             continue;
         int64_t now = processor_micros();

@@ -58,7 +58,7 @@ static value_type finish(tool_cache *cache) {
     request asked = {.commands = buffer_slice(&cache->commands)};
     rope_clear(&cache->values);
     dataset_execute(cache->data, &asked, WHOLE_RING, WALL, &cache->values, NULL);
-    return value_take(&(decoder){.rest = buffer_slice(&cache->values.own)}).type;
+    return take_u8(&(decoder){.rest = buffer_slice(&cache->values.own)});
 }
 
 bool tool_cache_get(tool_cache *cache, uint32_t key) {
@@ -66,10 +66,12 @@ bool tool_cache_get(tool_cache *cache, uint32_t key) {
     return finish(cache) == VALUE_BYTES;
 }
 
-void tool_cache_set(tool_cache *cache, uint32_t key) {
-    static const char bytes[100];
+void tool_cache_set(tool_cache *cache, uint32_t key, size_t size) {
+    static char bytes[MIB];
+    if (size > sizeof bytes)
+        tool_give_up("a value is over 1 MiB");
     begin(cache, COMMAND_SET, 2, key);
-    put_bytes(&cache->commands, (slice){bytes, sizeof bytes});
+    put_bytes(&cache->commands, (slice){bytes, size});
     finish(cache);
 }
 

@@ -20,7 +20,7 @@ typedef struct {
 tool_cache tool_cache_new(void);
 void tool_cache_free(tool_cache *cache);
 
-/* Keys are 16 bytes, made from the number, and values are 100. */
+/* Keys are 16 bytes, made from the number. */
 bool tool_cache_get(tool_cache *cache, uint32_t key);
-void tool_cache_set(tool_cache *cache, uint32_t key);
+void tool_cache_set(tool_cache *cache, uint32_t key, size_t size);
 void tool_cache_evict(tool_cache *cache);

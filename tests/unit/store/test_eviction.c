@@ -1,5 +1,10 @@
 #include "tests/unit/store/fixture.h"
 
+#include "childnode/store/usage.h"
+#include "common/base/random.h"
+
+#include <stdio.h>
+
 enum {
     CAPACITY = 2000,
     HOT = 1000,
@@ -114,6 +119,77 @@ START_TEST(a_new_hot_set_displaces_an_old_one) {
     ck_assert_int_gt(use("new", CAPACITY * 3 / 4), CAPACITY * 7 / 10);
 }
 
+/* Reads keys drawn from `count`, starting at `first`. Returns how many missed. */
+static int draw(int first, int count, int requests, uint64_t *random) {
+    int misses = 0;
+    for (int i = 0; i < requests; i++) {
+        char prefix[32];
+        snprintf(prefix, sizeof prefix, "k%u-", first + random_below(random, (uint32_t)count));
+        misses += 1 - use(prefix, 1);
+    }
+    return misses;
+}
+
+START_TEST(a_replaced_working_set_costs_little_more_than_its_first_misses) {
+    enum {
+        PHASES = 8,
+        KEYS = CAPACITY * 8 / 10
+    };
+    uint64_t random = 1;
+    int misses = 0;
+    for (int phase = 0; phase < PHASES; phase++)
+        misses += draw(phase * KEYS, KEYS, 5 * KEYS, &random);
+    ck_assert_int_lt(misses, PHASES * KEYS * 11 / 10);
+}
+
+/* Where LRU never hits, and the best that can be done is two in three. */
+START_TEST(a_loop_over_more_than_fits_is_learned) {
+    enum {
+        KEYS = CAPACITY * 3 / 2
+    };
+    for (int round = 0; round < 12; round++)
+        use("loop", KEYS);
+    ck_assert_int_gt(use("loop", KEYS), KEYS / 2);
+}
+
+START_TEST(of_items_that_are_used_alike_the_large_go_first) {
+    fill(&f, "small", 1000, 10);
+    fill(&f, "large", 1000, 5000);
+    size_t freed = 0;
+    for (int i = 0; i < 500; i++)
+        freed += dataset_evict(f.data, WHOLE_RING, f.wall, NULL);
+    ck_assert_uint_gt(freed, 480 * 5000);
+}
+
+START_TEST(items_that_are_only_written_displace_a_forgotten_hot_set_in_the_end) {
+    page_writer writer = {.capacity = 200, .batch = 1};
+    for (int round = 0; round < 10; round++)
+        use("hot", writer.capacity / 2);
+    write_pages(&writer, 200 * writer.capacity);
+    ck_assert_int_eq(use("hot", writer.capacity / 2), 0);
+}
+
+START_TEST(an_idle_item_never_looks_fresh_however_long_the_clock_runs) {
+    store items;
+    store_init(&items);
+    item *idle = store_resize(&items, &(item_name){.key = SLICE("idle")}, NULL, 1, 0);
+    usage_clock clock = {0};
+    usage_clock_scale(&clock, 1);
+    idle->usage = usage_pack(&clock, (usage){GRADE_NEW, 0});
+    bool sweeps = _i;
+    uint32_t oldest = 0;
+    for (uint64_t time = 0; time < 3 * usage_time(USAGE_TICKS); time += clock.step) {
+        usage_clock_advance(&clock);
+        usage_sweep(&clock, &items, sweeps);
+        uint32_t age = usage_unpack(&clock, idle->usage).age;
+        if (age < MIN(oldest, USAGE_ANCIENT))
+            ck_abort_msg("its age fell from %u to %u", oldest, age);
+        oldest = MAX(oldest, age);
+    }
+    ck_assert(sweeps == (clock.now > 2 * usage_time(USAGE_TICKS)));
+    store_free(&items);
+}
+
 START_TEST(eviction_empties_its_arc_and_nothing_else) {
     fill(&f, "k", 20000, 10);
     static const arc spans[] = {{0x10000000, 0x100fffff}, {0x50000000, 0x9fffffff}};
@@ -158,6 +234,11 @@ void add_tests(TCase *tests) {
                         COUNT_OF(read_back));
     tcase_add_test(tests, cold_keys_do_not_come_to_pass_for_proven_over_time);
     tcase_add_test(tests, a_new_hot_set_displaces_an_old_one);
+    tcase_add_test(tests, a_replaced_working_set_costs_little_more_than_its_first_misses);
+    tcase_add_test(tests, a_loop_over_more_than_fits_is_learned);
+    tcase_add_test(tests, of_items_that_are_used_alike_the_large_go_first);
+    tcase_add_test(tests, items_that_are_only_written_displace_a_forgotten_hot_set_in_the_end);
+    tcase_add_loop_test(tests, an_idle_item_never_looks_fresh_however_long_the_clock_runs, 0, 2);
     tcase_add_test(tests, eviction_empties_its_arc_and_nothing_else);
     tcase_add_test(tests, an_expired_item_goes_before_a_live_one);
     tcase_add_test(tests, the_same_seed_evicts_the_same_items);
