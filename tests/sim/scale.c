@@ -7,7 +7,7 @@
 #include <stdio.h>
 
 #define KEYS_PER_NODE 260
-#define VALUE_SIZE 120
+#define VALUE_SIZE 150
 #define NODE_MEMORY (88 * KIB)
 
 static unsigned count_active(const world *w) {
