@@ -105,6 +105,7 @@ bool server_open(server *self, loop *l, const server_config *config, failure *wh
                             config->masters, &advertised, why))
         return false;
     memcpy(self->identity.url, address_url(&advertised).text, sizeof self->identity.url);
+    http_server_serve_locally(self->http, &advertised);
 
     self->data = dataset_new(config->memory, random_identity());
     watchdog_start_timer();

@@ -150,6 +150,10 @@ loop *http_server_loop(const http_server *server) {
     return server->loop;
 }
 
+void http_server_serve_locally(http_server *server, const address *advertised) {
+    listener_serve_locally(server->listener, advertised);
+}
+
 void http_server_set_max_value(http_server *server, size_t size) {
     server->max_value = size;
 }

@@ -22,6 +22,9 @@ void http_server_free(http_server *server);
 /* With the port that was bound. */
 const address *http_server_address(const http_server *server);
 
+/* See listener_serve_locally(). */
+void http_server_serve_locally(http_server *server, const address *advertised);
+
 /* The limit of HTTP_BODY_VALUE routes: 16 MiB at first. */
 void http_server_set_max_value(http_server *server, size_t size);
 

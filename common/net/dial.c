@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/log/log.h"
 #include "common/net/background.h"
+#include "common/net/local_socket.h"
 #include "common/net/socket.h"
 
 #include <errno.h>
@@ -105,6 +106,11 @@ static void on_connected(evutil_socket_t fd, short what, void *context) {
     }
 }
 
+static void await_connection(dial *d, bool has_alternative) {
+    d->connected = event_new(loop_events(d->loop), d->peer.fd, EV_WRITE, on_connected, d);
+    event_add(d->connected, has_alternative ? &(struct timeval){0, ADDRESS_PATIENCE_MICROS} : NULL);
+}
+
 static bool begin_connecting(dial *d, const socket_address *to) {
     socklen_t size = to->any.sa_family == AF_INET ? sizeof to->v4 : sizeof to->v6;
     int fd = socket(to->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -115,9 +121,7 @@ static bool begin_connecting(dial *d, const socket_address *to) {
         return false;
     }
     socket_tune(fd);
-    d->connected = event_new(loop_events(d->loop), fd, EV_WRITE, on_connected, d);
-    event_add(d->connected,
-              d->tried < d->count ? &(struct timeval){0, ADDRESS_PATIENCE_MICROS} : NULL);
+    await_connection(d, d->tried < d->count);
     return true;
 }
 
@@ -184,9 +188,13 @@ dial *dial_start(loop *l, const address *where, dial_callback *done, void *conte
         .context = context,
         .where = *where,
         .attempt = {.run = try_next_address, .context = d},
-        .peer.fd = -1,
+        .peer.fd = local_socket_connect(where),
         .error = {"cannot resolve the host name"},
     };
+    if (d->peer.fd >= 0) {
+        await_connection(d, false);
+        return d;
+    }
     /* A number cannot block, and needs no thread. */
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
     struct addrinfo *found;

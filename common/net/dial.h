@@ -1,6 +1,7 @@
 /* Opening a connection without blocking: looks the name up, tries each of its addresses, and if the
  * loop has TLS, makes sure that the peer's certificate is for that name.
- * The look-up is getaddrinfo() on a helper thread, so it finds what libcurl and `getent` find. */
+ * The look-up is getaddrinfo() on a helper thread, so it finds what libcurl and `getent` find. A
+ * process of this host is reached by its Unix socket instead (local_socket.h). */
 #pragma once
 
 #include "common/net/address.h"

@@ -39,8 +39,11 @@ struct handshakes {
 };
 
 void handshake_log_refusal(int fd, const char *cause) {
-    address own = {0}, client = {.host = "a client"};
-    address_of_socket(fd, &own);
+    address own, client = {.host = "a client"};
+    if (!address_of_socket(fd, &own)) {
+        log_warn_seldom(cause, "the Unix socket refuses a process of this host: %s", cause);
+        return;
+    }
     address_of_peer(fd, &client);
     log_warn_seldom(cause, "port %u refuses %s: %s", own.port, client.host, cause);
 }

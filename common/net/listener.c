@@ -2,6 +2,7 @@
 
 #include "common/base/alloc.h"
 #include "common/log/log.h"
+#include "common/net/local_socket.h"
 #include "common/net/socket.h"
 
 #include <errno.h>
@@ -18,9 +19,9 @@ enum {
 
 struct listener {
     loop *loop;
-    int fd;
     address where;
-    struct event *readable;
+    struct event *sockets[2]; /* TCP, and maybe a local one */
+    size_t socket_count;
     timer *rest;
     millis next_warning;
     acceptor owner;
@@ -29,11 +30,13 @@ struct listener {
 
 static void wake(void *context) {
     listener *self = context;
-    event_add(self->readable, NULL);
+    for (size_t i = 0; i < self->socket_count; i++)
+        event_add(self->sockets[i], NULL);
 }
 
 static void rest(listener *self) {
-    event_del(self->readable);
+    for (size_t i = 0; i < self->socket_count; i++)
+        event_del(self->sockets[i]);
     timer_start(self->rest, REST);
 }
 
@@ -60,6 +63,8 @@ static void on_readable(evutil_socket_t fd, short what, void *context) {
             return;
         }
         int client = accept4(fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC), error = errno;
+        if (client >= 0 && fd != event_get_fd(self->sockets[0]))
+            local_socket_tune(client);
         if (client >= 0 && self->handshakes) {
             handshakes_begin(self->handshakes, client);
         } else if (client >= 0) {
@@ -70,6 +75,12 @@ static void on_readable(evutil_socket_t fd, short what, void *context) {
             return;
         }
     }
+}
+
+static void add_socket(listener *self, int fd) {
+    self->sockets[self->socket_count++] =
+        event_new(loop_events(self->loop), fd, EV_READ | EV_PERSIST, on_readable, self);
+    wake(self);
 }
 
 /* -1 and errno on failure. */
@@ -131,9 +142,7 @@ listener *listener_new(loop *l, const address *where, acceptor owner, failure *w
     listener *self = xmalloc(sizeof *self);
     *self = (listener){
         .loop = l,
-        .fd = fd,
         .where = *where,
-        .readable = event_new(loop_events(l), fd, EV_READ | EV_PERSIST, on_readable, self),
         .rest = timer_new(l, wake, self),
         .owner = owner,
         .handshakes = loop_tls(l) ? handshakes_new(l, owner) : NULL,
@@ -142,17 +151,29 @@ listener *listener_new(loop *l, const address *where, acceptor owner, failure *w
     address bound;
     if (address_of_socket(fd, &bound))
         self->where.port = bound.port;
-    wake(self);
+    add_socket(self, fd);
     return self;
+}
+
+void listener_serve_locally(listener *self, const address *advertised) {
+    bool is_own =
+        advertised->port == self->where.port &&
+        (address_is_wildcard(&self->where) || !strcmp(advertised->host, self->where.host));
+    int fd = is_own && self->socket_count == 1 ? local_socket_listen(advertised) : -1;
+    if (fd >= 0)
+        add_socket(self, fd);
 }
 
 void listener_free(listener *self) {
     if (!self)
         return;
-    event_free(self->readable);
+    for (size_t i = 0; i < self->socket_count; i++) {
+        int fd = event_get_fd(self->sockets[i]);
+        event_free(self->sockets[i]);
+        close(fd);
+    }
     timer_free(self->rest);
     handshakes_free(self->handshakes);
-    close(self->fd);
     free(self);
 }
 

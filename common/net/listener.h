@@ -11,6 +11,10 @@ typedef struct listener listener;
 listener *listener_new(loop *l, const address *where, acceptor owner, failure *why);
 void listener_free(listener *self); /* takes NULL; not from inside `accepted` */
 
+/* From now on, a process of this host that dials `advertised` comes by a Unix socket. Not if that
+ * is another's address, such as a proxy's. */
+void listener_serve_locally(listener *self, const address *advertised);
+
 /* The host as it was given, the port that was bound, and whether it speaks TLS. */
 const address *listener_address(const listener *self);
 

@@ -5,6 +5,7 @@ common_sources += files(
   'dial.c',
   'handshakes.c',
   'listener.c',
+  'local_socket.c',
   'loop.c',
   'read_budget.c',
   'socket.c',

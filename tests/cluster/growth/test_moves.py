@@ -5,18 +5,11 @@ import threading
 import pytest
 
 from checkers import Registers, Workload, assert_holds, load, make_items, wait_tidy
-from harness import MIB, Proxy, fetch, wait_until
+from harness import MIB, fetch, start_behind_proxy, wait_until
 
 ITEMS, ITEM_SIZE = 400, 1000
 # The lower half's first copy takes about a second.
 SLOW = {"nodes": 1, "copies": 1, "migration_rate": "200k"}
-
-
-def start_behind_proxy(cluster, start, **flags):
-    port = cluster.sandbox.port()
-    proxy = Proxy(cluster.sandbox, port)
-    process = start(listen=f"127.0.0.1:{port}", advertise=proxy.address, **flags)
-    return process, proxy
 
 
 def wait_part_copied(cluster):
@@ -45,7 +38,7 @@ def items():
 
 def test_changes_during_the_first_copy_reach_the_new_node(sandbox, items):
     cluster = sandbox.cluster(**SLOW)
-    target, proxy = start_behind_proxy(cluster, cluster.start_node, standby=True)
+    target, proxy = start_behind_proxy(sandbox, cluster.start_node, standby=True)
     load(cluster, items)
     moving = lowest_keys(cluster, list(items), ITEMS // 2)
     passed, changed = 0, threading.Event()
@@ -91,7 +84,7 @@ def test_move_finishes_under_writes_at_full_speed(sandbox, items):
 
 def test_key_deleted_after_a_cut_stream_stays_deleted(sandbox, items):
     cluster = sandbox.cluster(**SLOW, max_nodes=2, failure_timeout="1s")
-    target, proxy = start_behind_proxy(cluster, cluster.start_node, standby=True)
+    target, proxy = start_behind_proxy(sandbox, cluster.start_node, standby=True)
     load(cluster, items)
     copied = lowest_keys(cluster, list(items), 20)
     cluster.split()
@@ -108,7 +101,7 @@ def test_key_deleted_after_a_cut_stream_stays_deleted(sandbox, items):
 
 def test_move_over_a_broken_link_fails_and_is_tried_again(sandbox, items):
     cluster = sandbox.cluster(**SLOW, max_nodes=2, failure_timeout="1s")
-    target, proxy = start_behind_proxy(cluster, cluster.start_node, standby=True)
+    target, proxy = start_behind_proxy(sandbox, cluster.start_node, standby=True)
     load(cluster, items)
     cluster.split()
     wait_part_copied(cluster)
@@ -144,9 +137,9 @@ def test_clean_up_of_an_aborted_move_spares_its_repeat(sandbox, items):
 def test_balancer_neither_spins_nor_fails_while_one_party_has_the_old_ring(sandbox, laggard):
     cluster = sandbox.cluster(nodes=1, copies=1, balancers=0, spawn="none", wait=False)
     parties = {
-        "source": start_behind_proxy(cluster, cluster.start_node),
-        "target": start_behind_proxy(cluster, cluster.start_node, standby=True),
-        "balancer": start_behind_proxy(cluster, cluster.start_balancer),
+        "source": start_behind_proxy(sandbox, cluster.start_node),
+        "target": start_behind_proxy(sandbox, cluster.start_node, standby=True),
+        "balancer": start_behind_proxy(sandbox, cluster.start_balancer),
     }
     cluster.wait_serving()
     items = make_items(100)

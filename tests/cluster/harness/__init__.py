@@ -33,7 +33,7 @@ from .http_client import HttpClient, encode_request, fetch, key_path
 from .processes import (
     cpu_seconds, is_running, kill, pause, paused, resident_bytes, resume, throttled,
 )
-from .proxy import Proxy
+from .proxy import Proxy, start_behind_proxy
 from .resp_client import RespClient, RespError, encode_command
 from .sandbox import Sandbox
 from .traffic import Traffic
@@ -43,6 +43,7 @@ __all__ = [
     "MIB", "Authority", "Cluster", "Crowd", "Etcd", "HttpClient", "MemoryBounds", "Proxy",
     "RespClient", "RespError", "Sandbox", "SmallClient", "Traffic", "assert_no_failure", "build",
     "cpu_seconds", "encode_command", "encode_request", "fetch", "is_running", "key_path", "kill",
-    "metric", "pause", "paused", "resident_bytes", "resume", "speaking_tls", "throttled",
+    "metric", "pause", "paused", "resident_bytes", "resume", "speaking_tls", "start_behind_proxy",
+    "throttled",
     "wait_until",
 ]

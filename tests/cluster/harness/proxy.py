@@ -59,6 +59,13 @@ class Proxy:
         return self.admit(piece)
 
 
+def start_behind_proxy(sandbox, start, **flags):
+    """`start` is a cluster's start_node or start_balancer. Returns the process and its proxy."""
+    port = sandbox.port()
+    proxy = Proxy(sandbox, port)
+    return start(listen=f"127.0.0.1:{port}", advertise=proxy.address, **flags), proxy
+
+
 def _relay(source, sink, admit):
     with contextlib.suppress(OSError):
         while (piece := source.recv(65536)) and admit(piece):

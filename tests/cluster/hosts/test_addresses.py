@@ -1,5 +1,6 @@
-"""Host names, IPv6, listeners beyond loopback, and proxies in the environment."""
+"""Host names, IPv6, Unix sockets, listeners beyond loopback, and proxies in the environment."""
 
+import os
 import select
 import socket
 
@@ -50,6 +51,41 @@ def test_nodes_find_each_other_and_the_master_by_name(sandbox):
         assert cluster.node(node.id)["url"] == f"http://localhost:{port}"
     cluster.wait_serving()
     split_and_check(cluster)
+
+
+def local_name(url):
+    return "ringcache/" + url.removeprefix("http://")
+
+
+def test_processes_of_one_host_meet_by_unix_sockets(sandbox):
+    cluster = sandbox.cluster()
+    split_and_check(cluster)
+    accepted = sandbox.run(["ss", "-xH", "state", "established"]).stdout.split()
+    for node in cluster.nodes():
+        assert "@" + local_name(node["url"]) in accepted
+
+
+def test_unix_socket_of_another_user_is_sent_nothing(sandbox):
+    if os.geteuid() != 0:
+        pytest.skip("only root can listen as another user")
+    cluster = sandbox.cluster(nodes=1, copies=1, spawn="none", wait=False)
+    address = f"127.0.0.1:{sandbox.port()}"
+    squatter = sandbox.start([
+        "setpriv", "--reuid=65534", "/usr/bin/python3", "-uc",
+        "import socket, sys\n"
+        "door = socket.create_server('\\0' + sys.argv[1], family=socket.AF_UNIX)\n"
+        "print('listening')\n"
+        "while True: print(door.accept()[0].recv(100))",
+        local_name(address),
+    ])
+    wait_until(squatter.output, "the other user to take the name")
+    cluster.start_node(listen=address)
+    cluster.wait_serving()
+    items = make_items(100)
+    load(cluster, items)
+    assert_holds(cluster, items)
+    wait_until(lambda: len(squatter.output().split()) > 1, "it to see that it was tried")
+    assert set(squatter.output().split()) == {"listening", "b''"}
 
 
 @pytest.mark.parametrize("program", ["master", "balancer", "childnode"])

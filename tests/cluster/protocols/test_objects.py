@@ -6,7 +6,7 @@ from email.utils import parsedate_to_datetime
 
 import pytest
 
-from harness import MIB, key_path, kill
+from harness import MIB, key_path, kill, start_behind_proxy
 
 KEPT = {
     "content-type": "text/html; charset=utf-8", "content-encoding": "gzip",
@@ -134,23 +134,19 @@ def test_range_gives_way_to_conditions_and_other_routes(web):
     assert [status(path("empty"), asked=each) for each in ("bytes=0-", "bytes=-1")] == [416, 200]
 
 
-def test_curl_resumes_a_download_and_only_that_part_is_fetched(shared, sandbox, web):
-    body = os.urandom(4 * MIB)
-    web.request("PUT", path("download"), body)
-    balancer, file = shared.balancers()[0], sandbox.directory / "download"
+def test_curl_resumes_a_download_and_only_that_part_is_fetched(sandbox):
+    cluster = sandbox.cluster(nodes=1, copies=1, spawn="none", wait=False)
+    _, proxy = start_behind_proxy(sandbox, cluster.start_node)
+    cluster.wait_serving()
+    body, file, from_node = os.urandom(4 * MIB), sandbox.directory / "download", []
+    cluster.http().request("PUT", path("download"), body).expect(200)
     file.write_bytes(body[:-1000])
 
-    def received():
-        """By the balancer's connections to the nodes."""
-        ports = " or ".join(f"dport = :{node['url'].split(':')[2]}" for node in shared.nodes())
-        words = sandbox.run(["ss", "-tinH", f"( {ports} )"]).stdout.split()
-        return sum(int(word.split(":")[1]) for word in words if word.startswith("bytes_received:"))
-
-    before = received()
+    proxy.admit_back = lambda piece: from_node.append(len(piece)) or True
     sandbox.run(["curl", "-fsS", "--noproxy", "*", "-C", "-", "-o", file,
-                 balancer["url"] + path("download")])
+                 cluster.balancers()[0]["url"] + path("download")])
     assert file.read_bytes() == body
-    assert 1000 <= received() - before < MIB
+    assert 1000 <= sum(from_node) < MIB
 
 
 def properties(response):

@@ -9,8 +9,8 @@ import pytest
 
 from checkers import wait_tidy
 from harness import (
-    MIB, Crowd, MemoryBounds, Proxy, SmallClient, assert_no_failure, encode_command, encode_request,
-    key_path, paused, wait_until,
+    MIB, Crowd, MemoryBounds, SmallClient, assert_no_failure, encode_command, encode_request,
+    key_path, paused, start_behind_proxy, wait_until,
 )
 
 pytestmark = [pytest.mark.heavy, pytest.mark.unsanitized]
@@ -48,9 +48,7 @@ def node_behind_proxy(sandbox, **flags):
     cluster = sandbox.cluster(
         nodes=1, copies=1, spawn="none", max_value="128M", wait=False, **flags
     )
-    port = sandbox.port()
-    proxy = Proxy(sandbox, port)
-    cluster.start_node(listen=f"127.0.0.1:{port}", advertise=proxy.address, memory="512M")
+    _, proxy = start_behind_proxy(sandbox, cluster.start_node, memory="512M")
     cluster.wait_serving()
     return cluster, proxy
 

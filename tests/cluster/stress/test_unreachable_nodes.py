@@ -3,7 +3,7 @@
 import pytest
 
 from checkers import CasCounter, Registers, Workload, assert_holds, load, make_items, wait_tidy
-from harness import Proxy, assert_no_failure, fetch, wait_until
+from harness import Proxy, assert_no_failure, fetch, start_behind_proxy, wait_until
 
 PORT, REDIS_PORT = 7001, 7379
 # Many failure timeouts.
@@ -75,10 +75,8 @@ def test_data_leaves_a_node_whose_advertised_port_closes(sandbox, copies):
     cluster = sandbox.cluster(
         nodes=3, copies=copies, spawn="none", failure_timeout="1s", wait=False
     )
-    port = sandbox.port()
-    proxy = Proxy(sandbox, port)
     cluster.start_node(), cluster.start_node()
-    node = cluster.start_node(listen=f"127.0.0.1:{port}", advertise=proxy.address)
+    node, proxy = start_behind_proxy(sandbox, cluster.start_node)
     assert node.id in [entry["primary"] for entry in cluster.wait_serving()["virtual_nodes"]]
     items = make_items(300)
     load(cluster, items)
