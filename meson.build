@@ -15,10 +15,14 @@ add_project_arguments(
   cc.get_supported_arguments('-Wshadow=local', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla'),
   language: 'c',
 )
-# To clear or copy a struct, gcc would use x86's string instructions, which are slow to start.
-# clang-tidy refuses this flag, so it goes only with the rest of the tuning.
+# To clear or copy a struct, gcc would use x86's string instructions, which are slow to start, or
+# read as one vector the fields that it has just written singly, which stalls. clang-tidy refuses
+# such flags, so they go only with the rest of the tuning.
 if get_option('b_lto')
-  add_project_arguments(cc.get_supported_arguments('-mstringop-strategy=libcall'), language: 'c')
+  add_project_arguments(
+    cc.get_supported_arguments('-mstringop-strategy=libcall', '-fno-tree-slp-vectorize'),
+    language: 'c',
+  )
 endif
 if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')

@@ -5,7 +5,7 @@
 #include "common/log/log.h"
 #include "common/peers/wire.h"
 
-static void on_frame(void *link, frame received) {
+static void on_frame(void *link, const frame *received) {
     router_receive(link, received);
 }
 

@@ -272,7 +272,7 @@ static void take_figures(node_link *link, slice payload) {
     link->figures = now;
 }
 
-ring *link_receive(node_link *link, frame received) {
+ring *link_receive(node_link *link, const frame *received) {
     router *r = link->router;
     link->heard = router_now(r);
     if (!link->answering) {
@@ -281,25 +281,25 @@ ring *link_receive(node_link *link, frame received) {
         link_wake_waiters(link);
     }
     reply answer;
-    if (received.type == FRAME_REPLY && reply_parse(received.payload, &answer)) {
-        take_reply(link, &answer, received.source);
+    if (received->type == FRAME_REPLY && reply_parse(received->payload, &answer)) {
+        take_reply(link, &answer, received->source);
         share_room(link);
-    } else if (received.type == FRAME_PONG) {
-        take_figures(link, received.payload);
-    } else if (received.type == FRAME_GRANT) {
+    } else if (received->type == FRAME_PONG) {
+        take_figures(link, received->payload);
+    } else if (received->type == FRAME_GRANT) {
         take_grant(link);
-    } else if (received.type == FRAME_QUEUED) {
+    } else if (received->type == FRAME_QUEUED) {
         note_progress(link, frame_number(received));
-    } else if (received.type == FRAME_ECHO) {
+    } else if (received->type == FRAME_ECHO) {
         frame_put_number(output_of(link), FRAME_ECHO, frame_number(received));
-    } else if (received.type == FRAME_IN_LINE) {
+    } else if (received->type == FRAME_IN_LINE) {
         link->moved_at[false] = link->moved_at[true] = link->heard;
-    } else if (received.type == FRAME_LEASE) {
-        read_lease_renew(&link->lease, received.payload);
-    } else if (received.type == FRAME_REVOKE) {
-        read_lease_revoke(r, received.payload, output_of(link));
-    } else if (received.type == FRAME_RING) {
-        return frame_take_ring(received.payload, r->ring, &link->known_version);
+    } else if (received->type == FRAME_LEASE) {
+        read_lease_renew(&link->lease, received->payload);
+    } else if (received->type == FRAME_REVOKE) {
+        read_lease_revoke(r, received->payload, output_of(link));
+    } else if (received->type == FRAME_RING) {
+        return frame_take_ring(received->payload, r->ring, &link->known_version);
     }
     return NULL;
 }

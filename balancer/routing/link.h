@@ -52,7 +52,7 @@ static inline millis link_moved_at(const node_link *link, const operation *op) {
 }
 
 /* Returns a new reference to a newer ring, if the frame brings one; else NULL. */
-ring *link_receive(node_link *link, frame received);
+ring *link_receive(node_link *link, const frame *received);
 /* All that was written to its connection has gone. */
 void link_drained(node_link *link);
 /* Its connection is gone, or never came about. True if that is news: the first of a run of

@@ -191,7 +191,7 @@ void router_install(router *r, ring *next) {
     r->io.changed(r->io.context);
 }
 
-void router_receive(node_link *link, frame received) {
+void router_receive(node_link *link, const frame *received) {
     router *r = link->router;
     ring *newer = link_receive(link, received);
     if (newer)

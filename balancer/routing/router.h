@@ -14,7 +14,7 @@ void router_free(router *r);
 void router_install(router *r, ring *next);
 
 /* A frame has come in on a link's connection. The link's other events are in link.h. */
-void router_receive(node_link *link, frame received);
+void router_receive(node_link *link, const frame *received);
 void router_tick(router *r);
 /* Something now waits on the tick. */
 void router_wake(router *r);

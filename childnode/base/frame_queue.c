@@ -14,13 +14,11 @@ queued_frame *frame_queue_next(const frame_queue *queue, const queued_frame *ent
                                                                           : NULL;
 }
 
-void frame_queue_push(frame_queue *queue, queued_frame head, rope *body) {
+queued_frame *frame_queue_add(frame_queue *queue, rope *body) {
     bool plain = rope_is_plain(body);
     size_t size = plain ? rope_size(body) : 0;
     queued_frame *entry = (queued_frame *)buffer_reserve(&queue->bytes, footprint(size));
-    *entry = head;
-    entry->size = (uint32_t)size;
-    entry->large = plain ? NULL : xcalloc(1, sizeof(rope));
+    *entry = (queued_frame){.size = size, .large = plain ? NULL : xcalloc(1, sizeof(rope))};
     if (!plain)
         rope_append_rope(entry->large, body);
     else if (size > 0)
@@ -28,6 +26,7 @@ void frame_queue_push(frame_queue *queue, queued_frame head, rope *body) {
     buffer_commit(&queue->bytes, footprint(size));
     queue->large_bytes += rope_size(body) - size;
     queue->count++;
+    return entry;
 }
 
 void frame_queue_pop(frame_queue *queue) {

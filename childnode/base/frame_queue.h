@@ -44,7 +44,15 @@ queued_frame *frame_queue_next(const frame_queue *queue, const queued_frame *ent
     for (queued_frame *entry = frame_queue_front(queue); entry;                                    \
          entry = frame_queue_next(queue, entry))
 
-void frame_queue_push(frame_queue *queue, queued_frame head, rope *body);
+/* The rest of its head is all zeros, and the caller's to fill. */
+queued_frame *frame_queue_add(frame_queue *queue, rope *body);
+
+ALWAYS_INLINE void frame_queue_push(frame_queue *queue, queued_frame head, rope *body) {
+    queued_frame *entry = frame_queue_add(queue, body);
+    *entry = (queued_frame){head.sequence, head.time,   head.channel,   head.position,
+                            entry->size,   head.writes, head.in_pieces, entry->large};
+}
+
 void frame_queue_pop(frame_queue *queue);
 frame_queue frame_queue_clone(const frame_queue *queue);
 void frame_queue_forget_channel(frame_queue *queue, const channel *channel);

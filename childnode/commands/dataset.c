@@ -252,17 +252,12 @@ void dataset_skip_versions(dataset *data, millis wall, uint64_t count) {
     data->version_clock = keyspace_next_version(data, wall) + count;
 }
 
-void dataset_prefetch(const dataset *data, const database_key *keys, size_t count) {
-    const directory *index = &data->items.index;
+void dataset_prefetch(dataset *data, const database_key *keys, size_t count) {
+    _Static_assert(DATASET_PREFETCH_MOST <= DIRECTORY_PREFETCH_MOST, "they are passed on at once");
     uint64_t orders[DATASET_PREFETCH_MOST];
-    const page *pages[DATASET_PREFETCH_MOST];
-    for (size_t i = 0; i < count; i++) {
-        orders[i] = keyspace_name(data, keys[i].database, keys[i].key).order;
-        pages[i] = &index->pages[directory_search(index, orders[i])];
-        page_prefetch_slot(pages[i], orders[i]);
-    }
     for (size_t i = 0; i < count; i++)
-        page_prefetch_item(pages[i], orders[i]);
+        orders[i] = keyspace_name(data, keys[i].database, keys[i].key).order;
+    directory_prefetch(&data->items.index, orders, count);
 }
 
 database_key dataset_first_key(slice effects) {

@@ -38,7 +38,7 @@ uint64_t dataset_work(const dataset *data);
 
 /* Starts to load the items of these keys, so that their cache misses overlap. Only a hint. */
 #define DATASET_PREFETCH_MOST 32
-void dataset_prefetch(const dataset *data, const database_key *keys, size_t count);
+void dataset_prefetch(dataset *data, const database_key *keys, size_t count);
 /* The key of the first of these effects. */
 database_key dataset_first_key(slice effects);
 

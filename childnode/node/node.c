@@ -204,7 +204,7 @@ void node_install_ring(node *node, ring *ring) {
 
 /* Frames */
 
-static void receive_message(node *node, channel *channel, frame frame) {
+static void receive_message(node *node, channel *channel, const frame *frame) {
     message message;
     if (!message_parse(frame, &message))
         return;
@@ -222,8 +222,8 @@ static void receive_message(node *node, channel *channel, frame frame) {
     }
 }
 
-static void receive_watermark(node *node, const channel *channel, frame frame) {
-    decoder in = {.rest = frame.payload};
+static void receive_watermark(node *node, const channel *channel, const frame *frame) {
+    decoder in = {.rest = frame->payload};
     watermark mark = watermark_take(&in);
     if (in.failed)
         return;
@@ -273,44 +273,44 @@ static void answer_ping(node *node, channel *channel, uint64_t ring_version) {
     frame_end(out, start);
 }
 
-void node_receive(node *node, channel *channel, frame frame) {
+void node_receive(node *node, channel *channel, const frame *frame) {
     channel_heard(node, channel);
-    channel->is_link |= frame.type == FRAME_REQUEST || frame.type == FRAME_PING;
-    if (frame.type == FRAME_REQUEST) {
+    channel->is_link |= frame->type == FRAME_REQUEST || frame->type == FRAME_PING;
+    if (frame->type == FRAME_REQUEST) {
         scheduler_receive(node, channel, frame);
-    } else if (frame.type >= FRAME_OFFER && frame.type <= FRAME_DETACH) {
+    } else if (frame->type >= FRAME_OFFER && frame->type <= FRAME_DETACH) {
         receive_message(node, channel, frame);
-    } else if (frame.type == FRAME_PING) {
+    } else if (frame->type == FRAME_PING) {
         answer_ping(node, channel, frame_u64(frame));
-    } else if (frame.type == FRAME_ASK_LEASE) {
+    } else if (frame->type == FRAME_ASK_LEASE) {
         read_leases_renew(node, channel, frame_u64(frame));
-    } else if (frame.type == FRAME_REVOKED) {
+    } else if (frame->type == FRAME_REVOKED) {
         read_leases_take_release(node, channel, frame_u64(frame));
         proceed_past_leases(node);
-    } else if (frame.type == FRAME_ABSORBED) {
-        load_note_absorbed(node, frame.payload);
-    } else if (frame.type == FRAME_ASK) {
+    } else if (frame->type == FRAME_ABSORBED) {
+        load_note_absorbed(node, frame->payload);
+    } else if (frame->type == FRAME_ASK) {
         flow_take_ask(node, channel, frame_number(frame));
-    } else if (frame.type == FRAME_RESUME) {
+    } else if (frame->type == FRAME_RESUME) {
         scheduler_resume(node, channel, frame_number(frame));
-    } else if (frame.type == FRAME_ECHO) {
+    } else if (frame->type == FRAME_ECHO) {
         scheduler_take_echo(node, channel, frame_number(frame));
-    } else if (frame.type == FRAME_WATERMARK) {
+    } else if (frame->type == FRAME_WATERMARK) {
         receive_watermark(node, channel, frame);
-    } else if (frame.type == FRAME_RING) {
-        ring *newer = frame_take_ring(frame.payload, node->ring, &channel->known_version);
+    } else if (frame->type == FRAME_RING) {
+        ring *newer = frame_take_ring(frame->payload, node->ring, &channel->known_version);
         if (newer)
             node_install_ring(node, newer);
         ring_release(newer);
     }
 }
 
-static database_key key_of(frame frame) {
+ALWAYS_INLINE database_key key_of(const frame *frame) {
     request request;
     message message;
-    if (frame.type == FRAME_REQUEST && request_parse(frame.payload, &request))
+    if (frame->type == FRAME_REQUEST && request_parse(frame->payload, &request))
         return request_first_argument(request.commands);
-    if (frame.type == FRAME_EFFECTS && message_parse(frame, &message))
+    if (frame->type == FRAME_EFFECTS && message_parse(frame, &message))
         return dataset_first_key(message.body);
     return (database_key){SLICE(""), 0};
 }
@@ -319,7 +319,7 @@ size_t node_preview(const node *node, slice frames) {
     database_key keys[DATASET_PREFETCH_MOST];
     size_t count = 0;
     for (frame next; count < COUNT_OF(keys) && frame_parse(frames, &next) == FRAME_WHOLE;) {
-        keys[count++] = key_of(next);
+        keys[count++] = key_of(&next);
         frames = slice_after(frames, FRAME_HEADER_SIZE + next.payload.size);
     }
     if (count > 1)

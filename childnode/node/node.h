@@ -27,7 +27,7 @@ member_id node_id(const node *node);
 /* A connection from the process `token`. It replaces any earlier one, whose unread requests must
  * not run after those that follow them here. */
 channel *node_accept(node *node, void *handle, uint64_t token);
-void node_receive(node *node, channel *channel, frame frame);
+void node_receive(node *node, channel *channel, const frame *frame);
 /* Looks ahead at bytes that are about to be received, to have their items in the processor's cache.
  * Returns how many frames it looked at. */
 size_t node_preview(const node *node, slice frames);

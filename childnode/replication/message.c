@@ -21,9 +21,9 @@ void message_put(buffer *out, const message *message) {
     frame_end(out, message_begin(out, message));
 }
 
-bool message_parse(frame frame, message *out) {
-    decoder in = {.rest = frame.payload};
-    out->type = frame.type;
+bool message_parse(const frame *frame, message *out) {
+    decoder in = {.rest = frame->payload};
+    out->type = frame->type;
     out->flags = take_u8(&in);
     out->position = take_u32(&in);
     out->version = take_u64(&in);
@@ -31,6 +31,6 @@ bool message_parse(frame frame, message *out) {
     out->stamp = (millis)take_u64(&in);
     out->stable = take_u64(&in);
     out->body = in.rest;
-    out->source = frame.source;
+    out->source = frame->source;
     return !in.failed;
 }

@@ -42,4 +42,4 @@ typedef struct {
 /* Starts a frame. Append more of the body, if any, and call frame_end() with what this returns. */
 size_t message_begin(buffer *out, const message *message);
 void message_put(buffer *out, const message *message);
-bool message_parse(frame frame, message *out);
+bool message_parse(const frame *frame, message *out);

@@ -14,10 +14,10 @@ typedef struct {
     bool paused;
 } peer;
 
-static void on_frame(void *context, frame frame) {
+static void on_frame(void *context, const frame *frame) {
     peer *self = context;
     node_receive(server_enter(self->server), self->channel, frame);
-    if (frame.type == FRAME_REQUEST && wire_unsent(self->wire) > UNSENT_LIMIT) {
+    if (frame->type == FRAME_REQUEST && wire_unsent(self->wire) > UNSENT_LIMIT) {
         self->paused = true;
         wire_pause(self->wire);
     }

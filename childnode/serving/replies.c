@@ -122,7 +122,7 @@ static void send_reply(node *node, const channel *channel, rope *frame, bool in_
         node->io.send(channel->handle, frame, in_pieces);
 }
 
-static void keep_reply(node *node, replica *replica, queued_frame head, rope *frame) {
+ALWAYS_INLINE void keep_reply(node *node, replica *replica, queued_frame head, rope *frame) {
     frame_queue_push(&replica->replies->queue, head, frame);
     uint64_t *mark = unsettled_at(node, head.position);
     *mark = MAX(*mark, head.sequence);

@@ -216,11 +216,11 @@ static void enqueue(node *node, client_queue *queue, const request *request) {
     remove_if_idle(node, queue);
 }
 
-void scheduler_receive(node *node, channel *channel, frame frame) {
+void scheduler_receive(node *node, channel *channel, const frame *frame) {
     request request;
-    if (!request_parse(frame.payload, &request))
+    if (!request_parse(frame->payload, &request))
         return;
-    request.source = frame.source;
+    request.source = frame->source;
     if (request.commands.size >= LARGE_SIZE)
         flow_note_arrival(node, channel);
     client_queue *queue =

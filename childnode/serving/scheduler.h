@@ -13,7 +13,7 @@ void scheduler_open(node *node);
 void scheduler_close(node *node);
 
 /* Takes a FRAME_REQUEST, a FRAME_RESUME and a FRAME_ECHO. */
-void scheduler_receive(node *node, channel *channel, frame frame);
+void scheduler_receive(node *node, channel *channel, const frame *frame);
 void scheduler_resume(node *node, const channel *channel, uint32_t client);
 void scheduler_take_echo(node *node, const channel *channel, uint32_t client);
 void scheduler_forget_channel(node *node, const channel *channel);

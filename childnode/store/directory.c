@@ -51,6 +51,21 @@ size_t directory_search(const directory *index, uint64_t order) {
     return low;
 }
 
+/* Each step needs what the one before has loaded, so each is taken for all before the next. */
+void directory_prefetch(directory *index, const uint64_t *orders, size_t count) {
+    const page *pages[DIRECTORY_PREFETCH_MOST];
+    for (size_t i = 0; i < count; i++) {
+        size_t at = directory_search(index, orders[i]);
+        *directory_hint(index, orders[i]) = (uint32_t)at;
+        pages[i] = &index->pages[at];
+        __builtin_prefetch(pages[i]);
+    }
+    for (size_t i = 0; i < count; i++)
+        page_prefetch_slot(pages[i], orders[i]);
+    for (size_t i = 0; i < count; i++)
+        page_prefetch_item(pages[i], orders[i]);
+}
+
 static void sort_by_insertion(ordered_item *items, size_t count) {
     for (size_t i = 1; i < count; i++) {
         ordered_item next = items[i];

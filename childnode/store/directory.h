@@ -17,15 +17,19 @@
 
 enum {
     PAGE_SPLIT_COUNT = 448, /* a page splits when it next fills, once it has this many items */
+    DIRECTORY_HINT_BITS = 10,
+    DIRECTORY_PREFETCH_MOST = 32,
 };
 
 typedef struct {
     uint64_t *firsts; /* the lowest order of each page */
     page *pages;
     size_t count, capacity;
-    size_t recent; /* the page of the last lookup, which a write then needs again */
     key_hashing hashing;
     bool keys_hold_order; /* each begins with it, as a u64, so nothing is hashed */
+    /* By an order's top bits, the page that was last found. A request needs its page several times:
+     * to prefetch, to find, and to write. */
+    uint32_t hints[1 << DIRECTORY_HINT_BITS];
 } directory;
 
 typedef struct {
@@ -55,12 +59,20 @@ static inline bool directory_within(const directory *index, size_t at, uint64_t 
     return from <= index->firsts[at] && directory_last_order(index, at) <= to;
 }
 
-static inline page *directory_page(directory *index, uint64_t order) {
-    size_t at = index->recent;
-    if (at >= index->count || order < index->firsts[at] || order > directory_last_order(index, at))
-        index->recent = directory_search(index, order);
-    return &index->pages[index->recent];
+static inline uint32_t *directory_hint(directory *index, uint64_t order) {
+    return &index->hints[order >> (64 - DIRECTORY_HINT_BITS)];
 }
+
+static inline page *directory_page(directory *index, uint64_t order) {
+    uint32_t *hint = directory_hint(index, order);
+    size_t at = *hint;
+    if (at >= index->count || order < index->firsts[at] || order > directory_last_order(index, at))
+        at = *hint = (uint32_t)directory_search(index, order);
+    return &index->pages[at];
+}
+
+/* Starts loading all that the lookups of these orders will read. */
+void directory_prefetch(directory *index, const uint64_t *orders, size_t count);
 
 static inline uint64_t directory_order_of_key(const directory *index, uint8_t database, slice key) {
     return index->keys_hold_order ? take_u64(&(decoder){.rest = key})

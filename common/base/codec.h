@@ -41,7 +41,7 @@ typedef struct {
     bool failed;
 } decoder;
 
-static inline slice take_raw(decoder *in, size_t size) {
+ALWAYS_INLINE slice take_raw(decoder *in, size_t size) {
     if (in->rest.size < size) {
         *in = (decoder){.rest = SLICE(""), .failed = true};
         return in->rest;
@@ -52,30 +52,30 @@ static inline slice take_raw(decoder *in, size_t size) {
     return taken;
 }
 
-static inline void take_into(decoder *in, void *value, size_t size) {
+ALWAYS_INLINE void take_into(decoder *in, void *value, size_t size) {
     slice taken = take_raw(in, size);
     if (taken.size == size)
         memcpy(value, taken.data, size);
 }
 
-static inline uint8_t take_u8(decoder *in) {
+ALWAYS_INLINE uint8_t take_u8(decoder *in) {
     uint8_t value = 0;
     take_into(in, &value, sizeof value);
     return value;
 }
 
-static inline uint32_t take_u32(decoder *in) {
+ALWAYS_INLINE uint32_t take_u32(decoder *in) {
     uint32_t value = 0;
     take_into(in, &value, sizeof value);
     return le32toh(value);
 }
 
-static inline uint64_t take_u64(decoder *in) {
+ALWAYS_INLINE uint64_t take_u64(decoder *in) {
     uint64_t value = 0;
     take_into(in, &value, sizeof value);
     return le64toh(value);
 }
 
-static inline slice take_bytes(decoder *in) {
+ALWAYS_INLINE slice take_bytes(decoder *in) {
     return take_raw(in, take_u32(in));
 }

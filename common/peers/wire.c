@@ -86,7 +86,7 @@ static bool take_piece(wire *w, slice piece) {
     if (status != FRAME_WHOLE)
         return status == FRAME_PARTIAL;
     whole.source = blob_adopt(&w->assembly);
-    w->handlers.frame(w->handlers.context, whole);
+    w->handlers.frame(w->handlers.context, &whole);
     blob_release(whole.source);
     return true;
 }
@@ -107,7 +107,7 @@ static size_t take_frames(void *context, slice input) {
         if (next.payload.size >= LARGE_SIZE)
             next.source = connection_share_input(w->connection, next.payload.size);
         if (next.type != FRAME_PIECE) {
-            w->handlers.frame(w->handlers.context, next);
+            w->handlers.frame(w->handlers.context, &next);
         } else if (!take_piece(w, next.payload)) {
             status = FRAME_OVERSIZED;
             break;

@@ -17,7 +17,7 @@ struct http_request;
 
 typedef struct {
     /* The payload is borrowed until this returns. */
-    void (*frame)(void *context, frame frame);
+    void (*frame)(void *context, const frame *frame);
     /* Optional. All output has gone to the kernel; called after every write that leaves none. */
     void (*drained)(void *context);
     /* The last call: the wire is freed when it returns. wire_established() still works here. */

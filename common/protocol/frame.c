@@ -2,18 +2,6 @@
 
 #include "common/cluster/ring_json.h"
 
-frame_status frame_parse(slice input, frame *out) {
-    decoder in = {.rest = input};
-    uint32_t size = take_u32(&in);
-    uint8_t type = take_u8(&in);
-    *out = (frame){.type = type, .payload = {in.rest.data, in.failed ? 0 : size}};
-    if (in.failed)
-        return FRAME_PARTIAL;
-    if (size > FRAME_MAX_PAYLOAD)
-        return FRAME_OVERSIZED;
-    return in.rest.size < size ? FRAME_PARTIAL : FRAME_WHOLE;
-}
-
 void frame_share_ring(buffer *out, ring *ring, uint64_t needed, uint64_t *known) {
     if (*known >= needed)
         return;

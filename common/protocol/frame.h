@@ -67,7 +67,17 @@ typedef enum {
 
 /* Looks at the front of `input`. A whole frame takes FRAME_HEADER_SIZE + payload.size bytes. For a
  * partial one, payload.size is what its header announces, or 0 before the header is in. */
-frame_status frame_parse(slice input, frame *out);
+ALWAYS_INLINE frame_status frame_parse(slice input, frame *out) {
+    decoder in = {.rest = input};
+    uint32_t size = take_u32(&in);
+    uint8_t type = take_u8(&in);
+    *out = (frame){.type = type, .payload = {in.rest.data, in.failed ? 0 : size}};
+    if (in.failed)
+        return FRAME_PARTIAL;
+    if (size > FRAME_MAX_PAYLOAD)
+        return FRAME_OVERSIZED;
+    return in.rest.size < size ? FRAME_PARTIAL : FRAME_WHOLE;
+}
 
 /* Append the payload between these two. frame_begin() returns what frame_end() needs. */
 static inline size_t frame_begin(buffer *out, frame_type type) {
@@ -102,12 +112,12 @@ static inline void frame_put_u64(buffer *out, frame_type type, uint64_t number) 
     frame_end(out, start);
 }
 
-static inline uint64_t frame_u64(frame received) {
-    return take_u64(&(decoder){.rest = received.payload});
+static inline uint64_t frame_u64(const frame *received) {
+    return take_u64(&(decoder){.rest = received->payload});
 }
 
-static inline uint32_t frame_number(frame received) {
-    return take_u32(&(decoder){.rest = received.payload});
+static inline uint32_t frame_number(const frame *received) {
+    return take_u32(&(decoder){.rest = received->payload});
 }
 
 /* Each end of a connection remembers the newest ring version that the other is known to have, in

@@ -42,38 +42,6 @@ void value_put_array(buffer *out, uint32_t count) {
     value_put_head(out, VALUE_ARRAY, count);
 }
 
-value value_take(decoder *in) {
-    value taken = {.type = take_u8(in), .bytes = SLICE("")};
-    switch (taken.type) {
-    case VALUE_NIL:
-    case VALUE_NIL_ARRAY:
-    case VALUE_FALSE:
-    case VALUE_TRUE:
-        break;
-    case VALUE_STATUS:
-    case VALUE_ERROR:
-    case VALUE_BYTES:
-    case VALUE_DOUBLE:
-    case VALUE_BIG_NUMBER:
-    case VALUE_VERBATIM:
-        taken.bytes = take_bytes(in);
-        break;
-    case VALUE_INTEGER:
-    case VALUE_CURSOR:
-        taken.integer = (int64_t)take_u64(in);
-        break;
-    case VALUE_ARRAY:
-    case VALUE_SET:
-    case VALUE_MAP:
-    case VALUE_PAIRS:
-        taken.integer = take_u32(in);
-        break;
-    default:
-        in->failed = true;
-    }
-    return taken;
-}
-
 slice value_take_whole(decoder *in) {
     slice all = in->rest;
     for (int64_t owed = 1; owed > 0 && !in->failed; owed--) {

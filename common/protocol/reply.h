@@ -66,7 +66,7 @@ static inline int64_t value_elements(value head) {
 }
 
 /* Starts a FRAME_REPLY. Put its values, then call frame_end() with what this returns. */
-static inline size_t reply_begin(buffer *out, uint32_t id, outcome outcome) {
+ALWAYS_INLINE size_t reply_begin(buffer *out, uint32_t id, outcome outcome) {
     size_t start = buffer_size(out);
     buffer head = buffer_window(out, FRAME_HEADER_SIZE + sizeof id + 1);
     frame_begin(&head, FRAME_REPLY);
@@ -102,6 +102,37 @@ static inline void value_put_head(buffer *out, value_type type, size_t count) {
 }
 
 /* The next value, or an array's head. Sets `in->failed` if there is none. */
-value value_take(decoder *in);
+ALWAYS_INLINE value value_take(decoder *in) {
+    value taken = {.type = take_u8(in), .bytes = SLICE("")};
+    switch (taken.type) {
+    case VALUE_NIL:
+    case VALUE_NIL_ARRAY:
+    case VALUE_FALSE:
+    case VALUE_TRUE:
+        break;
+    case VALUE_STATUS:
+    case VALUE_ERROR:
+    case VALUE_BYTES:
+    case VALUE_DOUBLE:
+    case VALUE_BIG_NUMBER:
+    case VALUE_VERBATIM:
+        taken.bytes = take_bytes(in);
+        break;
+    case VALUE_INTEGER:
+    case VALUE_CURSOR:
+        taken.integer = (int64_t)take_u64(in);
+        break;
+    case VALUE_ARRAY:
+    case VALUE_SET:
+    case VALUE_MAP:
+    case VALUE_PAIRS:
+        taken.integer = take_u32(in);
+        break;
+    default:
+        in->failed = true;
+    }
+    return taken;
+}
+
 /* The bytes of the next value, with its elements. */
 slice value_take_whole(decoder *in);

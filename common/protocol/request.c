@@ -23,18 +23,3 @@ void request_put(buffer *out, const request *request) {
     request_put_head(out, request, request->commands.size);
     buffer_append_slice(out, request->commands);
 }
-
-bool request_parse(slice payload, request *out) {
-    decoder in = {.rest = payload};
-    out->id = take_u32(&in);
-    out->client = take_u32(&in);
-    out->version = take_u64(&in);
-    out->position = take_u32(&in);
-    out->patience = take_u32(&in);
-    out->flags = take_u8(&in);
-    out->room = out->flags & REQUEST_HAS_ROOM ? take_u32(&in) : UINT32_MAX;
-    out->counter = out->flags & REQUEST_HAS_COUNTER ? take_u64(&in) : 0;
-    out->commands = in.rest;
-    out->source = NULL;
-    return !in.failed;
-}

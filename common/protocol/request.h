@@ -37,7 +37,21 @@ typedef struct {
 void request_put_head(buffer *out, const request *request, size_t size);
 /* Appends a whole one. */
 void request_put(buffer *out, const request *request);
-bool request_parse(slice payload, request *out);
+
+ALWAYS_INLINE bool request_parse(slice payload, request *out) {
+    decoder in = {.rest = payload};
+    out->id = take_u32(&in);
+    out->client = take_u32(&in);
+    out->version = take_u64(&in);
+    out->position = take_u32(&in);
+    out->patience = take_u32(&in);
+    out->flags = take_u8(&in);
+    out->room = out->flags & REQUEST_HAS_ROOM ? take_u32(&in) : UINT32_MAX;
+    out->counter = out->flags & REQUEST_HAS_COUNTER ? take_u64(&in) : 0;
+    out->commands = in.rest;
+    out->source = NULL;
+    return !in.failed;
+}
 
 #define WIDE_COMMAND_ID 255
 
@@ -57,7 +71,7 @@ typedef struct {
     uint32_t argument_count;
 } command_head;
 
-static inline command_head request_take_command(decoder *in) {
+ALWAYS_INLINE command_head request_take_command(decoder *in) {
     command_head head = {.id = take_u8(in)};
     if (head.id == WIDE_COMMAND_ID)
         head.id = take_u32(in);
@@ -86,7 +100,7 @@ static inline slice request_take_whole_command(decoder *in) {
 }
 
 /* Of the first of these. For most commands it is the key. */
-static inline database_key request_first_argument(slice commands) {
+ALWAYS_INLINE database_key request_first_argument(slice commands) {
     decoder in = {.rest = commands};
     uint8_t database = request_take_command(&in).database;
     return (database_key){take_bytes(&in), database};

@@ -107,7 +107,7 @@ static void deliver(pipe_end *to, slice plan) {
         /* An allocation of its own lets the sanitizer see a read past the payload. */
         char *payload = xmemdup(next.payload.data, next.payload.size);
         if (to->channel)
-            node_receive(to->owner, to->channel, (frame){next.type, {payload, next.payload.size}});
+            node_receive(to->owner, to->channel, &(frame){next.type, {payload, next.payload.size}});
         free(payload);
         buffer_consume(&bytes, FRAME_HEADER_SIZE + next.payload.size);
     }

@@ -21,7 +21,7 @@ typedef struct balancer {
 
 static void on_frame(void *link, socket_end *end, frame received) {
     (void)end;
-    router_receive(link, received);
+    router_receive(link, &received);
 }
 
 static void on_closed(void *link, socket_end *end) {

@@ -94,7 +94,7 @@ void network_reset(process *a, const process *b) {
 }
 
 static void node_frame(void *channel, socket_end *end, frame frame) {
-    node_receive(process_enter(end->owner), channel, frame);
+    node_receive(process_enter(end->owner), channel, &frame);
 }
 
 static void node_closed(void *channel, socket_end *end) {

@@ -6,16 +6,16 @@
 
 #include <stdio.h>
 
-static void on_frame(void *context, frame received) {
+static void on_frame(void *context, const frame *received) {
     scripted_node *node = context;
-    if (received.type == FRAME_PING) {
+    if (received->type == FRAME_PING) {
         buffer *out = wire_output(node->wire);
         frame_end(out, frame_begin(out, FRAME_PONG));
-    } else if (received.type == FRAME_REQUEST) {
+    } else if (received->type == FRAME_REQUEST) {
         ck_assert_uint_lt(node->count, MOST_REQUESTS);
-        ck_assert(request_parse(received.payload, &node->requests[node->count++]));
-    } else if (received.type == FRAME_WATERMARK) {
-        watermark mark = watermark_take(&(decoder){.rest = received.payload});
+        ck_assert(request_parse(received->payload, &node->requests[node->count++]));
+    } else if (received->type == FRAME_WATERMARK) {
+        watermark mark = watermark_take(&(decoder){.rest = received->payload});
         node->watermark = MAX(node->watermark, mark.span.first == 0 ? mark.counter : 0);
     }
 }

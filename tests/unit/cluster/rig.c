@@ -41,7 +41,7 @@ static void deliver(buffer *bytes, const pipe_end *to) {
     frame next;
     while (frame_parse(buffer_slice(bytes), &next) == FRAME_WHOLE) {
         if (to->channel)
-            node_receive(to->owner->node, to->channel, next);
+            node_receive(to->owner->node, to->channel, &next);
         buffer_consume(bytes, FRAME_HEADER_SIZE + next.payload.size);
     }
 }

@@ -22,10 +22,10 @@ static loop *the_loop;
 static http_server *server;
 static wire_end near, far;
 
-static void on_frame(void *context, frame got) {
+static void on_frame(void *context, const frame *got) {
     wire_end *end = context;
     end->frames++;
-    buffer_append_slice(&end->payloads, got.payload);
+    buffer_append_slice(&end->payloads, got->payload);
     if (end->pause_at_each_frame)
         wire_pause(end->wire);
     if (end->close_at_first_frame) {
