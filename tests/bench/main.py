@@ -19,6 +19,7 @@ from session import Session
 SCENARIOS = {
     "http": throughput.http,
     "resp": throughput.resp,
+    "light": throughput.light,
     "copies": throughput.copies,
     "large": throughput.large_values,
     "types": data_types.rates,

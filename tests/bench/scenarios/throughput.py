@@ -30,7 +30,7 @@ def http(session, report):
         ours, webdis = filled(services.ringcache(sandbox), services.webdis(sandbox))
         nginx = services.nginx(sandbox, load.KEYS, load.SIZE)
         targets = {
-            nginx.name: {"rate": {"at_least": 2.0}, "p99_ms": {"at_most": 1.0}},
+            nginx.name: {"rate": {"at_least": 2.5}, "p99_ms": {"at_most": 1.0}},
             webdis.name: {"rate": {"at_least": 1.5}},
         }
         for method, contenders in ("GET", [ours, nginx, webdis]), ("PUT", [ours, webdis]):
@@ -40,20 +40,32 @@ def http(session, report):
 
 def resp(session, report):
     """RESP GET and SET, against twemproxy + Redis and a direct connection to one Redis"""
-    targets = {
-        16: {"rate": {"at_least": 2.0}},
-        1: {"rate": {"at_least": 1.0}, "cpu_us": {"at_most": 1.0}},
-    }
     with session.sandbox() as sandbox:
-        proxy = services.twemproxy(sandbox)
-        contenders = filled(services.ringcache(sandbox), proxy, services.redis(sandbox))
+        ours, proxy, direct = filled(
+            services.ringcache(sandbox), services.twemproxy(sandbox), services.redis(sandbox))
+        targets = {
+            16: {proxy.name: {"rate": {"at_least": 2.0}},
+                 direct.name: {"cpu_us": {"at_most": 0.75}}},
+            1: {proxy.name: {"rate": {"at_least": 1.0}, "cpu_us": {"at_most": 1.0}},
+                direct.name: {"rate": {"at_least": 1.0}, "p99_ms": {"at_most": 1.5}}},
+        }
         for depth, target in targets.items():
             for command in "GET", "SET":
                 compare(
-                    session, report, f"RESP {command}, pipeline {depth}", contenders,
+                    session, report, f"RESP {command}, pipeline {depth}", [ours, proxy, direct],
                     lambda to: load.redis_benchmark(sandbox, to, command, depth, session.seconds),
-                    {proxy.name: target},
+                    target,
                 )
+
+
+def light(session, report):
+    """pipelined GET and SET from a generator that leaves more of the cores, against one Redis"""
+    with session.sandbox() as sandbox:
+        ours, direct = filled(services.ringcache(sandbox), services.redis(sandbox))
+        for command, writes in ("GET", 0), ("SET", 100):
+            compare(session, report, f"RESP {command}, pipeline 16, light generator", [ours, direct],
+                    lambda to: load.drive(sandbox, to, session.seconds, 16, writes),
+                    {direct.name: {"rate": {"at_least": 1.5}, "cpu_us": {"at_most": 0.75}}})
 
 
 def copies(session, report):
@@ -65,7 +77,7 @@ def copies(session, report):
         )
         compare(session, report, "RESP SET, pipeline 16, replicated", [two, one],
                 lambda to: load.redis_benchmark(sandbox, to, "SET", 16, session.seconds),
-                {one.name: {"rate": {"at_least": 0.6}}})
+                {one.name: {"rate": {"at_least": 0.75}}})
 
 
 def large_values(session, report):
@@ -76,4 +88,4 @@ def large_values(session, report):
         load.fill(ours, keys, MIB)
         compare(session, report, "HTTP GET, 1 MiB", [ours, nginx],
                 lambda service: load.wrk(sandbox, service, "GET", session.seconds, keys, MIB),
-                {nginx.name: {"rate": {"at_least": 1.0}}})
+                {nginx.name: {"rate": {"at_least": 1.2}, "p99_ms": {"at_most": 1.0}}})

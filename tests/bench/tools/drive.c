@@ -11,6 +11,7 @@
 #include "common/base/alloc.h"
 #include "common/base/random.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -108,7 +109,7 @@ static void run(driver *d, int poller, uint64_t open, int64_t until) {
     while (open > 0) {
         struct epoll_event events[MOST_EVENTS];
         int count = epoll_wait(poller, events, MOST_EVENTS, PATIENCE);
-        if (count <= 0)
+        if (count == 0 || (count < 0 && errno != EINTR))
             tool_give_up("no reply comes");
         for (int i = 0; i < count; i++) {
             client *c = events[i].data.ptr;
