@@ -1,7 +1,7 @@
 project(
   'ringcache',
   'c',
-  version: '0.1.0',
+  version: '0.2.0',
   meson_version: '>= 0.61',
   # A request crosses many small modules, and runs about a tenth faster when calls between them are inlined.
   default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'b_lto=true'],

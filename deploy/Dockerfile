@@ -1,7 +1,7 @@
 # From the top of the source tree:
 #
-#     docker build -f deploy/Dockerfile -t ringcache:0.1.0 .
-#     docker build -f deploy/Dockerfile -t ringcache-etcd:0.1.0 --target etcd .
+#     docker build -f deploy/Dockerfile -t ringcache:0.2.0 .
+#     docker build -f deploy/Dockerfile -t ringcache-etcd:0.2.0 --target etcd .
 
 FROM debian:12-slim AS build
 WORKDIR /source

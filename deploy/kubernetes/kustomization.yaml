@@ -12,8 +12,8 @@ resources:
 
 # Set newName to where you pushed each image.
 images:
-  - {name: ringcache, newName: ringcache, newTag: 0.1.0}
-  - {name: ringcache-etcd, newName: ringcache-etcd, newTag: 0.1.0}
+  - {name: ringcache, newName: ringcache, newTag: 0.2.0}
+  - {name: ringcache-etcd, newName: ringcache-etcd, newTag: 0.2.0}
 
 configMapGenerator:
   - name: ringcache-scripts
