@@ -74,7 +74,7 @@ BUGS = [
         ".effects = script->effects", ".effects = NULL"),
     Bug("watch: a key that is set and deleted again is missed", WATCH,
         "watch_last_stamp(table, &c->name, STAMP_DELETION) <= then", "true"),
-    Bug("watch: a new version is missed", WATCH, "c->item->version <= then", "true"),
+    Bug("watch: a new version is missed", WATCH, "item_version(c->item) <= then", "true"),
     Bug("watch: a new primary takes its predecessor's marks", WATCH,
         " || identity != table->identity", " || (identity & 0)"),
     Bug("collections: changes pass the frozen one that they apply to", SNAPSHOT,
