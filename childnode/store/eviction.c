@@ -7,18 +7,18 @@
 enum {
     ROUND_SHARE = 16, /* the table learns each time that this part of the items has been evicted */
     SHORTEST_ROUND = 32,
-    /* In a scan, fewer than one newcomer is proven for so many evictions. */
-    EVICTIONS_PER_PROOF = 64,
-    SCAN_SHARE = 64, /* at worst, this part of the items goes before a scan is recognised */
-    /* A proof or two do not end a scan: now and then a new key is mistaken for a ghost. */
-    SCAN_CREDIT = 2 * EVICTIONS_PER_PROOF,
-    SCAN_FAVOUR = 64,
+    FAVOUR = 64,
+    SHARE_SAMPLES = 128,
     PAGES_PER_TIDY = 8,
 };
 
 /* The hits that any item is expected to earn in as long again as it has been idle. So few that
  * they decide only where the table sees next to nothing. */
 #define HITS_ON_TRUST 0.003F
+
+/* By grade: an item is favoured while proven items are less than this share of all. */
+static const float favoured_below[USAGE_GRADES] = {
+    [GRADE_PROVEN] = 0.45F, 0.7F, 0.8F, 0.9F, 0.9F, 0.9F};
 
 static void note_size(eviction *policy, uint64_t items) {
     policy->items = items;
@@ -41,18 +41,10 @@ void eviction_tidy(eviction *policy, const store *items) {
     ghosts_trim(&policy->ghosts, items->items);
 }
 
-static void count_proof(eviction *policy) {
-    uint64_t most = SCAN_CREDIT + MAX(policy->items / SCAN_SHARE, EVICTIONS_PER_PROOF);
-    policy->credit = MIN(policy->credit + EVICTIONS_PER_PROOF, most);
-}
-
 void eviction_count_hit(eviction *policy, const item *it) {
     if (policy->only_expiring && item_deadline(it) == NO_DEADLINE)
         return;
-    usage used = usage_unpack(&policy->clock, it->usage);
-    density_count_hit(&policy->table, used);
-    if (used.grade < GRADE_PROVEN && used.age >= USAGE_BURST)
-        count_proof(policy);
+    density_count_hit(&policy->table, usage_unpack(&policy->clock, it->usage));
 }
 
 void eviction_admit(eviction *policy, uint64_t order, item *it) {
@@ -65,7 +57,6 @@ void eviction_admit(eviction *policy, uint64_t order, item *it) {
         fresh.grade = usage_next_grade(ghost.grade);
         if (eviction_is_watching(policy))
             density_count_hit(&policy->table, ghost);
-        count_proof(policy);
     }
     it->usage = usage_pack(&policy->clock, fresh);
 }
@@ -78,12 +69,8 @@ static float worth(const eviction *policy, const item *it, millis wall) {
     float cost = (float)item_cost(it);
     if (used.age >= USAGE_ANCIENT)
         return -cost;
-    float density = HITS_ON_TRUST / (float)(used.age + 1);
-    if (policy->credit > SCAN_CREDIT)
-        density += density_of(&policy->table, used);
-    else if (used.grade >= GRADE_PROVEN)
-        density *= SCAN_FAVOUR;
-    return density / cost;
+    float trust = HITS_ON_TRUST * (policy->proven_share < favoured_below[used.grade] ? FAVOUR : 1);
+    return (density_of(&policy->table, used) + trust / (float)(used.age + 1)) / cost;
 }
 
 /* Returns the item of least worth, and notes the next few for the next choice. A sample alone too
@@ -125,9 +112,15 @@ static void expose_items(eviction *policy, const item_sample *sample, arc_note *
     double ticks = MIN(ticks_in(policy->watched - note->sampled_at), USAGE_LAP);
     double each = ticks * sample->population / (double)sample->count;
     note->sampled_at = policy->watched;
-    for (size_t i = 0; i < sample->count; i++)
-        density_count_exposure(&policy->table,
-                               usage_unpack(&policy->clock, sample->items[i].item->usage), each);
+    unsigned proven = 0;
+    for (size_t i = 0; i < sample->count; i++) {
+        usage used = usage_unpack(&policy->clock, sample->items[i].item->usage);
+        density_count_exposure(&policy->table, used, each);
+        proven += used.grade >= GRADE_PROVEN;
+    }
+    policy->samples += policy->samples < SHARE_SAMPLES;
+    policy->proven_share +=
+        ((float)proven / (float)sample->count - policy->proven_share) / (float)policy->samples;
 }
 
 static void expose_ghosts(eviction *policy, uint64_t order, uint64_t time) {
@@ -139,7 +132,6 @@ static void expose_ghosts(eviction *policy, uint64_t order, uint64_t time) {
 }
 
 static void count_eviction(eviction *policy) {
-    policy->credit -= policy->credit > 0;
     if (++policy->in_round >= MAX(policy->items / ROUND_SHARE, SHORTEST_ROUND)) {
         policy->in_round = 0;
         density_end_round(&policy->table);

@@ -15,10 +15,10 @@
  * a new node, the item with the most idleness times size goes.
  *
  * A scan is the one case where the present is no guide: nothing is reused, yet the hot set will be
- * wanted when it is over. So while next to no newcomer is used again, the table is set aside, and a
- * proven item's idleness counts for a 64th. That is also the bound: items that are only written
- * displace one of their size once it has been idle 64 times as long as they, and one of any size
- * once it is ancient. */
+ * wanted when it is over. So a proven item is favoured: its idleness counts for a 64th. The favour
+ * holds only while the proven items leave room to newcomers, and the less often an item was reused,
+ * the more room they must leave. It is too small to outweigh a table that expects hits, so a node
+ * that has once seen its "scans" come back keeps them from then on. */
 #pragma once
 
 #include "childnode/store/ghosts.h"
@@ -44,9 +44,10 @@ typedef struct {
     bool only_expiring;   /* no item without a deadline is chosen */
     uint64_t passed_over; /* how many such the last choice had to look at */
 
-    uint64_t watched;  /* all the time in which hits were counted, up to `chosen_at` */
-    uint64_t in_round; /* evictions since the table last learned */
-    uint64_t credit;   /* proofs of reuse add to it and evictions take from it: low is a scan */
+    uint64_t watched;   /* all the time in which hits were counted, up to `chosen_at` */
+    uint64_t in_round;  /* evictions since the table last learned */
+    float proven_share; /* of the items, as a running mean */
+    unsigned samples;   /* how many that is the mean of */
     ghost_table ghosts;
     density_table table;
     arc_note notes[EVICTION_ARC_NOTES];

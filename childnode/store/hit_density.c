@@ -2,9 +2,8 @@
 
 enum {
     LONG_MEMORY = 128, /* in rounds */
-    SHORT_MEMORY = 2,
-    /* Added to the recent hits and to their prediction, so that a few say little. */
-    BENEFIT_OF_DOUBT = 16,
+    /* Fewer than so many say little: it is added to the recent hits and to their prediction. */
+    TELLING_HITS = 8,
     BANDS_AHEAD = 10,
 };
 
@@ -18,17 +17,20 @@ static double past_rate(const density_grade *grade, unsigned band) {
 }
 
 /* It ends at 0, as arithmetic on numbers that have all but vanished is slow. */
-static double fade(double sum, unsigned memory) {
-    return sum < 1e-9 ? 0 : sum - sum / memory;
+static double fade(double sum) {
+    return sum < 1e-9 ? 0 : sum - sum / LONG_MEMORY;
 }
 
+/* The recent past is a round or two, but reaches back as far as it takes to hold a few hits. So
+ * the longer they stay away, the lower the level falls, on a small node as on a large one. */
 static void absorb_round(density_grade *grade) {
-    grade->recent_hits = fade(grade->recent_hits, SHORT_MEMORY);
-    grade->predicted_hits = fade(grade->predicted_hits, SHORT_MEMORY);
+    double kept = MAX(TELLING_HITS / MAX(grade->recent_hits, TELLING_HITS), 0.5);
+    grade->recent_hits *= kept;
+    grade->predicted_hits *= kept;
     for (unsigned band = 0; band < DENSITY_BANDS; band++) {
         density_tally *round = &grade->round[band], *past = &grade->past[band];
-        past->hits = fade(past->hits, LONG_MEMORY) + round->hits;
-        past->exposure = fade(past->exposure, LONG_MEMORY) + round->exposure;
+        past->hits = fade(past->hits) + round->hits;
+        past->exposure = fade(past->exposure) + round->exposure;
         grade->recent_hits += round->hits;
         grade->predicted_hits += round->exposure * past_rate(grade, band);
         *round = (density_tally){0};
@@ -49,8 +51,7 @@ static double best_mean_rate(const double rates[DENSITY_BANDS], unsigned from) {
 }
 
 static void forecast(density_grade *grade) {
-    double level =
-        (grade->recent_hits + BENEFIT_OF_DOUBT) / (grade->predicted_hits + BENEFIT_OF_DOUBT);
+    double level = (grade->recent_hits + TELLING_HITS) / (grade->predicted_hits + TELLING_HITS);
     double rates[DENSITY_BANDS];
     for (unsigned band = 0; band < DENSITY_BANDS; band++)
         rates[band] = level * past_rate(grade, band);
