@@ -93,10 +93,15 @@ void page_clear(page *p, heap *memory) {
     *p = EMPTY_PAGE;
 }
 
+/* As many slots as its block has room for. */
+static uint32_t capacity_for(uint32_t count) {
+    size_t size = heap_block_size(table_size(MAX(count + count / 4, SMALLEST_CAPACITY)));
+    return (uint32_t)((size - sizeof(page_table)) / sizeof(uint64_t));
+}
+
 void page_reserve(page *p, heap *memory, uint64_t order, uint32_t count) {
     page old = *p;
-    size_t size = heap_block_size(table_size(MAX(count + count / 4, SMALLEST_CAPACITY)));
-    p->capacity = (uint32_t)((size - sizeof(page_table)) / sizeof(uint64_t));
+    p->capacity = capacity_for(count);
     p->table = heap_allocate(memory, table_size(p->capacity));
     memset(p->table, 0, table_size(p->capacity));
     p->table->kind = BLOCK_SLOTS;
@@ -138,7 +143,7 @@ void page_remove(page *p, heap *memory, uint64_t order, const item *removed) {
     p->bytes -= item_cost(removed);
     if (p->count == 0)
         page_clear(p, memory);
-    else if (p->count < p->capacity / 3 && p->capacity > SMALLEST_CAPACITY)
+    else if (p->count < p->capacity / 3 && capacity_for(p->count) < p->capacity)
         page_reserve(p, memory, order, p->count);
 }
 
