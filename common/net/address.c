@@ -172,6 +172,23 @@ address address_to_number(const address *where) {
     return number;
 }
 
+bool address_leads_to(const address *advertised, const address *bound) {
+    if (advertised->port != bound->port)
+        return false;
+    if (!address_is_wildcard(bound))
+        return !strcmp(advertised->host, bound->host);
+    address host = *advertised;
+    host.port = 0;
+    failure why;
+    struct addrinfo *found = address_look_up(&host, &why);
+    bool takes_v6 = strchr(bound->host, ':'), leads = false;
+    for (const struct addrinfo *each = found; each && !leads; each = each->ai_next)
+        leads = (takes_v6 || each->ai_family == AF_INET) && can_bind(each);
+    if (found)
+        freeaddrinfo(found);
+    return leads;
+}
+
 bool address_is_loopback(const address *where) {
     failure why;
     struct addrinfo *found = address_look_up(where, &why);

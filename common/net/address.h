@@ -42,6 +42,10 @@ struct addrinfo *address_look_up(const address *where, failure *why);
  * `where` itself if there is none. */
 address address_to_number(const address *where);
 
+/* Whether a listener at `bound` is itself at `advertised`, with no proxy or NAT between. It may
+ * look a name up, and block. */
+bool address_leads_to(const address *advertised, const address *bound);
+
 /* Whether only this machine can reach a listener there. */
 bool address_is_loopback(const address *where);
 

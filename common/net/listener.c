@@ -156,10 +156,8 @@ listener *listener_new(loop *l, const address *where, acceptor owner, failure *w
 }
 
 void listener_serve_locally(listener *self, const address *advertised) {
-    bool is_own =
-        advertised->port == self->where.port &&
-        (address_is_wildcard(&self->where) || !strcmp(advertised->host, self->where.host));
-    int fd = is_own && self->socket_count == 1 ? local_socket_listen(advertised) : -1;
+    bool serves = self->socket_count == 1 && address_leads_to(advertised, &self->where);
+    int fd = serves ? local_socket_listen(advertised) : -1;
     if (fd >= 0)
         add_socket(self, fd);
 }

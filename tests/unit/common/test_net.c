@@ -88,6 +88,14 @@ START_TEST(timer_is_never_early) {
     loop_free(l);
 }
 
+START_TEST(only_an_address_of_this_host_leads_to_its_wildcard) {
+    const address bound = {"0.0.0.0", .port = 7};
+    ck_assert(address_leads_to(&(address){"127.0.0.1", .port = 7}, &bound));
+    ck_assert(!address_leads_to(&(address){"127.0.0.1", .port = 8}, &bound));
+    ck_assert(!address_leads_to(&(address){"::1", .port = 7}, &bound));
+    ck_assert(!address_leads_to(&(address){"203.0.113.9", .port = 7}, &bound));
+}
+
 static void keep_descriptor(void *context, transport client) {
     *(int *)context = client.fd;
 }
@@ -135,6 +143,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, addresses_read_back_as_they_were_written);
     tcase_add_test(tests, wildcard_advertises_the_address_that_faces_the_master);
     tcase_add_test(tests, task_runs_once_a_turn_and_what_it_defers_runs_in_the_same_turn);
+    tcase_add_test(tests, only_an_address_of_this_host_leads_to_its_wildcard);
     tcase_add_test(tests, timer_is_never_early);
     tcase_add_test(tests, busy_port_is_named);
     tcase_add_test(tests, listener_without_descriptors_rests_and_then_recovers);
