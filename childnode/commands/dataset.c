@@ -13,7 +13,6 @@
 #define DEFAULT_SCRIPT_TIME 500
 /* Nobody waits for tidying, but requests wait behind each slice of it. */
 #define TIDY_WORK (WORK_SLICE / 4)
-#define MOST_SPARED_LEASES 4
 
 dataset *dataset_new(uint64_t memory_limit, uint64_t random_seed) {
     dataset *data = xcalloc(1, sizeof *data);
@@ -159,22 +158,30 @@ bool dataset_expire(dataset *data, arc span, millis wall, rope *effects) {
                         &(expiring){data, effects});
 }
 
-/* A leased key only looks unused. */
-static ordered_item choose_victim(dataset *data, arc span, millis wall) {
-    for (unsigned spared = 0;; spared++) {
-        ordered_item victim = eviction_choose(&data->policy, &data->items, span, wall);
-        data->work += data->policy.passed_over / 4;
-        if (!victim.item || spared == MOST_SPARED_LEASES || item_expired(victim.item, wall) ||
-            !leased_keys_has(&data->leased, victim.order))
-            return victim;
-        eviction_refresh(&data->policy, victim.item);
-    }
+static bool is_leased(const void *leased, uint64_t order) {
+    return leased_keys_has(leased, order);
+}
+
+static eviction_view view_for_eviction(const dataset *data, millis wall) {
+    return (eviction_view){
+        &data->items, wall, {leased_keys_any(&data->leased) ? is_leased : NULL, &data->leased}};
+}
+
+bool dataset_would_rather_evict(dataset *data, arc span, arc rival, millis wall) {
+    if (data->settings.evict == EVICT_NONE)
+        return false;
+    eviction_view view = view_for_eviction(data, wall);
+    bool would = eviction_prefers(&data->policy, &view, span, rival);
+    data->work += data->policy.passed_over / 4;
+    return would;
 }
 
 size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
     if (data->settings.evict == EVICT_NONE)
         return 0;
-    ordered_item victim = choose_victim(data, span, wall);
+    eviction_view view = view_for_eviction(data, wall);
+    ordered_item victim = eviction_choose(&data->policy, &view, span);
+    data->work += data->policy.passed_over / 4;
     if (!victim.item)
         return 0;
     size_t freed = item_cost(victim.item);

@@ -155,21 +155,37 @@ bool memory_evict(node *node, replica *replica, uint64_t bytes) {
            evicts_anything(node);
 }
 
-/* Drawn by item count, so that every item stands the same chance of being sampled. Nothing else of
- * a merge may be in flight beside the write that this makes room for. */
-static replica *pick_victim(node *node, const replica *target) {
+static bool may_have_victim(const replica *replica) {
+    return replica->load.items > 0 && !replica->is_exhausted;
+}
+
+/* By item count, so that every item stands the same chance of being sampled. Nothing else of a
+ * merge may be in flight beside the write that this makes room for. */
+static replica *draw_replica(node *node, const replica *target) {
     replica *picked = NULL;
     uint64_t total = 0;
     EACH_REPLICA (each, node) {
         bool allowed =
             each == target || (each->entry->phase != VNODE_MERGING && may_remove(node, each));
-        if (!allowed || each->load.items == 0 || each->is_exhausted)
+        if (!allowed || !may_have_victim(each))
             continue;
         total += each->load.items;
         if (random_next(&node->random) % total < each->load.items)
             picked = each;
     }
     return picked;
+}
+
+/* Another virtual node pays for a write only with a worse item than the write's own has, or a scan
+ * under one tag would cost the others their hot keys. */
+static replica *pick_victim(node *node, replica *target) {
+    replica *drawn = draw_replica(node, target);
+    if (drawn == target || !may_have_victim(target))
+        return drawn;
+    return dataset_would_rather_evict(node->data, drawn->entry->span, target->entry->span,
+                                      node->wall)
+               ? drawn
+               : target;
 }
 
 static uint64_t work_so_far(const node *node) {

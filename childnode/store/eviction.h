@@ -36,6 +36,18 @@ typedef struct {
     item_place runners_up[SAMPLE_EXTRAS];
 } arc_note;
 
+/* The part of the items that are of some kind, as the mean of the latest samples. */
+typedef struct {
+    float mean;
+    unsigned samples;
+} running_share;
+
+/* Says whether an item's readers may be answered elsewhere, so that it only looks unused. */
+typedef struct {
+    bool (*has)(const void *context, uint64_t order); /* NULL if no item's are */
+    const void *context;
+} remote_uses;
+
 typedef struct {
     usage_clock clock;
     uint64_t chosen_at; /* the time of the last eviction */
@@ -44,10 +56,9 @@ typedef struct {
     bool only_expiring;   /* no item without a deadline is chosen */
     uint64_t passed_over; /* how many such the last choice had to look at */
 
-    uint64_t watched;   /* all the time in which hits were counted, up to `chosen_at` */
-    uint64_t in_round;  /* evictions since the table last learned */
-    float proven_share; /* of the items, as a running mean */
-    unsigned samples;   /* how many that is the mean of */
+    uint64_t watched;  /* all the time in which hits were counted, up to `chosen_at` */
+    uint64_t in_round; /* evictions since the table last learned */
+    running_share proven, used_remotely;
     ghost_table ghosts;
     density_table table;
     arc_note notes[EVICTION_ARC_NOTES];
@@ -59,8 +70,8 @@ void eviction_free(eviction *policy);
 /* A new item has been stored. */
 void eviction_admit(eviction *policy, uint64_t order, item *it);
 
-/* An item is in use elsewhere: its primary has changed it, or it is leased. The table learns
- * nothing from that, as it is not the hits of such items that are at stake here. */
+/* An item is in use elsewhere: its primary has changed it. The table learns nothing from that, as
+ * it is not the hits of such items that are at stake here. */
 static inline void eviction_refresh(eviction *policy, item *it) {
     usage_clock_advance(&policy->clock);
     it->usage =
@@ -81,8 +92,17 @@ static inline void eviction_touch(eviction *policy, item *it) {
     eviction_refresh(policy, it);
 }
 
+typedef struct {
+    const store *items;
+    millis wall;
+    remote_uses remote;
+} eviction_view;
+
 /* The item of `span` that the caller should now remove. Its `item` is NULL if there is none. */
-ordered_item eviction_choose(eviction *policy, const store *items, arc span, millis wall);
+ordered_item eviction_choose(eviction *policy, const eviction_view *view, arc span);
+
+/* Whether a sample of `span` holds a better victim than the next that `rival` is known to have. */
+bool eviction_prefers(eviction *policy, const eviction_view *view, arc span, arc rival);
 
 /* To be called now and then, full or not. Notes the store's size, sweeps a few pages for ancient
  * items, and frees the ghosts if the store is far below what they were made for. */

@@ -16,6 +16,10 @@ def uniform(keys):
     return zipf(keys, 0)
 
 
+def loop(keys):
+    return [at % keys for at in range(REQUESTS)]
+
+
 def replaced(ranks, period):
     """After each period, all that was popular is never asked for again."""
     keys = max(ranks) + 1
@@ -37,6 +41,7 @@ def changing():
         "a working set twice the cache is replaced": replaced(uniform(2 * ROOM), 10 * ROOM),
         "Zipf keys are replaced often": replaced(skewed, 3 * ROOM),
         "the same keys, seldom": replaced(skewed, 25 * ROOM),
+        "each batch is read three times in order": replaced(loop(ROOM // 2), 3 * ROOM // 2),
         "a window that fits slides fast": drifting(fits, 4),
         "the same, slowly": drifting(fits, 40),
         "Zipf keys drift fast": drifting(skewed, 4),
@@ -49,5 +54,5 @@ def steady():
     return {
         "Zipf 0.99": zipf(50 * ROOM, 0.99),
         "Zipf 0.7": zipf(20 * ROOM, 0.7),
-        "a loop over 1.5 times the cache": [at % (ROOM * 3 // 2) for at in range(REQUESTS)],
+        "a loop over 1.5 times the cache": loop(ROOM * 3 // 2),
     }

@@ -1,5 +1,6 @@
 #include "tests/unit/store/fixture.h"
 
+#include "childnode/commands/dataset_internals.h"
 #include "childnode/store/usage.h"
 #include "common/base/random.h"
 
@@ -42,11 +43,53 @@ START_TEST(a_long_scan_of_cold_keys_spares_the_hot_set) {
     ck_assert_int_gt(use("hot", HOT), HOT * 9 / 10);
 }
 
-START_TEST(one_later_read_is_proof_enough_to_outlast_a_scan) {
-    use("hot", HOT);
-    use("hot", HOT);
+START_TEST(one_later_read_is_proof_enough_for_a_third_of_the_node) {
+    use("hot", CAPACITY / 3);
+    use("hot", CAPACITY / 3);
     use("cold", 10 * CAPACITY);
+    ck_assert_int_gt(use("hot", CAPACITY / 3), CAPACITY / 3 * 9 / 10);
+}
+
+/* The same for the keys "PREFIX<number>-0" and on. */
+static int use_batch(const char *prefix, int number, int count) {
+    char whole[32];
+    snprintf(whole, sizeof whole, "%s%d-", prefix, number);
+    return use(whole, count);
+}
+
+START_TEST(a_scan_that_reads_a_few_keys_again_is_still_a_scan) {
+    for (int round = 0; round < 5; round++)
+        use("hot", HOT);
+    for (int batch = 2; batch < CAPACITY / 10; batch++) {
+        use_batch("cold", batch, 100);
+        use_batch("cold", batch - 2, 3);
+    }
     ck_assert_int_gt(use("hot", HOT), HOT * 9 / 10);
+}
+
+START_TEST(batches_that_are_passed_over_again_are_not_taken_for_scans) {
+    enum {
+        BATCHES = 20,
+        PASSES = 3
+    };
+    int misses = 0;
+    for (int pass = 0; pass < BATCHES * PASSES; pass++)
+        misses += HOT - use_batch("batch", pass / PASSES, HOT);
+    ck_assert_int_lt(misses, BATCHES * HOT * 11 / 10);
+}
+
+START_TEST(a_leased_key_is_spared_though_it_looks_idle) {
+    enum {
+        LEASED = CAPACITY / 5
+    };
+    use("leased", LEASED);
+    for (int i = 0; i < LEASED; i++) {
+        char key[32];
+        snprintf(key, sizeof key, "leased%d", i);
+        leased_keys_add(&f.data->leased, key_order(TEST_HASHING, 0, slice_of(key)), 0);
+    }
+    use("cold", 5 * CAPACITY);
+    ck_assert_int_eq(use("leased", LEASED), LEASED);
 }
 
 START_TEST(a_key_in_constant_use_is_proven_though_its_uses_are_close) {
@@ -97,6 +140,7 @@ static const page_writer read_back[] = {
     {.capacity = 10000, .batch = 1, .reads = 1},
     {.capacity = 10000, .batch = 1, .reads = 3},
     {.capacity = 10000, .batch = 100, .reads = 1},
+    {.capacity = 10000, .batch = 2500, .reads = 1},
 };
 
 START_TEST(new_locks_outlast_older_pages_that_were_only_read_back) {
@@ -228,7 +272,10 @@ START_TEST(the_same_seed_evicts_the_same_items) {
 void add_tests(TCase *tests) {
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_test(tests, a_long_scan_of_cold_keys_spares_the_hot_set);
-    tcase_add_test(tests, one_later_read_is_proof_enough_to_outlast_a_scan);
+    tcase_add_test(tests, one_later_read_is_proof_enough_for_a_third_of_the_node);
+    tcase_add_test(tests, a_scan_that_reads_a_few_keys_again_is_still_a_scan);
+    tcase_add_test(tests, batches_that_are_passed_over_again_are_not_taken_for_scans);
+    tcase_add_test(tests, a_leased_key_is_spared_though_it_looks_idle);
     tcase_add_test(tests, a_key_in_constant_use_is_proven_though_its_uses_are_close);
     tcase_add_loop_test(tests, new_locks_outlast_older_pages_that_were_only_read_back, 0,
                         COUNT_OF(read_back));
