@@ -68,7 +68,7 @@ void resp_client_say(resp_client *c, rope *text) {
     session_submit_settled(&c->session, op);
 }
 
-static void submit(resp_client *c, note asked, const slice *arguments, size_t count) {
+ALWAYS_INLINE void submit(resp_client *c, note asked, const slice *arguments, size_t count) {
     operation *op = session_prepare(&c->session);
     operation_put_command(op, asked.what, c->database, (uint32_t)count);
     for (size_t i = 0; i < count; i++)
@@ -91,13 +91,13 @@ resp_writer resp_client_writer(resp_client *c) {
     return (resp_writer){connection_rope(c->connection), .resp3 = c->resp3};
 }
 
-bool resp_client_may_send(const resp_client *c, resp_writer w, const command *what,
+bool resp_client_may_send(const resp_client *c, const resp_writer *w, const command *what,
                           const char *name) {
     const ring *ring = c->session.router->ring;
     failure why;
     if (!ring || ring_speaks(ring, command_protocol(what), &why))
         return true;
-    resp_put_error(w, "ERR '%s' is %s", name, why.text);
+    resp_put_error(*w, "ERR '%s' is %s", name, why.text);
     return false;
 }
 

@@ -83,7 +83,7 @@ void resp_client_await(resp_client *c, const command *what, const slice *argumen
 resp_writer resp_client_writer(resp_client *c);
 
 /* False, having written the error, while some process is too old for it. */
-bool resp_client_may_send(const resp_client *c, resp_writer w, const command *what,
+bool resp_client_may_send(const resp_client *c, const resp_writer *w, const command *what,
                           const char *name);
 void resp_client_end_transaction(resp_client *c);
 

@@ -50,13 +50,13 @@ static bool find_local(resp_writer w, const slice *words, size_t count, found_co
 }
 
 /* False, having written the error, if there is no such command or its arity is wrong. */
-static bool find(resp_writer w, const slice *words, size_t count, found_command *found) {
+static bool find(const resp_writer *w, const slice *words, size_t count, found_command *found) {
     *found = (found_command){.remote = command_find(words[0])};
-    if (!found->remote && !find_local(w, words, count, found))
+    if (!found->remote && !find_local(*w, words, count, found))
         return false;
     if (!found->remote || command_accepts(found->remote, count - 1))
         return true;
-    resp_put_arity_error(w, found->remote->name);
+    resp_put_arity_error(*w, found->remote->name);
     return false;
 }
 
@@ -82,11 +82,11 @@ static bool check_keys(resp_writer w, const resp_client *c, const command *what,
 }
 
 /* A script is let through, and then run so that it cannot write. */
-static bool is_permitted(const resp_client *c, resp_writer w, const command *what) {
+static bool is_permitted(const resp_client *c, const resp_writer *w, const command *what) {
     if (!c->is_read_only || !what ||
         (what->flags & (COMMAND_WRITES | COMMAND_RUNS_SCRIPT)) != COMMAND_WRITES)
         return true;
-    resp_put_error(w,
+    resp_put_error(*w,
                    "NOPERM this user has no permissions to run the '%s' command: its password "
                    "(--read-token-file) can only read",
                    what->name);
@@ -94,13 +94,13 @@ static bool is_permitted(const resp_client *c, resp_writer w, const command *wha
 }
 
 /* Adds to `exec` if it is not NULL. An error is left in `w`. */
-static void run_remote(resp_client *c, batch *exec, resp_writer w, const command *what,
+static void run_remote(resp_client *c, batch *exec, const resp_writer *w, const command *what,
                        const slice *arguments, size_t count) {
     ring_scan *round = NULL;
     if (c->is_read_only && what->id == COMMAND_EVAL)
         what = command_by_id(COMMAND_EVAL_RO);
     if (!is_permitted(c, w, what) || !resp_client_may_send(c, w, what, what->name) ||
-        (what->flags & COMMAND_RUNS_SCRIPT && scripts_refuse_unknown(w, what, arguments, count)))
+        (what->flags & COMMAND_RUNS_SCRIPT && scripts_refuse_unknown(*w, what, arguments, count)))
         return;
     if (what->id == COMMAND_SCRIPT_FLUSH)
         script_cache_clear(&c->server->scripts);
@@ -109,11 +109,11 @@ static void run_remote(resp_client *c, batch *exec, resp_writer w, const command
         return;
     }
     if (what->flags & COMMAND_SCANS) {
-        round = resp_plan_scan(w, what, c->database, arguments, count);
+        round = resp_plan_scan(*w, what, c->database, arguments, count);
         if (!round)
             return;
     } else if (!command_has_one_key(what) && !(what->flags & COMMAND_RUNS_SCRIPT) &&
-               !check_keys(w, c, what, arguments, count)) {
+               !check_keys(*w, c, what, arguments, count)) {
         return;
     }
     bool whole = what->combine == COMBINE_NONE ||
@@ -131,12 +131,12 @@ static void run_remote(resp_client *c, batch *exec, resp_writer w, const command
         batch_seal(into);
 }
 
-static void run(resp_client *c, batch *exec, resp_writer w, found_command found, const slice *words,
-                size_t count) {
+static void run(resp_client *c, batch *exec, const resp_writer *w, found_command found,
+                const slice *words, size_t count) {
     if (found.remote)
         run_remote(c, exec, w, found.remote, words + 1, count - 1);
     else
-        found.local->run(&(local_call){c, w, words + 1, count - 1});
+        found.local->run(&(local_call){c, *w, words + 1, count - 1});
 }
 
 /* Transactions */
@@ -160,8 +160,8 @@ static void run_queued(void *context, const slice *words, size_t count, blob *so
     c->server->source = source;
     resp_writer w = {exec->text, c->resp3, source};
     found_command found;
-    if (count > 0 && find(w, words, count, &found))
-        run(c, exec->batch, w, found, words, count);
+    if (count > 0 && find(&w, words, count, &found))
+        run(c, exec->batch, &w, found, words, count);
     move_text(exec->batch, exec->text);
 }
 
@@ -213,7 +213,7 @@ bool resp_dispatch(resp_client *c, slice *words, size_t count, size_t size) {
     rope_clear(w.out);
     c->server->source = NULL;
     found_command found;
-    bool known = find(w, words, count, &found);
+    bool known = find(&w, words, count, &found);
     const command *asked = found.remote;
     if (known && concerns_a_script(c, asked)) {
         found.remote = scripts_prepare(c, asked, words);
@@ -234,12 +234,12 @@ bool resp_dispatch(resp_client *c, slice *words, size_t count, size_t size) {
     } else if (!c->logged_in && !(flags & LOCAL_BEFORE_LOGIN)) {
         resp_put_error(w, "%s", no_auth);
         reject(c, w, found, no_auth);
-    } else if (!is_permitted(c, w, found.remote)) {
+    } else if (!is_permitted(c, &w, found.remote)) {
         c->multi.spoiled = c->multi.open;
     } else if (c->multi.open && !(flags & LOCAL_NEVER_QUEUED)) {
         enqueue(c, w, flags, words, count);
     } else {
-        run(c, NULL, w, found, words, count);
+        run(c, NULL, &w, found, words, count);
     }
     if (c->multi.is_due)
         run_transaction(c, w.out);

@@ -32,7 +32,7 @@ void run_watch(const local_call *call) {
         resp_put_error(call->reply, "ERR WATCH inside MULTI is not allowed");
         return;
     }
-    if (!resp_client_may_send(c, call->reply, what, "watch")) {
+    if (!resp_client_may_send(c, &call->reply, what, "watch")) {
         c->watch.is_lost = true;
         return;
     }

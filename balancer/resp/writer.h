@@ -33,12 +33,12 @@ void resp_put_unknown_command(resp_writer w, const slice *words, size_t count);
 void resp_put_fate(resp_writer w, operation_fate fate);
 
 /* Translates the next value of a node's reply, with its elements if it is an array. */
-void resp_put_value(resp_writer w, decoder *in);
+void resp_put_value(const resp_writer *w, decoder *in);
 
 /* The first of an operation's values, or else its fate. */
-static inline void resp_put_result(resp_writer w, operation_fate fate, slice values) {
+ALWAYS_INLINE void resp_put_result(resp_writer w, operation_fate fate, slice values) {
     if (fate == FATE_ANSWERED)
-        resp_put_value(w, &(decoder){.rest = values});
+        resp_put_value(&w, &(decoder){.rest = values});
     else
         resp_put_fate(w, fate);
 }

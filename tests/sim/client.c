@@ -59,7 +59,7 @@ static size_t deliver(void *context, const operation *op, slice values, blob *so
     size_t before = rope_size(&c->output);
     batch *transaction = op->owner;
     if (!transaction && op->fate == FATE_ANSWERED) {
-        resp_put_value((resp_writer){.out = &c->output}, &(decoder){.rest = values});
+        resp_put_value(&(resp_writer){.out = &c->output}, &(decoder){.rest = values});
     } else if (!transaction) {
         resp_put_fate((resp_writer){.out = &c->output}, op->fate);
     } else if (batch_take(transaction, op, values, source)) {
