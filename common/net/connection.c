@@ -388,21 +388,6 @@ static char *extend_input(connection *c, size_t *room) {
     return buffer_reserve(&c->input, *room);
 }
 
-/* A client that expects TLS would otherwise wait for an answer, and we for the end of a line. */
-static bool refuses_handshake(connection *c, slice first) {
-    static const char cause[] = "it speaks TLS, and this process has no --tls-cert";
-    static const char answer[] =
-        "HTTP/1.1 400 Bad Request\r\nContent-Type: application/json\r\nConnection: close\r\n\r\n"
-        "{\"error\":\"bad_request\",\"message\":\"this port does not speak TLS\"}\n";
-    if (c->transport.session || first.size < 2 || first.data[0] != TLS_HANDSHAKE_BYTE ||
-        first.data[1] != 3)
-        return false;
-    handshake_log_refusal(c->transport.fd, cause);
-    socket_send_both(c->transport.fd, slice_of(answer), SLICE(""));
-    fail_connection(c, cause);
-    return true;
-}
-
 static void read_some(connection *c) {
     size_t room = allowance(c);
     if (room == 0)
@@ -421,8 +406,10 @@ static void read_some(connection *c) {
             survives(c, errno);
         return;
     }
-    if (c->bytes_read == 0 && refuses_handshake(c, (slice){into, (size_t)size}))
+    if (c->bytes_read == 0 && handshake_turn_away(&c->transport, (slice){into, (size_t)size})) {
+        fail_connection(c, "it speaks TLS");
         return;
+    }
     c->bytes_read += (size_t)size;
     if (discards_input(c)) {
         if (c->state == LINGERING && loop_now(c->loop) < c->linger_until)

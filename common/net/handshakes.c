@@ -3,6 +3,7 @@
 #include "common/base/alloc.h"
 #include "common/log/log.h"
 #include "common/net/address.h"
+#include "common/net/socket.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -13,6 +14,8 @@
 enum {
     MOST_UNDER_WAY = 1024, /* each takes about 50 KiB once its client has spoken */
     STALLED_AFTER = 250,
+    /* The first byte that a TLS client sends. No request in the clear begins with it. */
+    TLS_HANDSHAKE_BYTE = 0x16,
     PATIENCE = 10000,
     TURN_MICROS = 1000,
     MOST_FAVOURS = 3,
@@ -38,7 +41,7 @@ struct handshakes {
     task turn;
 };
 
-void handshake_log_refusal(int fd, const char *cause) {
+static void log_refusal(int fd, const char *cause) {
     address own, client = {.host = "a client"};
     if (!address_of_socket(fd, &own)) {
         log_warn_seldom(cause, "the Unix socket refuses a process of this host: %s", cause);
@@ -46,6 +49,18 @@ void handshake_log_refusal(int fd, const char *cause) {
     }
     address_of_peer(fd, &client);
     log_warn_seldom(cause, "port %u refuses %s: %s", own.port, client.host, cause);
+}
+
+bool handshake_turn_away(const transport *client, slice first) {
+    static const char answer[] =
+        "HTTP/1.1 400 Bad Request\r\nContent-Type: application/json\r\nConnection: close\r\n\r\n"
+        "{\"error\":\"bad_request\",\"message\":\"this port does not speak TLS\"}\n";
+    if (client->session || first.size < 2 || first.data[0] != TLS_HANDSHAKE_BYTE ||
+        first.data[1] != 3)
+        return false;
+    log_refusal(client->fd, "it speaks TLS, and this process has no --tls-cert");
+    socket_send_both(client->fd, slice_of(answer), SLICE(""));
+    return true;
 }
 
 /* For one that is in no queue. */
@@ -58,7 +73,7 @@ static void destroy(handshake *h) {
 
 static void count_failure(const handshake *h, const char *cause) {
     tls_figures_of(loop_tls(h->all->loop))->failed_handshakes++;
-    handshake_log_refusal(h->transport.fd, cause);
+    log_refusal(h->transport.fd, cause);
 }
 
 static void give_up(handshakes *all, handshake *h) {

@@ -29,5 +29,6 @@ bool handshakes_drop_stalled(handshakes *all);
 /* Owns `fd`. */
 void handshakes_begin(handshakes *all, int fd);
 
-/* Logs why a client of the socket was refused, unless that has lately been said. */
-void handshake_log_refusal(int fd, const char *cause);
+/* If a plain connection's first bytes greet it with TLS, answers that it has none, and returns
+ * true. The client would otherwise wait for an answer, and we for the end of a line. */
+bool handshake_turn_away(const transport *client, slice first);

@@ -7,8 +7,6 @@
 
 #include <sys/types.h>
 
-/* The first byte that a TLS client sends. No request in the clear begins with it. */
-#define TLS_HANDSHAKE_BYTE 0x16
 #define PEER_SPEAKS_NO_TLS "it does not speak TLS (give every process --tls-cert, or none)"
 
 typedef struct {
