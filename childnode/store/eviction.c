@@ -192,8 +192,9 @@ static ranking rank_with_runners_up(eviction *policy, const eviction_view *view,
     return rank(policy, sample, view->wall);
 }
 
-static ranking survey(eviction *policy, const eviction_view *view, arc span) {
+static ranking survey(eviction *policy, const eviction_view *view, arc span, size_t size) {
     item_sample sample = empty_sample(policy, view, span);
+    sample.wanted = size;
     sample_draw(&sample, &policy->random);
     policy->passed_over = sample.passed_over;
     if (sample.count == 0)
@@ -204,9 +205,9 @@ static ranking survey(eviction *policy, const eviction_view *view, arc span) {
     return rank_with_runners_up(policy, view, &sample);
 }
 
-/* The worth of the arc's next victim, which is noted. */
+/* About the worth of the arc's next victim. A small sample will do, as the best of it are noted. */
 static float appraise(eviction *policy, const eviction_view *view, arc span) {
-    ranking ranked = survey(policy, view, span);
+    ranking ranked = survey(policy, view, span, SAMPLE_RUN);
     note_runners_up(note_for(policy, span), &ranked, 0);
     return least_worth(&ranked);
 }
@@ -225,7 +226,7 @@ ordered_item eviction_choose(eviction *policy, const eviction_view *view, arc sp
         usage_sweep(&policy->clock, items, 1);
 
     uint64_t time = renew_watch(policy);
-    ranking ranked = survey(policy, view, span);
+    ranking ranked = survey(policy, view, span, SAMPLE_SIZE);
     if (ranked.count == 0)
         return (ordered_item){0};
     note_runners_up(note_for(policy, span), &ranked, 1);

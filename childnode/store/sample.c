@@ -3,7 +3,6 @@
 #include "common/base/random.h"
 
 enum {
-    SAMPLE_RUN = 4, /* neighbouring slots are unrelated items, and cost one cache miss together */
     MOST_DRAWS = 64,
 };
 
@@ -34,7 +33,7 @@ static inline void consider(item_sample *sample, item_place place, bool inside) 
 static void draw_run(item_sample *sample, uint64_t *random, size_t at, size_t most) {
     uint32_t capacity = sample->index->pages[at].capacity, slot = random_below(random, capacity);
     bool inside = page_is_inside(sample, at);
-    size_t goal = MIN(sample->count + MIN(most, candidates_in(sample, at)), SAMPLE_SIZE);
+    size_t goal = MIN(sample->count + MIN(most, candidates_in(sample, at)), sample->wanted);
     for (uint32_t left = capacity; left > 0 && sample->count < goal; left--) {
         consider(sample, (item_place){(uint32_t)at, slot}, inside);
         slot = slot + 1 == capacity ? 0 : slot + 1;
@@ -46,7 +45,7 @@ void sample_draw(item_sample *sample, uint64_t *random) {
     uint32_t pages =
         (uint32_t)(directory_search(sample->index, arc_last_order(sample->span)) - first + 1);
     uint32_t draws = 0, seen = 0;
-    for (; pages > 1 && draws < MOST_DRAWS && sample->count < SAMPLE_SIZE; draws++) {
+    for (; pages > 1 && draws < MOST_DRAWS && sample->count < sample->wanted; draws++) {
         size_t at = first + random_below(random, pages);
         seen += candidates_in(sample, at);
         /* In proportion to its items, or those of a small page would be at greater risk. */
@@ -55,11 +54,11 @@ void sample_draw(item_sample *sample, uint64_t *random) {
     }
     sample->population = draws > 0 ? (double)seen / draws * pages : candidates_in(sample, first);
 
-    size_t start = sample->count < SAMPLE_SIZE && pages > 1 ? random_below(random, pages) : 0;
-    for (size_t i = 0; i < pages && sample->count < SAMPLE_SIZE; i++) {
+    size_t start = sample->count < sample->wanted && pages > 1 ? random_below(random, pages) : 0;
+    for (size_t i = 0; i < pages && sample->count < sample->wanted; i++) {
         size_t at = first + (start + i) % pages;
         if (candidates_in(sample, at) > 0)
-            draw_run(sample, random, at, SAMPLE_SIZE);
+            draw_run(sample, random, at, sample->wanted);
     }
 }
 

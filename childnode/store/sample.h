@@ -4,6 +4,7 @@
 #include "childnode/store/store.h"
 
 enum {
+    SAMPLE_RUN = 4, /* neighbouring slots are unrelated items, and cost one cache miss together */
     SAMPLE_SIZE = 16,
     SAMPLE_EXTRAS = 4,
 };
@@ -22,6 +23,7 @@ typedef struct {
     /* Set by the caller. */
     const directory *index;
     arc span;
+    size_t wanted;      /* at most SAMPLE_SIZE */
     bool only_expiring; /* items without a deadline are left out */
 
     sampled_item items[SAMPLE_SIZE + SAMPLE_EXTRAS]; /* one may be here twice */
@@ -30,7 +32,7 @@ typedef struct {
     uint64_t passed_over; /* how many were left out for having no deadline */
 } item_sample;
 
-/* Draws up to SAMPLE_SIZE items, and none only if there are none. */
+/* Draws up to so many items, and none only if there are none. */
 void sample_draw(item_sample *sample, uint64_t *random);
 
 /* Adds what is at a place now, if it could have been drawn. At most SAMPLE_EXTRAS times. */
