@@ -6,7 +6,7 @@ import json
 import time
 from pathlib import Path
 
-from harness import RespClient, fetch
+from harness import RespClient, fetch, wait_until
 from harness.connection import Connection
 from session import tool
 
@@ -80,9 +80,10 @@ def _redis_benchmark(sandbox, service, command, pipeline, keys, requests):
         "-n", requests, "-r", keys, "-d", SIZE, "--csv",
         *(command.split() if " " in command else ["-t", command]),
     ], timeout=600).stdout
-    cpu, hits = service.cpu_seconds() - cpu, service.hits() - hits
-    is_read = command.split()[0] in ("GET", "HGET", "ZRANGE")
-    assert not is_read or hits >= requests, f"{service.name}: {hits} hits of {requests}"
+    cpu = service.cpu_seconds() - cpu
+    if command.split()[0] in ("GET", "HGET", "ZRANGE"):  # Leased reads are counted a little late.
+        wait_until(lambda: service.hits() - hits >= requests,
+                   lambda: f"{requests} hits at {service.name}, not {service.hits() - hits}")
     row = next(csv.DictReader(line for line in output.splitlines() if line.startswith('"')))
     return Run(float(row["rps"]), float(row["p99_latency_ms"]), cpu / requests * 1e6)
 

@@ -1,10 +1,12 @@
 """ringcache and its peers, started like for like: one process in front, and behind it two
 single-threaded servers that keep one copy, with nothing written to disk."""
 
+import ctypes
 import getpass
 import json
 import re
 import socket
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Optional
@@ -25,10 +27,16 @@ class Service:
     cluster: Optional[Cluster] = None
 
     def cpu_seconds(self, pids=None):
-        """From the scheduler, which counts nanoseconds where /proc/PID/stat counts ticks."""
-        threads = [path for pid in pids or self.pids
-                   for path in Path(f"/proc/{pid}/task").iterdir()]
-        return sum(int((path / "schedstat").read_text().split()[0]) for path in threads) / 1e9
+        """From each process's own clock, which counts nanoseconds where /proc/PID/stat counts
+        ticks, and keeps the time of threads that have ended."""
+        return sum(time.clock_gettime(cpu_clock_of(pid)) for pid in pids or self.pids)
+
+
+def cpu_clock_of(pid):
+    clock = ctypes.c_int()
+    error = ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock))
+    assert not error, f"process {pid} has gone"
+    return clock.value
 
 
 def port_of(address):

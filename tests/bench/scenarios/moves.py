@@ -1,6 +1,7 @@
 """Moving half of a million items to a new node."""
 
 import time
+from functools import partial
 
 import load
 import services
@@ -10,8 +11,8 @@ ITEMS = 1_000_000
 SLOTS = 16384
 
 
-def loaded_node(sandbox):
-    ours = services.ringcache(sandbox, nodes=1, max_nodes=2)
+def loaded_node(sandbox, programs=None):
+    ours = services.ringcache(sandbox, nodes=1, max_nodes=2, programs=programs)
     load.fill(ours, ITEMS)
     ours.cluster.wait_settled(lambda view: view["nodes"][0]["items"] == ITEMS)
     return ours
@@ -27,8 +28,8 @@ def split(cluster):
     return began, ended
 
 
-def time_split(sandbox):
-    began, ended = split(loaded_node(sandbox).cluster)
+def time_split(sandbox, programs):
+    began, ended = split(loaded_node(sandbox, programs).cluster)
     return ended - began
 
 
@@ -57,14 +58,16 @@ def time_reshard(sandbox):
 
 
 def speed(session, report):
-    """the time to move 500,000 items, against redis-cli --cluster reshard"""
+    """the time to move 500,000 items, against the last release and redis-cli --cluster reshard"""
     def in_new_sandbox(measure):
         with session.sandbox() as sandbox:
             return measure(sandbox)
 
-    ours, theirs = session.alternate([time_split, time_reshard], in_new_sandbox)
+    splits = [partial(time_split, programs=programs) for programs in services.builds().values()]
+    ours, released, theirs = session.alternate([*splits, time_reshard], in_new_sandbox)
     report.figure("Moving 500,000 items, ringcache", ours, "s")
     report.figure("Moving 500,000 items, Redis Cluster", theirs, "s")
+    report.ratio("Speed of a move against the last release", released, ours, at_least=1)
     report.ratio("Speed of a move against Redis Cluster", theirs, ours, at_least=10)
 
 
