@@ -165,8 +165,14 @@ void directory_add(directory *index, heap *memory, uint64_t order, item *added) 
         split_at_median(index, memory, (size_t)(p - index->pages));
         p = directory_page(index, order);
     }
-    if (page_is_full(p))
-        page_reserve(p, memory, order, p->count + 1);
+    /* Tables grow in small steps, to stay dense. But a snapshot fills one page after the other,
+     * each until it is split, and that makes it dense again. */
+    size_t at = (size_t)(p - index->pages);
+    if (page_is_full(p)) {
+        uint32_t soon = at == index->last_added ? MIN(2 * p->count, PAGE_SPLIT_COUNT) : 0;
+        page_reserve(p, memory, order, MAX(p->count + 1, soon));
+    }
+    index->last_added = at;
     page_add(p, order, added);
 }
 

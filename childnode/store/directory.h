@@ -30,6 +30,7 @@ typedef struct {
     /* By an order's top bits, the page that was last found. A request needs its page several times:
      * to prefetch, to find, and to write. */
     uint32_t hints[1 << DIRECTORY_HINT_BITS];
+    size_t last_added; /* the page of the latest item, unless pages have shifted since */
 } directory;
 
 typedef struct {
