@@ -56,7 +56,7 @@ def rounding(session, report):
     for title, count, size in (
         ("as many in each doubling", 40_000, lambda: round(20 * 5000 ** draw.random())),
         ("as many of each size", 10_000, lambda: draw.randint(20, 100_000)),
-        ("as many bytes in each doubling", 1_000_000, lambda: round(20 / draw.uniform(1 / 5000, 1))),
+        ("as many bytes in each doubling", ITEMS, lambda: round(20 / draw.uniform(1 / 5000, 1))),
     ):
         with session.sandbox() as sandbox:
             ours, node = one_node(sandbox)

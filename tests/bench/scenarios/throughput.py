@@ -63,7 +63,8 @@ def light(session, report):
     with session.sandbox() as sandbox:
         ours, direct = filled(services.ringcache(sandbox), services.redis(sandbox))
         for command, writes in ("GET", 0), ("SET", 100):
-            compare(session, report, f"RESP {command}, pipeline 16, light generator", [ours, direct],
+            title = f"RESP {command}, pipeline 16, light generator"
+            compare(session, report, title, [ours, direct],
                     lambda to: load.drive(sandbox, to, session.seconds, 16, writes),
                     {direct.name: {"rate": {"at_least": 1.5}, "cpu_us": {"at_most": 0.75}}})
 
