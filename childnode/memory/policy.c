@@ -18,6 +18,7 @@ struct memory_policy {
     millis relief_until; /* the master expects to make room */
     millis full_since;   /* 0 while there is room */
     bool over_threshold;
+    uint32_t written_at; /* a position of the virtual node that was last written */
 };
 
 void memory_open(node *node) {
@@ -178,8 +179,7 @@ static replica *draw_replica(node *node, const replica *target) {
 
 /* Another virtual node pays for a write only with a worse item than the write's own has, or a scan
  * under one tag would cost the others their hot keys. */
-static replica *pick_victim(node *node, replica *target) {
-    replica *drawn = draw_replica(node, target);
+static replica *pick_victim(node *node, replica *drawn, replica *target) {
     if (drawn == target || !may_have_victim(target))
         return drawn;
     return dataset_would_rather_evict(node->data, drawn->entry->span, target->entry->span,
@@ -197,16 +197,17 @@ static uint64_t work_so_far(const node *node) {
 room_outcome memory_make_room(node *node, replica *target, size_t growth) {
     if (growth > 0 && source_has_stuck_follower(target))
         return ROOM_DENIED;
+    node->memory->written_at = target->entry->span.last;
     uint64_t owed = MIN(excess_for_write(node, growth), 2 * (uint64_t)growth);
     if (owed == 0)
         return ROOM_MADE;
     EACH_REPLICA (each, node)
         each->is_exhausted = false;
     uint64_t until = work_so_far(node) + (size_t)EVICTIONS_PER_SLICE * EVICTION_WORK;
-    for (replica *victim; owed > 0 && (victim = pick_victim(node, target));) {
+    for (replica *drawn; owed > 0 && (drawn = draw_replica(node, target));) {
         if (work_so_far(node) >= until)
             return ROOM_UNFINISHED;
-        uint64_t freed = evict(node, victim, owed);
+        uint64_t freed = evict(node, pick_victim(node, drawn, target), owed);
         owed -= MIN(owed, freed);
     }
     return owed == 0 || evicts_anything(node) ? ROOM_MADE : ROOM_DENIED;
@@ -278,6 +279,16 @@ static bool expire(node *node, replica *replica) {
     return more;
 }
 
+/* The excess may be what a write's forecast missed, such as the growth of the index. */
+static void evict_share(node *node, replica *owing) {
+    uint64_t share = excess_share(node, owing);
+    if (share == 0)
+        return;
+    replica *written = replica_at(node, node->memory->written_at);
+    bool may_pay = written && may_remove(node, written);
+    memory_evict(node, may_pay ? pick_victim(node, owing, written) : owing, share);
+}
+
 bool memory_do_chores(node *node) {
     bool more = dataset_tidy(node->data);
     EACH_REPLICA (replica, node) {
@@ -286,7 +297,7 @@ bool memory_do_chores(node *node) {
         if (expire(node, replica))
             return true;
         if (!awaits_room(node))
-            memory_evict(node, replica, excess_share(node, replica));
+            evict_share(node, replica);
     }
     return more;
 }
