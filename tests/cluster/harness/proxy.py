@@ -31,8 +31,9 @@ class Proxy:
         self.admit = lambda piece: True
 
     def close(self):
-        _shut(self._listener, *self._sockets)
+        _shut(self._listener)
         self._listener.close()
+        self.cut()  # also a connection that was accepted, and has yet to reach the target
 
     def _accept(self):
         with contextlib.suppress(OSError):
