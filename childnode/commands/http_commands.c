@@ -10,7 +10,7 @@ static bool condition_matches(slice condition, const item *it) {
         return false;
     if (take_u8(&in) == CONDITION_ANY)
         return true;
-    while (in.rest.size >= sizeof item_version(it))
+    while (in.rest.size >= sizeof(uint64_t))
         if (take_u64(&in) == item_version(it))
             return true;
     return false;

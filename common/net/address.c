@@ -155,21 +155,27 @@ static bool can_bind(const struct addrinfo *number) {
     return bound;
 }
 
-address address_to_number(const address *where) {
-    address number = *where;
-    number.port = 0;
+/* One of the host's addresses that is this machine's, IPv4 if there is a choice. */
+static bool find_own_number(const address *where, address *number) {
+    address host = *where;
+    host.port = 0;
     failure why;
-    struct addrinfo *found = address_look_up(&number, &why);
+    struct addrinfo *found = address_look_up(&host, &why);
     const struct addrinfo *best = NULL;
     for (const struct addrinfo *each = found; each; each = each->ai_next)
         if ((!best || (best->ai_family != AF_INET && each->ai_family == AF_INET)) && can_bind(each))
             best = each;
-    if (!best || !from_socket_address(best->ai_addr, best->ai_addrlen, &number))
-        number = *where;
+    *number = *where;
+    bool is_found = best && from_socket_address(best->ai_addr, best->ai_addrlen, number);
+    number->port = where->port;
     if (found)
         freeaddrinfo(found);
-    number.port = where->port;
-    return number;
+    return is_found;
+}
+
+address address_to_number(const address *where) {
+    address number;
+    return find_own_number(where, &number) ? number : *where;
 }
 
 bool address_leads_to(const address *advertised, const address *bound) {
@@ -177,16 +183,10 @@ bool address_leads_to(const address *advertised, const address *bound) {
         return false;
     if (!address_is_wildcard(bound))
         return !strcmp(advertised->host, bound->host);
-    address host = *advertised;
-    host.port = 0;
-    failure why;
-    struct addrinfo *found = address_look_up(&host, &why);
-    bool takes_v6 = strchr(bound->host, ':'), leads = false;
-    for (const struct addrinfo *each = found; each && !leads; each = each->ai_next)
-        leads = (takes_v6 || each->ai_family == AF_INET) && can_bind(each);
-    if (found)
-        freeaddrinfo(found);
-    return leads;
+    /* IPv6's wildcard takes both kinds. */
+    address number;
+    return find_own_number(advertised, &number) &&
+           (strchr(bound->host, ':') || !strchr(number.host, ':'));
 }
 
 bool address_is_loopback(const address *where) {

@@ -17,7 +17,6 @@ typedef struct {
     uint32_t last;
 } batch_note;
 
-/* Takes one that has been checked, and returns its bytes. */
 static uint32_t position_of(const loader *l, const dump_record *record) {
     key_hashing hashing = hashing_of(&transfer_ring(&l->transfer)->settings);
     return order_position(key_order(hashing, record->database, record->key));
