@@ -167,12 +167,17 @@ static eviction_view view_for_eviction(const dataset *data, millis wall) {
         &data->items, wall, {leased_keys_any(&data->leased) ? is_leased : NULL, &data->leased}};
 }
 
+static void count_search(dataset *data) {
+    data->work += data->policy.passed_over / 4;
+    data->policy.passed_over = 0;
+}
+
 bool dataset_would_rather_evict(dataset *data, arc span, arc rival, millis wall) {
     if (data->settings.evict == EVICT_NONE)
         return false;
     eviction_view view = view_for_eviction(data, wall);
     bool would = eviction_prefers(&data->policy, &view, span, rival);
-    data->work += data->policy.passed_over / 4;
+    count_search(data);
     return would;
 }
 
@@ -181,7 +186,7 @@ size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects) {
         return 0;
     eviction_view view = view_for_eviction(data, wall);
     ordered_item victim = eviction_choose(&data->policy, &view, span);
-    data->work += data->policy.passed_over / 4;
+    count_search(data);
     if (!victim.item)
         return 0;
     size_t freed = item_cost(victim.item);
@@ -210,6 +215,10 @@ bool dataset_has_garbage(const dataset *data) {
 
 void dataset_count_keys(const dataset *data, arc span, key_counts counts[DATABASE_COUNT]) {
     count_keys(&data->items.index, span, counts);
+}
+
+bool dataset_has_expiring(const dataset *data, arc span) {
+    return arc_has_expiring(&data->items.index, span);
 }
 
 arc_load dataset_measure(const dataset *data, arc span, bool with_cuts) {

@@ -67,6 +67,9 @@ size_t dataset_evict(dataset *data, arc span, millis wall, rope *effects);
 /* Whether `span` seems to hold an item that is less worth keeping than any of `rival`. */
 bool dataset_would_rather_evict(dataset *data, arc span, arc rival, millis wall);
 
+/* Whether any item of `span` has a deadline. */
+bool dataset_has_expiring(const dataset *data, arc span);
+
 /* About a millisecond of freeing dropped items, compacting, and giving memory back to the system.
  * True if there is more to do. It is cheap when there is nothing. */
 bool dataset_tidy(dataset *data);

@@ -9,8 +9,8 @@
 
 /* A full node counts as having room again below this share of its limit. */
 #define ROOM_PERCENT 95
-#define EVICTIONS_PER_SLICE 1000
 #define EVICTION_WORK 2
+#define REPLICAS_PER_WORK 16
 
 #define RECORDS_UNITS 8
 
@@ -19,6 +19,7 @@ struct memory_policy {
     millis full_since;   /* 0 while there is room */
     bool over_threshold;
     uint32_t written_at; /* a position of the virtual node that was last written */
+    size_t awaited;      /* the growth of a write that waits for other nodes to evict */
 };
 
 void memory_open(node *node) {
@@ -94,7 +95,29 @@ void memory_count_waiting_write(const node *node, const replica *replica, uint32
         load->balance.bytes += growth;
 }
 
+/* With --evict expiring, a copy's size does not tell whether it can give anything up. */
+static void look_for_victims(node *node) {
+    if (ring_evicts(node->ring) != EVICT_EXPIRING)
+        return;
+    EACH_REPLICA (each, node)
+        if (each->victims == VICTIMS_UNKNOWN)
+            each->victims =
+                dataset_has_expiring(node->data, each->entry->span) ? VICTIMS_SOME : VICTIMS_NONE;
+}
+
+static bool is_exhausted(const node *node) {
+    if (ring_evicts(node->ring) != EVICT_EXPIRING)
+        return !evicts_anything(node);
+    EACH_REPLICA (each, node)
+        if (each->victims != VICTIMS_NONE)
+            return false;
+    return true;
+}
+
 void memory_watch(node *node, size_t waiting) {
+    node->memory->awaited = MIN(node->memory->awaited, waiting);
+    if (excess_with(node, node->memory->awaited) > 0)
+        look_for_victims(node);
     uint64_t used = memory_in_use(node);
     uint64_t limit = node->identity.memory_limit;
     bool over = used * 100 > limit * OVERLOAD_PERCENT;
@@ -127,21 +150,23 @@ bool memory_holds_write(node *node, const replica *replica, size_t growth) {
     return awaits_room(node);
 }
 
+static uint64_t work_so_far(const node *node) {
+    return node->turn_work + dataset_work(node->data);
+}
+
 static uint64_t evict(node *node, replica *replica, uint64_t bytes) {
-    uint64_t freed = 0, until = dataset_work(node->data) + WORK_SLICE;
-    for (unsigned count = 0;
-         freed < bytes && count < EVICTIONS_PER_SLICE && dataset_work(node->data) < until;
-         count++) {
+    uint64_t freed = 0, until = work_so_far(node) + WORK_SLICE;
+    while (freed < bytes && work_so_far(node) < until) {
         size_t size = dataset_evict(node->data, replica->entry->span, node->wall,
                                     source_effects(node, replica));
-        replica->is_exhausted = size == 0;
+        replica->victims = size == 0 ? VICTIMS_NONE : VICTIMS_UNKNOWN;
         if (size == 0)
             break;
         freed += size;
         replica->load.items -= replica->load.items > 0;
         node->turn_work += EVICTION_WORK;
     }
-    if (replica->is_exhausted && evicts_anything(node))
+    if (replica->victims == VICTIMS_NONE && evicts_anything(node))
         replica->load = (arc_load){0};
     source_publish(node, replica, true);
     return freed;
@@ -157,69 +182,84 @@ bool memory_evict(node *node, replica *replica, uint64_t bytes) {
 }
 
 static bool may_have_victim(const replica *replica) {
-    return replica->load.items > 0 && !replica->is_exhausted;
+    return replica->load.items > 0 && replica->victims != VICTIMS_NONE;
 }
 
-/* By item count, so that every item stands the same chance of being sampled. Nothing else of a
- * merge may be in flight beside the write that this makes room for. */
-static replica *draw_replica(node *node, const replica *target) {
+/* Another than the target, by item count. Nothing else of a merge may be in flight beside the write
+ * that this makes room for. */
+static replica *draw_rival(node *node, const replica *target) {
     replica *picked = NULL;
     uint64_t total = 0;
     EACH_REPLICA (each, node) {
-        bool allowed =
-            each == target || (each->entry->phase != VNODE_MERGING && may_remove(node, each));
-        if (!allowed || !may_have_victim(each))
+        if (each == target || !may_have_victim(each) || each->entry->phase == VNODE_MERGING ||
+            !may_remove(node, each))
             continue;
         total += each->load.items;
         if (random_next(&node->random) % total < each->load.items)
             picked = each;
     }
+    node->turn_work += node->replica_count / REPLICAS_PER_WORK;
     return picked;
 }
 
-/* Another virtual node pays for a write only with a worse item than the write's own has, or a scan
- * under one tag would cost the others their hot keys. */
-static replica *pick_victim(node *node, replica *drawn, replica *target) {
-    if (drawn == target || !may_have_victim(target))
-        return drawn;
-    return dataset_would_rather_evict(node->data, drawn->entry->span, target->entry->span,
-                                      node->wall)
-               ? drawn
-               : target;
+/* Evicts one item: the rival's only if it is worse than the target's, or a scan under one tag would
+ * cost the others their hot keys. `rival` may be NULL. */
+static uint64_t evict_worse(node *node, replica *rival, replica *target) {
+    bool rival_pays = rival && (!may_have_victim(target) ||
+                                dataset_would_rather_evict(node->data, rival->entry->span,
+                                                           target->entry->span, node->wall));
+    return evict(node, rival_pays ? rival : target, 1);
 }
 
-static uint64_t work_so_far(const node *node) {
-    return node->turn_work + dataset_work(node->data);
+/* For a write for which this node can evict no more. */
+static room_outcome rely_on_others(node *node, size_t growth) {
+    if (evicts_anything(node))
+        return ROOM_MADE;
+    look_for_victims(node);
+    uint64_t excess = excess_with(node, growth);
+    if (excess > 0 && is_exhausted(node))
+        return ROOM_DENIED;
+    if (excess <= EXCESS_LIMIT)
+        return ROOM_MADE;
+    node->memory->awaited = MAX(node->memory->awaited, growth);
+    return ROOM_AWAITED;
 }
 
 /* A write pays for itself twice over at most. Any excess beyond that came in by a stream, and is
  * shared out among all the copies here, so that follower copies do not crowd out the primaries. */
-room_outcome memory_make_room(node *node, replica *target, size_t growth) {
-    if (growth > 0 && source_has_stuck_follower(target))
-        return ROOM_DENIED;
-    node->memory->written_at = target->entry->span.last;
+static room_outcome evict_for_write(node *node, replica *target, size_t growth) {
     uint64_t owed = MIN(excess_for_write(node, growth), 2 * (uint64_t)growth);
-    if (owed == 0)
-        return ROOM_MADE;
-    EACH_REPLICA (each, node)
-        each->is_exhausted = false;
-    uint64_t until = work_so_far(node) + (size_t)EVICTIONS_PER_SLICE * EVICTION_WORK;
-    for (replica *drawn; owed > 0 && (drawn = draw_replica(node, target));) {
-        if (work_so_far(node) >= until)
-            return ROOM_UNFINISHED;
-        uint64_t freed = evict(node, pick_victim(node, drawn, target), owed);
+    for (uint64_t until = work_so_far(node) + WORK_SLICE; owed > 0;) {
+        replica *rival = draw_rival(node, target);
+        if (!rival && !may_have_victim(target))
+            return rely_on_others(node, growth);
+        uint64_t freed = evict_worse(node, rival, target);
         owed -= MIN(owed, freed);
+        if (owed > 0 && work_so_far(node) >= until)
+            return ROOM_UNFINISHED;
     }
-    return owed == 0 || evicts_anything(node) ? ROOM_MADE : ROOM_DENIED;
+    return ROOM_MADE;
+}
+
+room_outcome memory_make_room(node *node, replica *target, size_t growth) {
+    node->memory->written_at = target->entry->span.last;
+    room_outcome outcome = growth > 0 && source_has_stuck_follower(target)
+                               ? ROOM_DENIED
+                               : evict_for_write(node, target, growth);
+    /* The write runs next. To forget sooner would start each slice's search anew. */
+    if (outcome == ROOM_MADE || outcome == ROOM_DENIED)
+        target->victims = VICTIMS_UNKNOWN;
+    return outcome;
 }
 
 static uint64_t excess_share(const node *node, const replica *replica) {
-    uint64_t excess = excess_with(node, 0);
+    uint64_t excess = excess_with(node, node->memory->awaited);
     if (excess == 0)
         return 0;
     double total = 1;
     EACH_REPLICA (each, node)
-        total += (double)each->load.bytes;
+        if (each == replica || each->victims != VICTIMS_NONE)
+            total += (double)each->load.bytes;
     return (uint64_t)((double)excess * (double)replica->load.bytes / total) +
            (replica->load.items > 0);
 }
@@ -266,7 +306,9 @@ void memory_pass_on_watermarks(node *node) {
 }
 
 sink_pressure memory_pressure(const node *node, const replica *replica) {
-    return (sink_pressure){excess_share(node, replica), awaits_room(node), hidden_is_full(node)};
+    uint64_t share = excess_share(node, replica);
+    return (sink_pressure){share, awaits_room(node), hidden_is_full(node),
+                           share > 0 && is_exhausted(node)};
 }
 
 static bool expire(node *node, replica *replica) {
@@ -275,18 +317,26 @@ static bool expire(node *node, replica *replica) {
         dataset_expire(node->data, replica->entry->span, node->wall, source_effects(node, replica));
     uint64_t expired = before - dataset_count(node->data).items;
     replica->load.items -= MIN(replica->load.items, expired);
+    if (expired > 0)
+        replica->victims = VICTIMS_UNKNOWN;
     source_publish(node, replica, true);
     return more;
 }
 
 /* The excess may be what a write's forecast missed, such as the growth of the index. */
 static void evict_share(node *node, replica *owing) {
-    uint64_t share = excess_share(node, owing);
+    uint64_t share = excess_share(node, owing), until = work_so_far(node) + WORK_SLICE;
     if (share == 0)
         return;
     replica *written = replica_at(node, node->memory->written_at);
-    bool may_pay = written && may_remove(node, written);
-    memory_evict(node, may_pay ? pick_victim(node, owing, written) : owing, share);
+    if (!written || written == owing || !may_remove(node, written)) {
+        evict(node, owing, share);
+        return;
+    }
+    while (share > 0 && owing->victims != VICTIMS_NONE && work_so_far(node) < until) {
+        uint64_t freed = evict_worse(node, owing, written);
+        share -= MIN(share, freed);
+    }
 }
 
 bool memory_do_chores(node *node) {

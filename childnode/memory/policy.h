@@ -1,7 +1,8 @@
 /* Staying within the memory limit: hold writes while the cluster grows, and evict when it cannot.
  *
  * Only a primary removes items, and it streams that, so that copies stay equal. A follower takes
- * whatever it is sent, and tells each primary its share of the excess. */
+ * whatever it is sent, and tells each primary its share of the excess. A primary with nothing of
+ * its own to evict gets room in the same way, from the primaries that it follows. */
 #pragma once
 
 #include "childnode/replication/sink.h"
@@ -26,6 +27,7 @@ void memory_count_waiting_write(const node *node, const replica *replica, uint32
 typedef enum {
     ROOM_MADE,
     ROOM_UNFINISHED, /* one slice of work was not enough */
+    ROOM_AWAITED,    /* only other nodes can evict what is here, and they are being told */
     ROOM_DENIED,     /* by --evict */
 } room_outcome;
 

@@ -67,6 +67,7 @@ static bool carry_over(replica *heir, const vnode *entry, holdings *old) {
         return false;
     *heir = *same;
     heir->entry = entry;
+    heir->victims = VICTIMS_UNKNOWN; /* --evict may have changed */
     *same = (replica){.entry = same->entry};
     return true;
 }

@@ -22,6 +22,7 @@ enum {
     MESSAGE_COMPLETE = 2,     /* ATTACH, ACK */
     MESSAGE_AWAITS_ROOM = 4,  /* ACK: hold writes for the excess, rather than evict it */
     MESSAGE_HIDDEN_FULL = 8,  /* ACK: its node has no room for further hidden items */
+    MESSAGE_EXHAUSTED = 16,   /* ACK: no copy on its node has anything that may be evicted */
 };
 
 typedef struct {

@@ -34,6 +34,13 @@ typedef struct feed {
     millis vouched_until; /* by the steady clock */
 } feed;
 
+/* Whether a copy has items that --evict allows to go. Any change to it makes that unknown. */
+typedef enum {
+    VICTIMS_UNKNOWN,
+    VICTIMS_SOME,
+    VICTIMS_NONE,
+} victim_supply;
+
 /* This node's copy of one virtual node. */
 typedef struct replica {
     const vnode *entry; /* in the node's ring */
@@ -42,6 +49,7 @@ typedef struct replica {
     arc_load load;     /* as last measured; writes keep the primary's item count current */
     millis changed_at; /* when this version of the entry arrived */
     millis vouched_at;
+    victim_supply victims;
 
     /* Effects that some copy may lack. Sinks keep them too, as any may become the source. */
     frame_queue backlog;
@@ -60,7 +68,6 @@ typedef struct replica {
     uint64_t confirm_at; /* the entry's change is safe once the right copies have this much */
     bool confirmed;
     member_id stalled;
-    bool is_exhausted;      /* while room is being made: it has nothing more to evict */
     uint64_t wide_sequence; /* the last effects that may have touched any position */
     millis advanced_at;     /* when its writes last got nearer an answer */
     struct {

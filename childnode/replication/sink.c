@@ -28,7 +28,8 @@ static void answer(node *node, replica *replica, channel *channel, frame_type ty
         .type = type,
         .flags = (replica->complete ? MESSAGE_COMPLETE : 0) |
                  (pressure.awaits_room ? MESSAGE_AWAITS_ROOM : 0) |
-                 (pressure.hidden_full ? MESSAGE_HIDDEN_FULL : 0),
+                 (pressure.hidden_full ? MESSAGE_HIDDEN_FULL : 0) |
+                 (pressure.is_exhausted ? MESSAGE_EXHAUSTED : 0),
         .position = replica->entry->span.last,
         .version = replica->entry->version,
         .sequence = replica->sequence,
@@ -70,6 +71,7 @@ static void clear(node *node, replica *replica) {
     dataset_drop(node->data, replica->entry->span);
     frame_queue_free(&replica->backlog);
     replica->complete = replica->filling = false;
+    replica->victims = VICTIMS_NONE;
     node->chores_due = true;
 }
 
@@ -108,6 +110,7 @@ static void apply(node *node, replica *replica, const message *message) {
         return;
     }
     replica->sequence = message->sequence;
+    replica->victims = VICTIMS_UNKNOWN;
     /* With no third copy, there is none that this one could ever have to catch up. */
     if (replica->complete && replica->entry->copy_count > 2 && message->stable < message->sequence)
         keep_in_backlog(node, replica, message);

@@ -9,7 +9,11 @@ typedef struct {
     uint64_t excess;  /* this copy's share of the bytes over the limit */
     bool awaits_room; /* hold writes for that, rather than evict it */
     bool hidden_full;
+    bool is_exhausted; /* no copy here has anything that may be evicted */
 } sink_pressure;
+
+/* How far a node may be past its limit while others evict for it. Then writes wait for them. */
+#define EXCESS_LIMIT (256 * KIB)
 
 typedef sink_pressure sink_gauge(const node *node, const replica *replica);
 

@@ -3,6 +3,7 @@
 #include "childnode/replication/lease.h"
 #include "childnode/replication/quorum.h"
 #include "childnode/replication/read_leases.h"
+#include "childnode/replication/sink.h"
 #include "common/base/alloc.h"
 
 #define SNAPSHOT_SLICE (64 * KIB)
@@ -11,9 +12,6 @@
 #define GENTLE_DURATION 4000
 /* A snapshot yields once this much waits to be sent, so that effects do not queue behind it. */
 #define SNAPSHOT_UNSENT_LIMIT (128 * KIB)
-
-/* Past this, writes wait for eviction to catch up with a follower's excess. */
-#define EXCESS_LIMIT (256 * KIB)
 
 #define SPARE_BUFFER (256 * KIB)
 
@@ -283,10 +281,11 @@ static void take_excess(node *node, replica *replica, feed *feed, const message 
     bool awaits_room = ack->excess > 0 && (ack->flags & MESSAGE_AWAITS_ROOM);
     feed->is_full = awaits_room || ack->excess > EXCESS_LIMIT;
     feed->hidden_full = ack->flags & MESSAGE_HIDDEN_FULL;
-    feed->is_stuck &= ack->excess > 0 && !awaits_room;
+    bool is_exhausted = ack->flags & MESSAGE_EXHAUSTED;
+    feed->is_stuck &= ack->excess > 0 && !awaits_room && is_exhausted;
     if (ack->excess == 0 || awaits_room || ack->sequence < feed->evicted_through)
         return;
-    feed->is_stuck = !node->sources->evict(node, replica, ack->excess);
+    feed->is_stuck = !node->sources->evict(node, replica, ack->excess) && is_exhausted;
     feed->evicted_through = replica->sequence;
 }
 

@@ -90,6 +90,8 @@ static serve_verdict find_room(node *node, replica *replica, const channel *chan
     room_outcome room = memory_make_room(node, replica, needs->growth);
     write->finds_no_memory = room == ROOM_DENIED;
     needs->refusal = room == ROOM_DENIED && !needs->is_one_script ? ERROR_OUT_OF_MEMORY : NULL;
+    if (room == ROOM_AWAITED)
+        return hold_write(replica, write, needs->growth);
     if (room != ROOM_UNFINISHED)
         return (serve_verdict){.kind = SERVE_DONE};
     replica->advanced_at = node->now;

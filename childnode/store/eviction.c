@@ -9,6 +9,7 @@ enum {
     SHORTEST_ROUND = 32,
     FAVOUR = 64,
     SHARE_SAMPLES = 128,
+    STALE_AFTER = 8, /* samples of other arcs */
     PAGES_PER_TIDY = 8,
 };
 
@@ -84,6 +85,7 @@ typedef struct {
         sampled_item entry;
     } least[1 + SAMPLE_EXTRAS + 1];
     size_t count;
+    bool is_spared; /* they may all be used remotely, and go only if nothing else can */
 } ranking;
 
 static ranking rank(const eviction *policy, const item_sample *sample, millis wall) {
@@ -101,7 +103,7 @@ static ranking rank(const eviction *policy, const item_sample *sample, millis wa
 }
 
 static float least_worth(const ranking *ranked) {
-    return ranked->count > 0 ? ranked->least[0].worth : INFINITY;
+    return ranked->count > 0 && !ranked->is_spared ? ranked->least[0].worth : INFINITY;
 }
 
 /* They join the arc's next sample, which alone too often holds no good victim if those are rare. */
@@ -110,24 +112,32 @@ static void note_runners_up(arc_note *note, const ranking *ranked, size_t first)
         note->runners_up[i - first] = ranked->least[i].entry.place;
 }
 
-static void update_share(running_share *share, size_t some, size_t all) {
-    share->samples += share->samples < SHARE_SAMPLES;
-    share->mean += ((float)some / (float)all - share->mean) / (float)share->samples;
+static void update_share(running_share *share, float part, float weight) {
+    share->weight += weight - share->weight / SHARE_SAMPLES;
+    share->mean += (part - share->mean) * weight / share->weight;
 }
 
-/* Moves those that may be used remotely behind the others, and returns where they begin. */
-static size_t part_by_use(const eviction_view *view, item_sample *sample, size_t first) {
-    if (!view->remote.has)
-        return sample->count;
-    for (size_t i = first; i < sample->count; i++) {
-        sampled_item next = sample->items[i];
-        if (item_expired(next.item, view->wall) ||
-            !view->remote.has(view->remote.context, directory_order_of(sample->index, next.item))) {
-            sample->items[i] = sample->items[first];
-            sample->items[first++] = next;
+/* A sample, with those that may be used remotely behind the others. */
+typedef struct {
+    item_sample all;
+    size_t local;  /* how many the others are */
+    size_t parted; /* any beyond these have been added since */
+} parted_sample;
+
+static bool is_used_remotely(const eviction_view *view, const item *it) {
+    return view->remote.has && !item_expired(it, view->wall) &&
+           view->remote.has(view->remote.context, directory_order_of(&view->items->index, it));
+}
+
+static void part_by_use(const eviction_view *view, parted_sample *sample) {
+    sampled_item *items = sample->all.items;
+    for (; sample->parted < sample->all.count; sample->parted++) {
+        sampled_item next = items[sample->parted];
+        if (!is_used_remotely(view, next.item)) {
+            items[sample->parted] = items[sample->local];
+            items[sample->local++] = next;
         }
     }
-    return first;
 }
 
 static double ticks_in(uint64_t time) {
@@ -142,20 +152,25 @@ static uint64_t renew_watch(eviction *policy) {
     return time;
 }
 
-/* The sample stands for all the items of its arc, since that was last sampled. Only its first
- * `count` could have been hit here. */
-static void expose_items(eviction *policy, const item_sample *sample, size_t count,
-                         arc_note *note) {
+/* The sample stands for all the items of its arc, since that was last sampled. Otherwise an arc
+ * that is losing items would set the shares alone, and so lose its favour and more items. */
+static void learn_from(eviction *policy, const parted_sample *sample, arc_note *note) {
+    const item_sample *all = &sample->all;
     double ticks = MIN(ticks_in(policy->watched - note->sampled_at), USAGE_LAP);
-    double each = ticks * sample->population / (double)sample->count;
-    note->sampled_at = policy->watched;
+    double each = ticks * all->population / (double)all->count;
     unsigned proven = 0;
-    for (size_t i = 0; i < count; i++) {
-        usage used = usage_unpack(&policy->clock, sample->items[i].item->usage);
+    for (size_t i = 0; i < sample->local; i++) {
+        usage used = usage_unpack(&policy->clock, all->items[i].item->usage);
         density_count_exposure(&policy->table, used, each);
         proven += used.grade >= GRADE_PROVEN;
     }
-    update_share(&policy->proven, proven, sample->count);
+    policy->surveys++;
+    float count = (float)all->count, weight = MAX((float)all->population, count);
+    weight *= (float)MIN(policy->surveys - note->last_survey, SHARE_SAMPLES);
+    update_share(&policy->proven, (float)proven / count, weight);
+    update_share(&policy->used_remotely, 1 - (float)sample->local / count, weight);
+    note->sampled_at = policy->watched;
+    note->last_survey = policy->surveys;
 }
 
 static void expose_ghosts(eviction *policy, uint64_t order, uint64_t time) {
@@ -177,31 +192,34 @@ static arc_note *note_for(eviction *policy, arc span) {
     return &policy->notes[random_below(&(uint64_t){arc_first_order(span)}, EVICTION_ARC_NOTES)];
 }
 
-static item_sample empty_sample(const eviction *policy, const eviction_view *view, arc span) {
-    return (item_sample){&view->items->index, span, .only_expiring = policy->only_expiring};
+static parted_sample empty_sample(const eviction *policy, const eviction_view *view, arc span) {
+    return (parted_sample){
+        .all = {&view->items->index, span, .only_expiring = policy->only_expiring}};
 }
 
 static ranking rank_with_runners_up(eviction *policy, const eviction_view *view,
-                                    item_sample *sample) {
-    const arc_note *note = note_for(policy, sample->span);
+                                    parted_sample *sample) {
+    const arc_note *note = note_for(policy, sample->all.span);
     for (size_t i = 0; i < SAMPLE_EXTRAS; i++)
-        sample_add(sample, note->runners_up[i]);
-    size_t local = part_by_use(view, sample, 0);
-    if (local > 0 && policy->used_remotely.mean < MOST_SPARED)
-        sample->count = local;
-    return rank(policy, sample, view->wall);
+        sample_add(&sample->all, note->runners_up[i]);
+    part_by_use(view, sample);
+    bool spares = policy->used_remotely.mean < MOST_SPARED;
+    if (spares && sample->local > 0)
+        sample->all.count = sample->local;
+    ranking ranked = rank(policy, &sample->all, view->wall);
+    ranked.is_spared = spares && sample->local == 0;
+    return ranked;
 }
 
 static ranking survey(eviction *policy, const eviction_view *view, arc span, size_t size) {
-    item_sample sample = empty_sample(policy, view, span);
-    sample.wanted = size;
-    sample_draw(&sample, &policy->random);
-    policy->passed_over = sample.passed_over;
-    if (sample.count == 0)
+    parted_sample sample = empty_sample(policy, view, span);
+    sample.all.wanted = size;
+    sample_draw(&sample.all, &policy->random);
+    policy->passed_over += sample.all.passed_over;
+    if (sample.all.count == 0)
         return (ranking){0};
-    size_t local = part_by_use(view, &sample, 0);
-    update_share(&policy->used_remotely, sample.count - local, sample.count);
-    expose_items(policy, &sample, local, note_for(policy, span));
+    part_by_use(view, &sample);
+    learn_from(policy, &sample, note_for(policy, span));
     return rank_with_runners_up(policy, view, &sample);
 }
 
@@ -213,9 +231,11 @@ static float appraise(eviction *policy, const eviction_view *view, arc span) {
 }
 
 bool eviction_prefers(eviction *policy, const eviction_view *view, arc span, arc rival) {
-    item_sample known = empty_sample(policy, view, rival);
+    parted_sample known = empty_sample(policy, view, rival);
     ranking theirs = rank_with_runners_up(policy, view, &known);
-    float to_beat = theirs.count > 0 ? least_worth(&theirs) : appraise(policy, view, rival);
+    float to_beat = least_worth(&theirs);
+    if (to_beat == INFINITY || policy->surveys - note_for(policy, rival)->last_survey > STALE_AFTER)
+        to_beat = appraise(policy, view, rival);
     return appraise(policy, view, span) < to_beat;
 }
 

@@ -32,14 +32,15 @@ enum {
 
 /* What one choice leaves for the next in the same arc. Arcs that share a note do little harm. */
 typedef struct {
-    uint64_t sampled_at; /* by `watched` */
+    uint64_t sampled_at;  /* by `watched` */
+    uint64_t last_survey; /* by `surveys` */
     item_place runners_up[SAMPLE_EXTRAS];
 } arc_note;
 
 /* The part of the items that are of some kind, as the mean of the latest samples. */
 typedef struct {
     float mean;
-    unsigned samples;
+    float weight; /* of those samples together */
 } running_share;
 
 /* Says whether an item's readers may be answered elsewhere, so that it only looks unused. */
@@ -54,10 +55,11 @@ typedef struct {
     uint64_t items;     /* when the store was last seen, plus those admitted since */
     uint64_t random;
     bool only_expiring;   /* no item without a deadline is chosen */
-    uint64_t passed_over; /* how many such the last choice had to look at */
+    uint64_t passed_over; /* how many such it has had to look at, since the caller cleared this */
 
     uint64_t watched;  /* all the time in which hits were counted, up to `chosen_at` */
     uint64_t in_round; /* evictions since the table last learned */
+    uint64_t surveys;  /* samples drawn, from any arc */
     running_share proven, used_remotely;
     ghost_table ghosts;
     density_table table;

@@ -70,6 +70,17 @@ arc_load measure_arc(const directory *index, arc span, bool with_cuts) {
     return load;
 }
 
+static bool page_has_expiring(const directory *index, size_t at, arc span) {
+    const page *p = &index->pages[at];
+    for (uint32_t slot = 0; p->expiring > 0 && slot < p->capacity; slot++) {
+        const item *it = page_item(p, slot);
+        if (it && item_deadline(it) != NO_DEADLINE &&
+            arc_contains(span, order_position(directory_order_of(index, it))))
+            return true;
+    }
+    return false;
+}
+
 void count_keys(const directory *index, arc span, key_counts counts[DATABASE_COUNT]) {
     uint64_t from = arc_first_order(span), to = arc_last_order(span);
     size_t last = directory_search(index, to);
@@ -90,4 +101,14 @@ void count_keys(const directory *index, arc span, key_counts counts[DATABASE_COU
         }
         free(found.items);
     }
+}
+
+bool arc_has_expiring(const directory *index, arc span) {
+    uint64_t from = arc_first_order(span), to = arc_last_order(span);
+    size_t first = directory_search(index, from), last = directory_search(index, to);
+    for (size_t at = first + 1; at < last; at++)
+        if (index->pages[at].expiring > 0)
+            return true;
+    return page_has_expiring(index, first, span) ||
+           (last > first && page_has_expiring(index, last, span));
 }

@@ -8,3 +8,5 @@ arc_load measure_arc(const directory *index, arc span, bool with_cuts);
 
 /* Adds the keys of `span` to each database's counts. */
 void count_keys(const directory *index, arc span, key_counts counts[DATABASE_COUNT]);
+
+bool arc_has_expiring(const directory *index, arc span);

@@ -53,6 +53,45 @@ def test_only_keys_with_a_deadline_make_room_for_each_other(sandbox):
     assert_holds(cluster, lasting)
 
 
+def tag_with_primary(cluster, node):
+    return next(tag for tag in map("{{{}}}".format, range(99))
+                if cluster.locate(tag)["primary"] == node.id)
+
+
+@pytest.mark.parametrize("size", [1000, 1_000_000])
+@pytest.mark.parametrize("full", ["primary", "follower"])
+def test_no_write_is_refused_while_another_primary_could_make_room(sandbox, full, size):
+    cluster = sandbox.cluster(spawn="none", vnodes=4, evict="expiring", wait=False)
+    small, large = [cluster.start_node(memory=memory) for memory in ("4M", "5M")]
+    cluster.wait_serving()
+    wait_tidy(cluster, 2)
+    ours, theirs = (tag_with_primary(cluster, node)
+                    for node in ((small, large) if full == "primary" else (large, small)))
+    client = cluster.resp()
+    timed = [f"{theirs}{n}" for n in range(3000)]
+    client.pipeline(("SET", key, VALUE, "EX", 999) for key in timed)
+    cluster.master.kill()  # or a move could help
+    lasting = [f"{ours}{n}" for n in range(3_000_000 // size)]
+    assert set(client.pipeline(("SET", key, b"v" * size) for key in lasting)) == {"OK"}
+    assert client.call("EXISTS", *lasting) == len(lasting)
+    wait_until(lambda: 0 < client.call("EXISTS", *timed) < 1500)
+
+
+def test_search_for_a_victim_ends_though_it_takes_many_turns(sandbox):
+    """The keys with a deadline that a node holds as a follower lie between its own, and have to be
+    passed over for each of them. Without a master, no move can end the search instead."""
+    cluster = sandbox.cluster(spawn="none", vnodes=256, evict="expiring", wait=False)
+    small, _ = [cluster.start_node(memory=memory) for memory in ("4M", "6M")]
+    cluster.wait_serving()
+    client = cluster.resp()
+    client.pipeline(("SET", n, VALUE, *(() if n % 4 else ("EX", 999))) for n in range(1500))
+    tag = tag_with_primary(cluster, small)
+    cluster.master.kill()
+    replies = (client.call("SET", f"{tag}{n}", VALUE * 20) for n in range(300))
+    assert next(reply for reply in replies if reply != "OK").message.startswith("OOM")
+    assert client.call("DEL", f"{tag}0") == 1
+
+
 def test_smaller_follower_that_is_full_has_writes_refused(sandbox):
     cluster = sandbox.cluster(spawn="none", evict="none", wait=False)
     small, _ = [cluster.start_node(memory=memory) for memory in ("2M", "64M")]

@@ -78,18 +78,65 @@ START_TEST(batches_that_are_passed_over_again_are_not_taken_for_scans) {
     ck_assert_int_lt(misses, BATCHES * HOT * 11 / 10);
 }
 
+static void lease(const char *prefix, int count) {
+    for (int i = 0; i < count; i++) {
+        char key[32];
+        snprintf(key, sizeof key, "%s%d", prefix, i);
+        leased_keys_add(&f.data->leased, key_order(TEST_HASHING, 0, slice_of(key)), 0);
+    }
+}
+
 START_TEST(a_leased_key_is_spared_though_it_looks_idle) {
     enum {
         LEASED = CAPACITY / 5
     };
     use("leased", LEASED);
-    for (int i = 0; i < LEASED; i++) {
-        char key[32];
-        snprintf(key, sizeof key, "leased%d", i);
-        leased_keys_add(&f.data->leased, key_order(TEST_HASHING, 0, slice_of(key)), 0);
-    }
+    lease("leased", LEASED);
     use("cold", 5 * CAPACITY);
     ck_assert_int_eq(use("leased", LEASED), LEASED);
+}
+
+static arc arc_of(const char *key) {
+    uint32_t position = order_position(key_order(TEST_HASHING, 0, slice_of(key)));
+    return (arc){position, position};
+}
+
+START_TEST(an_arc_of_leased_keys_is_spared_for_one_of_newer_keys) {
+    use("{leased}", 10);
+    lease("{leased}", 10);
+    fill(&f, "cold", 10 * CAPACITY, 1);
+    arc leased = arc_of("{leased}");
+    arc cold =
+        leased.first > INT32_MAX ? (arc){0, leased.first - 1} : (arc){leased.first + 1, UINT32_MAX};
+    for (int i = 0; i < 100; i++)
+        dataset_evict(f.data, cold, f.wall, NULL);
+    ck_assert(!dataset_would_rather_evict(f.data, leased, cold, f.wall));
+    ck_assert(dataset_would_rather_evict(f.data, cold, leased, f.wall));
+}
+
+START_TEST(an_arc_that_pays_for_a_while_keeps_its_favour) {
+    for (int round = 0; round < 2; round++)
+        use("{hot}", CAPACITY / 3);
+    use("{scan}", CAPACITY * 2 / 3);
+    arc hot = arc_of("{hot}"), scan = arc_of("{scan}");
+    int hot_goes = 0;
+    for (int i = 0; i < CAPACITY / 10; i++) {
+        hot_goes += dataset_would_rather_evict(f.data, hot, scan, f.wall);
+        dataset_evict(f.data, hot, f.wall, NULL);
+    }
+    ck_assert_int_lt(hot_goes, CAPACITY / 100);
+}
+
+START_TEST(one_deadline_is_found_in_its_own_arc_only) {
+    fill(&f, "k", 20000, 1);
+    ck_assert(!dataset_has_expiring(f.data, WHOLE_RING));
+    expect(&f, "OK", "SET timed v EX 600");
+    uint32_t at = arc_of("timed").first;
+    ck_assert(dataset_has_expiring(f.data, WHOLE_RING));
+    ck_assert(dataset_has_expiring(f.data, (arc){0, at}));
+    ck_assert(dataset_has_expiring(f.data, (arc){at, UINT32_MAX}));
+    ck_assert(!dataset_has_expiring(f.data, (arc){0, at - 1}));
+    ck_assert(!dataset_has_expiring(f.data, (arc){at + 1, UINT32_MAX}));
 }
 
 START_TEST(a_key_in_constant_use_is_proven_though_its_uses_are_close) {
@@ -276,6 +323,9 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, a_scan_that_reads_a_few_keys_again_is_still_a_scan);
     tcase_add_test(tests, batches_that_are_passed_over_again_are_not_taken_for_scans);
     tcase_add_test(tests, a_leased_key_is_spared_though_it_looks_idle);
+    tcase_add_test(tests, an_arc_of_leased_keys_is_spared_for_one_of_newer_keys);
+    tcase_add_test(tests, an_arc_that_pays_for_a_while_keeps_its_favour);
+    tcase_add_test(tests, one_deadline_is_found_in_its_own_arc_only);
     tcase_add_test(tests, a_key_in_constant_use_is_proven_though_its_uses_are_close);
     tcase_add_loop_test(tests, new_locks_outlast_older_pages_that_were_only_read_back, 0,
                         COUNT_OF(read_back));
