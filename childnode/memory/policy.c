@@ -17,6 +17,12 @@
 struct memory_policy {
     millis relief_until; /* the master expects to make room */
     millis full_since;   /* 0 while there is room */
+    /* The largest write that lately had to wait for the cluster to grow. It may be on its way back
+     * from its balancer, and would wait for ever if the node counted as having room meanwhile. */
+    struct {
+        size_t growth;
+        millis until;
+    } wanted;
     bool over_threshold;
     uint32_t written_at; /* a position of the virtual node that was last written */
     size_t awaited;      /* the growth of a write that waits for other nodes to evict */
@@ -56,6 +62,10 @@ static void note_full(node *node) {
         return;
     node->memory->full_since = node->now;
     node->news = true;
+}
+
+static size_t wanted_growth(const node *node) {
+    return node->now < node->memory->wanted.until ? node->memory->wanted.growth : 0;
 }
 
 static bool awaits_room(const node *node) {
@@ -129,7 +139,7 @@ void memory_watch(node *node, size_t waiting) {
         /* With less to choose from, the tick's attempts are enough: they may all be in vain. */
         node->chores_due |= !awaits_room(node) && evicts_anything(node);
     } else if (node->memory->full_since && used * 100 < limit * ROOM_PERCENT &&
-               excess_with(node, waiting) == 0) {
+               excess_with(node, MAX(waiting, wanted_growth(node))) == 0) {
         node->memory->full_since = 0;
     }
 }
@@ -147,7 +157,13 @@ bool memory_holds_write(node *node, const replica *replica, size_t growth) {
     if (excess_for_write(node, growth) == 0)
         return false;
     note_full(node);
-    return awaits_room(node);
+    if (!awaits_room(node))
+        return false;
+    if (growth >= wanted_growth(node)) {
+        node->memory->wanted.growth = growth;
+        node->memory->wanted.until = node->now + node->ring->settings.request_timeout / 8;
+    }
+    return true;
 }
 
 static uint64_t work_so_far(const node *node) {
@@ -306,9 +322,11 @@ void memory_pass_on_watermarks(node *node) {
 }
 
 sink_pressure memory_pressure(const node *node, const replica *replica) {
-    uint64_t share = excess_share(node, replica);
-    return (sink_pressure){share, awaits_room(node), hidden_is_full(node),
-                           share > 0 && is_exhausted(node)};
+    uint64_t excess = excess_with(node, 0);
+    /* Its writers must wait by the whole excess, or each such copy would add the limit again. */
+    bool only_adds = replica->victims == VICTIMS_NONE && excess > EXCESS_LIMIT;
+    return (sink_pressure){only_adds ? excess : excess_share(node, replica), awaits_room(node),
+                           hidden_is_full(node), excess > 0 && is_exhausted(node)};
 }
 
 static bool expire(node *node, replica *replica) {
@@ -326,15 +344,13 @@ static bool expire(node *node, replica *replica) {
 /* The excess may be what a write's forecast missed, such as the growth of the index. */
 static void evict_share(node *node, replica *owing) {
     uint64_t share = excess_share(node, owing), until = work_so_far(node) + WORK_SLICE;
-    if (share == 0)
-        return;
-    replica *written = replica_at(node, node->memory->written_at);
-    if (!written || written == owing || !may_remove(node, written)) {
-        evict(node, owing, share);
-        return;
-    }
-    while (share > 0 && owing->victims != VICTIMS_NONE && work_so_far(node) < until) {
-        uint64_t freed = evict_worse(node, owing, written);
+    replica *written = share > 0 ? replica_at(node, node->memory->written_at) : NULL;
+    /* Asked anew for each item: they may be the halves of a merge, of which one must stay quiet. */
+    while (share > 0 && owing->victims != VICTIMS_NONE && may_remove(node, owing) &&
+           work_so_far(node) < until) {
+        uint64_t freed = written && written != owing && may_remove(node, written)
+                             ? evict_worse(node, owing, written)
+                             : evict(node, owing, share);
         share -= MIN(share, freed);
     }
 }

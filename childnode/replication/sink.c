@@ -71,7 +71,7 @@ static void clear(node *node, replica *replica) {
     dataset_drop(node->data, replica->entry->span);
     frame_queue_free(&replica->backlog);
     replica->complete = replica->filling = false;
-    replica->victims = VICTIMS_NONE;
+    replica->victims = VICTIMS_UNKNOWN;
     node->chores_due = true;
 }
 

@@ -98,6 +98,8 @@ BUGS = [
         "owner->is_source && owner->entry->phase == VNODE_HANDOVER)) {"),
     Bug("merge: both halves have writes in flight", QUORUM,
         "return other_half_is_quiet(node, replica);", "return true;"),
+    Bug("merge: a full node evicts from both halves", "childnode/memory/policy.c",
+        "VICTIMS_NONE && may_remove(node, owing) &&", "VICTIMS_NONE &&", unit="full_node"),
     Bug("merge: the master does not wait until the copies are level", "master/planner/changes.c",
         "if (!confirmation(p, entry) || !confirmation(p, next))", "if (false)"),
     Bug("lease: a primary answers without one", SERVE,

@@ -1,5 +1,7 @@
 """With --evict expiring or none, a full cluster refuses writes rather than lose what must stay."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from checkers import assert_holds, load, make_items, wait_tidy
@@ -75,6 +77,23 @@ def test_no_write_is_refused_while_another_primary_could_make_room(sandbox, full
     assert set(client.pipeline(("SET", key, b"v" * size) for key in lasting)) == {"OK"}
     assert client.call("EXISTS", *lasting) == len(lasting)
     wait_until(lambda: 0 < client.call("EXISTS", *timed) < 1500)
+
+
+def test_write_that_can_never_fit_costs_others_no_refusal(sandbox):
+    cluster = sandbox.cluster(spawn="none", vnodes=4, evict="expiring", wait=False)
+    nodes = [cluster.start_node(memory=memory) for memory in ("8M", "32M")]
+    cluster.wait_serving()
+    wait_tidy(cluster, 2)
+    ours, theirs = (tag_with_primary(cluster, node) for node in nodes)
+    client, other = cluster.resp(), cluster.resp(1)
+    client.pipeline(("SET", f"{ours}{n}", VALUE) for n in range(3000))
+    client.pipeline(("SET", f"{theirs}{n}", VALUE, "EX", 999) for n in range(2000))
+    cluster.master.kill()
+    with ThreadPoolExecutor() as pool:
+        doomed = pool.submit(client.call, "SET", f"{ours}large", VALUE * 6000)
+        while not doomed.done():
+            assert other.call("SET", f"{theirs}small", "v") == "OK"
+    assert doomed.result().message.startswith("OOM")
 
 
 def test_search_for_a_victim_ends_though_it_takes_many_turns(sandbox):

@@ -9,6 +9,7 @@ unit_tests += {
   'load': [files('test_load.c', 'scene.c'), master_planner],
   'streams': [files('test_streams.c'), rig],
   'scheduler': [files('test_scheduler.c'), rig],
+  'full_node': [files('test_full_node.c'), rig],
   'read_leases': [files('test_read_leases.c'), rig],
   'repeats': [files('test_repeats.c'), rig],
 }
