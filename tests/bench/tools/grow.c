@@ -5,10 +5,10 @@
  * faults included, so that another process taking the core is not mistaken for a stall. */
 #include "tests/bench/tools/tool.h"
 
-#include "common/base/alloc.h"
 #include "common/base/random.h"
 
 #include <stdio.h>
+#include <sys/mman.h>
 #include <time.h>
 
 #define READS 2000000
@@ -21,17 +21,20 @@ static int64_t processor_micros(void) {
 }
 
 /* A control. Under a hypervisor that backs memory lazily, one page fault can take many
- * milliseconds, whatever the program. */
+ * milliseconds, whatever the program. It asks for huge pages, as a large store does. */
 static int64_t longest_fault(size_t bytes) {
-    volatile char *fresh = xmalloc(bytes);
+    char *fresh = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (fresh == MAP_FAILED)
+        tool_give_up("no memory for the control");
+    madvise(fresh, bytes, MADV_HUGEPAGE);
     int64_t before = processor_micros(), longest = 0;
     for (size_t at = 0; at < bytes; at += 4 * KIB) {
-        fresh[at] = 1;
+        ((volatile char *)fresh)[at] = 1;
         int64_t now = processor_micros();
         longest = MAX(longest, now - before);
         before = now;
     }
-    free((char *)fresh);
+    munmap(fresh, bytes);
     return longest;
 }
 
