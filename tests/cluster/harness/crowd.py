@@ -23,6 +23,9 @@ from .waiting import wait_until
 SOCKET_BUFFER = 256 * 1024
 LINE_READ = 4096
 WATCH_INTERVAL = 0.02
+# To fill thousands of socket buffers can take seconds. Were that one turn, the clients that have
+# been given room would send nothing meanwhile, and a balancer rightly closes those.
+STARTS_PER_TURN = 32
 
 
 class CrowdClient:
@@ -123,8 +126,13 @@ class Crowd:
     def run(self, behave, watch=lambda: None):
         """Runs the coroutine behave(client) for all clients at once, and calls watch() often. The
         first exception from either ends the run."""
+        async def start(client):
+            for _ in range(client.number // STARTS_PER_TURN):
+                await asyncio.sleep(0)
+            await behave(client)
+
         async def run_all():
-            everyone = asyncio.gather(*map(behave, self._clients))
+            everyone = asyncio.gather(*map(start, self._clients))
             try:
                 while not everyone.done():
                     await asyncio.wait([everyone], timeout=WATCH_INTERVAL)
