@@ -25,6 +25,9 @@ enum {
     MESSAGE_EXHAUSTED = 16,   /* ACK: no copy on its node has anything that may be evicted */
 };
 
+/* How far a node may be past its limit while others evict for it. Then writes wait for them. */
+#define EXCESS_LIMIT (256 * KIB)
+
 typedef struct {
     frame_type type;
     uint8_t flags;

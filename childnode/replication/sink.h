@@ -12,9 +12,6 @@ typedef struct {
     bool is_exhausted; /* no copy here has anything that may be evicted */
 } sink_pressure;
 
-/* How far a node may be past its limit while others evict for it. Then writes wait for them. */
-#define EXCESS_LIMIT (256 * KIB)
-
 typedef sink_pressure sink_gauge(const node *node, const replica *replica);
 
 void sinks_open(node *node, sink_gauge *gauge);

@@ -3,7 +3,6 @@
 #include "childnode/replication/lease.h"
 #include "childnode/replication/quorum.h"
 #include "childnode/replication/read_leases.h"
-#include "childnode/replication/sink.h"
 #include "common/base/alloc.h"
 
 #define SNAPSHOT_SLICE (64 * KIB)

@@ -16,7 +16,7 @@ static void store_on_both(rig *r, unsigned count) {
     buffer commands = {0};
     rope values = {0};
     for (unsigned i = 0; i < count; i++) {
-        char key[16];
+        char key[32];
         snprintf(key, sizeof key, "stored%u", i);
         request_put_command(&commands, COMMAND_SET, 0, 2);
         put_bytes(&commands, slice_of(key));
@@ -45,7 +45,7 @@ START_TEST(copies_stay_equal_when_a_node_evicts_during_a_merge) {
     exchange(r);
 
     r->partitioned = true;
-    store_on_both(r, 1500);
+    store_on_both(r, 1500 + 100 * (unsigned)_i); /* so that either half comes to pay first */
     exchange(r);
     ck_assert_uint_lt(items_on(r, 1), items_on(r, 2));
     halves[0].span.last = UINT32_MAX;
@@ -78,6 +78,6 @@ START_TEST(write_that_keeps_coming_back_waits_for_growth_only_so_long) {
 }
 
 void add_tests(TCase *tests) {
-    tcase_add_test(tests, copies_stay_equal_when_a_node_evicts_during_a_merge);
+    tcase_add_loop_test(tests, copies_stay_equal_when_a_node_evicts_during_a_merge, 0, 8);
     tcase_add_test(tests, write_that_keeps_coming_back_waits_for_growth_only_so_long);
 }
