@@ -49,7 +49,8 @@ def endure(cluster, kind, clients, behave, oversized=0):
           f"{small.trips} small commands, the longest {small.longest_wait:.3f} s")
     bounds.check()
     assert_no_failure(cluster)
-    parts = 3 if clients >= 200 else 1
+    # A third of a few bytes can pass in an instant, whatever work they ask for.
+    parts = 3 if clients >= 200 and crowd.bytes_moved > 100 * MIB else 1
     for part in range(parts):
         start, end = (crowd.bytes_moved * i // parts for i in (part, part + 1))
         before = max(trips for moved, trips in progress if moved <= start)
