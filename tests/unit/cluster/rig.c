@@ -78,6 +78,25 @@ void add_follower(rig *r, vnode *entry, member_id id) {
     publish(r, id);
 }
 
+void begin_merge(rig *r) {
+    vnode *halves = r->draft->vnodes;
+    halves[1].copies[0].node = 1;
+    halves[1].copies[1].node = halves[1].predecessor = 2;
+    halves[1].phase = VNODE_HANDOVER;
+    publish(r, 1);
+    halves[1].predecessor = 0;
+    halves[0].phase = halves[1].phase = VNODE_MERGING;
+    publish(r, 1);
+}
+
+void commit_merge(rig *r) {
+    vnode *halves = r->draft->vnodes;
+    halves[0].span.last = UINT32_MAX;
+    halves[0].phase = VNODE_SERVING;
+    r->draft->vnode_count = 1;
+    publish(r, 2);
+}
+
 rig *open_rig(void) {
     rig *r = xcalloc(1, sizeof *r);
     r->now = 1000;

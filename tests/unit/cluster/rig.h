@@ -45,6 +45,10 @@ void exchange(rig *r);
 /* Gives every entry a new version, and the ring to node `first` ahead of the others. */
 void publish(rig *r, member_id first);
 void add_follower(rig *r, vnode *entry, member_id id);
+/* Hands the second half over to node 1, and announces the merge of the two. */
+void begin_merge(rig *r);
+/* The follower hears of it first. */
+void commit_merge(rig *r);
 
 /* Sends the entry's primary one command, on the `nth` of the keys that lie in the entry. `head`
  * gives the request's id, client and room. `argument` follows the key, unless its data is NULL. */

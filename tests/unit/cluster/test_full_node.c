@@ -34,13 +34,7 @@ static void store_on_both(rig *r, unsigned count) {
 START_TEST(copies_stay_equal_when_a_node_evicts_during_a_merge) {
     rig *r = open_rig();
     vnode *halves = r->draft->vnodes;
-    halves[1].copies[0].node = 1;
-    halves[1].copies[1].node = halves[1].predecessor = 2;
-    halves[1].phase = VNODE_HANDOVER;
-    publish(r, 1);
-    halves[1].predecessor = 0;
-    halves[0].phase = halves[1].phase = VNODE_MERGING;
-    publish(r, 1);
+    begin_merge(r);
     write_to(r, &halves[1]);
     exchange(r);
 
@@ -48,10 +42,7 @@ START_TEST(copies_stay_equal_when_a_node_evicts_during_a_merge) {
     store_on_both(r, 1500 + 100 * (unsigned)_i); /* so that either half comes to pay first */
     exchange(r);
     ck_assert_uint_lt(items_on(r, 1), items_on(r, 2));
-    halves[0].span.last = UINT32_MAX;
-    halves[0].phase = VNODE_SERVING;
-    r->draft->vnode_count = 1;
-    publish(r, 2);
+    commit_merge(r);
     r->partitioned = false;
     exchange(r);
     ck_assert_uint_eq(items_on(r, 1), items_on(r, 2));

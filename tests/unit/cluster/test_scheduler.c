@@ -107,13 +107,7 @@ START_TEST(link_is_granted_one_large_request_at_a_time) {
 START_TEST(halves_of_a_merge_take_turns_with_no_master) {
     rig *r = open_rig();
     vnode *halves = r->draft->vnodes;
-    halves[1].copies[0].node = 1;
-    halves[1].copies[1].node = halves[1].predecessor = 2;
-    halves[1].phase = VNODE_HANDOVER;
-    publish(r, 1);
-    halves[1].predecessor = 0;
-    halves[0].phase = halves[1].phase = VNODE_MERGING;
-    publish(r, 1);
+    begin_merge(r);
     send_command(r, &halves[0], from(1, 1), COMMAND_INCR, 0, NOTHING);
     send_command(r, &halves[1], from(2, 2), COMMAND_INCR, 0, NOTHING);
     exchange(r);

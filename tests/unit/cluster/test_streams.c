@@ -6,21 +6,12 @@ START_TEST(write_in_flight_at_a_merge_reaches_the_follower) {
     for (int i = 0; i < 10; i++)
         write_to(r, &halves[1]);
     /* Node 1 inherits sequence numbers higher than any that it has given out. */
-    halves[1].copies[0].node = 1;
-    halves[1].copies[1].node = halves[1].predecessor = 2;
-    halves[1].phase = VNODE_HANDOVER;
-    publish(r, 1);
-    halves[1].predecessor = 0;
-    halves[0].phase = halves[1].phase = VNODE_MERGING;
-    publish(r, 1);
+    begin_merge(r);
     ck_assert(first_report(r, 1).confirmed);
 
     write_to(r, &halves[0]);
     ck_assert(!has_answered(r, 1));
-    halves[0].span.last = UINT32_MAX;
-    halves[0].phase = VNODE_SERVING;
-    r->draft->vnode_count = 1;
-    publish(r, 2);
+    commit_merge(r);
     ck_assert(has_answered(r, 1));
     ck_assert_uint_eq(dataset_count(r->hosts[2].data).items, 2);
     close_rig(r);
